@@ -1,23 +1,25 @@
 """Settings shared by the tests and the docstring examples."""
 
+import ctypes
 import gc
-import os
+import platform
 from pathlib import Path
 
 import jax
 import jax.numpy as jnp
+import psutil
 import pytest
 
 import dtc_jax as dtc
 
 jax.config.update("jax_enable_x64", True)
 
-# Nearly all of the tests' time is tracing and compiling. XLA's older CPU emitters compile faster,
-# and tracing makes so many objects that the collector is better run seldom.
-os.environ.setdefault("XLA_FLAGS", "--xla_cpu_use_fusion_emitters=false")
+# Tracing makes so many objects that the collector is better run seldom.
 gc.set_threshold(100_000, 50, 100)
 
 MAPS = Path("/proc/self/maps")
+MOST_MAPS = 40_000  # XLA aborts at Linux's usual limit of 65,530
+MOST_BYTES = 1.1e9  # so that two workers, each with a large test on top of this, fit in 4 GB
 
 
 @pytest.fixture(autouse=True)
@@ -27,6 +29,10 @@ def _example_names(doctest_namespace):
 
 @pytest.fixture(autouse=True)
 def _room_to_compile():
-    """Compiled programs hold memory maps, and XLA aborts at Linux's usual limit of 65,530."""
-    if MAPS.exists() and MAPS.read_bytes().count(b"\n") > 40_000:
+    """JAX keeps every trace and compiled program, and each holds memory and memory maps."""
+    maps = MAPS.read_bytes().count(b"\n") if MAPS.exists() else 0
+    if maps > MOST_MAPS or psutil.Process().memory_info().rss > MOST_BYTES:
         jax.clear_caches()
+        gc.collect()
+        if platform.libc_ver()[0] == "glibc":  # which keeps what is freed until asked for it
+            ctypes.CDLL(None).malloc_trim(0)

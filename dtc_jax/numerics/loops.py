@@ -6,6 +6,7 @@ So one primitive whose every rule is another `dynamic_sum` serves to any order, 
 """
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Any, TypeVar
 
 import jax
@@ -17,10 +18,38 @@ from jaxtyping import Array, Bool, Int
 T = TypeVar("T")
 
 
+@dataclass(frozen=True, eq=False)
+class _Term:
+    """A traced term, as a function of its index and of the arrays that it closed over.
+
+    JAX expects further rules, which differ between its versions, of a primitive whose parameter is
+    a bare jaxpr. Of one that holds a function it expects none.
+    """
+
+    jaxpr: Jaxpr
+    shapes: tuple[Any, ...]
+
+    def __call__(self, i: Array, *args: Any) -> list[Array]:
+        return jax.core.eval_jaxpr(self.jaxpr, args, i)
+
+    def __repr__(self) -> str:
+        return str(self.jaxpr)
+
+    def of(self, free: Sequence[bool], i: Array, args: Sequence[Any]) -> Callable[..., Any]:
+        """Term i as a function of the arguments marked free."""
+
+        def function(*values: Any) -> Any:
+            given = iter(values)
+            return self(i, *(next(given) if f else x for x, f in zip(args, free, strict=True)))
+
+        return function
+
+
 def dynamic_sum(term: Callable[[Int[Array, ""]], T], count: Int[Array, ""]) -> T:
     """term(0) + … + term(count − 1), for a `term` that returns a pytree of arrays."""
     closed, shapes = jax.make_jaxpr(term, return_shape=True)(jnp.int32(0))
-    flat = _sum_p.bind(jnp.asarray(count, jnp.int32), *closed.consts, jaxpr=closed.jaxpr)
+    traced = _Term(closed.jaxpr, tuple(x.update(weak_type=False) for x in closed.out_avals))
+    flat = _sum_p.bind(jnp.asarray(count, jnp.int32), *closed.consts, term=traced)
     return jax.tree.unflatten(jax.tree.structure(shapes), flat)
 
 
@@ -56,49 +85,33 @@ def ragged_sum(
     return dynamic_sum(step, (ends[-1] + chunk - 1) // chunk)
 
 
-def _term(jaxpr: Jaxpr, i: Array, args: Sequence[Any], free: Sequence[bool]) -> Callable[..., Any]:
-    """Term i as a function of the arguments marked free."""
-
-    def function(*values: Any) -> Any:
-        given = iter(values)
-        merged = [next(given) if is_free else x for x, is_free in zip(args, free, strict=True)]
-        return jax.core.eval_jaxpr(jaxpr, merged, i)
-
-    return function
-
-
-def _run(count: Array, *args: Any, jaxpr: Jaxpr) -> list[Array]:
+def _run(count: Array, *args: Any, term: _Term) -> list[Array]:
     def add(i: Array, totals: list[Array]) -> list[Array]:
-        return jax.tree.map(jnp.add, totals, jax.core.eval_jaxpr(jaxpr, args, i))
+        return jax.tree.map(jnp.add, totals, term(i, *args))
 
-    zeros = [jnp.zeros(aval.shape, aval.dtype) for aval in _shapes(jaxpr=jaxpr)]
+    zeros = [jnp.zeros(aval.shape, aval.dtype) for aval in term.shapes]
     return jax.lax.fori_loop(jnp.int32(0), count, add, zeros)
 
 
-def _shapes(*_: Any, jaxpr: Jaxpr) -> list[Any]:
-    return [var.aval.update(weak_type=False) for var in jaxpr.outvars]
-
-
-def _jvp(primals: Sequence[Any], tangents: Sequence[Any], *, jaxpr: Jaxpr) -> tuple[Any, Any]:
+def _jvp(primals: Sequence[Any], tangents: Sequence[Any], *, term: _Term) -> tuple[Any, Any]:
     count, *args = primals
     moving = [type(t) is not ad.Zero for t in tangents[1:]]
     at = [x for x, moves in zip(args, moving, strict=True) if moves]
     along = [t for t in tangents[1:] if type(t) is not ad.Zero]
-    avals = _shapes(jaxpr=jaxpr)
-    smooth = [jnp.issubdtype(aval.dtype, jnp.inexact) for aval in avals]
+    smooth = [jnp.issubdtype(aval.dtype, jnp.inexact) for aval in term.shapes]
 
     def slope(i: Array) -> list[Array]:
-        slopes = jax.jvp(_term(jaxpr, i, args, moving), at, along)[1]
+        slopes = jax.jvp(term.of(moving, i, args), at, along)[1]
         return [t for t, keep in zip(slopes, smooth, strict=True) if keep]
 
     sums = iter(dynamic_sum(slope, count))
-    return _sum_p.bind(*primals, jaxpr=jaxpr), [
+    return _sum_p.bind(*primals, term=term), [
         next(sums) if keep else ad.Zero(aval.to_tangent_aval())
-        for aval, keep in zip(avals, smooth, strict=True)
+        for aval, keep in zip(term.shapes, smooth, strict=True)
     ]
 
 
-def _transpose(cotangents: Sequence[Any], count: Array, *args: Any, jaxpr: Jaxpr) -> list[Any]:
+def _transpose(cotangents: Sequence[Any], count: Array, *args: Any, term: _Term) -> list[Any]:
     linear = [ad.is_undefined_primal(x) for x in args]
     shapes = [
         jax.ShapeDtypeStruct(x.aval.shape, x.aval.dtype) for x in args if ad.is_undefined_primal(x)
@@ -106,15 +119,15 @@ def _transpose(cotangents: Sequence[Any], count: Array, *args: Any, jaxpr: Jaxpr
     dense = [ad.instantiate_zeros(c) for c in cotangents]
 
     def pull(i: Array) -> Any:
-        return jax.linear_transpose(_term(jaxpr, i, args, linear), *shapes)(dense)
+        return jax.linear_transpose(term.of(linear, i, args), *shapes)(dense)
 
     sums = iter(dynamic_sum(pull, count))
     return [None, *(next(sums) if is_linear else None for is_linear in linear)]
 
 
-def _batch(operands: Sequence[Any], axes: Sequence[Any], *, jaxpr: Jaxpr) -> tuple[Any, Any]:
+def _batch(operands: Sequence[Any], axes: Sequence[Any], *, term: _Term) -> tuple[Any, Any]:
     def masked(i: Array, count: Array, *args: Any) -> list[Array]:
-        values = jax.core.eval_jaxpr(jaxpr, args, i)
+        values = term(i, *args)
         if axes[0] is None:
             return values
         return [jnp.where(i < count, value, jnp.zeros_like(value)) for value in values]
@@ -127,7 +140,7 @@ def _batch(operands: Sequence[Any], axes: Sequence[Any], *, jaxpr: Jaxpr) -> tup
 _sum_p = Primitive("dynamic_sum")
 _sum_p.multiple_results = True
 _sum_p.def_impl(_run)
-_sum_p.def_abstract_eval(_shapes)
+_sum_p.def_abstract_eval(lambda *_, term: term.shapes)
 mlir.register_lowering(_sum_p, mlir.lower_fun(_run, multiple_results=True))
 ad.primitive_jvps[_sum_p] = _jvp
 ad.primitive_transposes[_sum_p] = _transpose

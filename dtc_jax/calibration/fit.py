@@ -20,6 +20,7 @@ from dtc_jax.market.market import Market
 from dtc_jax.numerics.domains import POSITIVE
 from dtc_jax.numerics.fields import Values, as_floats, check_value
 from dtc_jax.numerics.precision import require_x64
+from dtc_jax.numerics.products import matmul
 from dtc_jax.pricing.valuation import price
 
 if TYPE_CHECKING:
@@ -161,7 +162,7 @@ class Fit:
         price(self.model, contract, market)  # checks the input, and warns of what is out of reach
         goal, places, theta, exact = self._solved()
         slopes = jax.jacfwd(lambda theta: price(schema.build(theta), contract, market))(theta)
-        return slopes @ sensitivity(goal, theta, exact)[:, places]
+        return matmul(slopes, sensitivity(goal, theta, exact)[:, places])
 
     def _solved(self) -> tuple[Any, np.ndarray, Floats, bool]:
         goal, places = self._options.goal(self.model, self.chain, self.implied_vol)

@@ -11,6 +11,7 @@ from dtc_jax.calibration.region import Region
 from dtc_jax.calibration.schema import Theta
 from dtc_jax.calibration.smile import Smile, smile
 from dtc_jax.numerics.fields import Scalar, screen
+from dtc_jax.numerics.products import matmul
 
 
 class Goal(NamedTuple):
@@ -53,4 +54,5 @@ class Goal(NamedTuple):
         """The cost, which is infinite for a model that is unlawful or cannot be priced."""
         found, lawful = self.smile(theta, exact, careful)
         terms = self.terms(theta, found.vol)
-        return jnp.where(lawful & found.priced & jnp.isfinite(terms).all(), terms @ terms, jnp.inf)
+        usable = lawful & found.priced & jnp.isfinite(terms).all()
+        return jnp.where(usable, matmul(terms, terms), jnp.inf)

@@ -17,6 +17,8 @@ from dtc_jax.calibration.goal import Goal
 from dtc_jax.calibration.levenberg import Status, begin, descend
 from dtc_jax.calibration.region import TOUCHING
 from dtc_jax.calibration.schema import Theta
+from dtc_jax.numerics.lapack import pinv
+from dtc_jax.numerics.products import matmul
 
 _MAX_STEPS = 500
 _FLAT = (
@@ -49,23 +51,22 @@ def sensitivity(goal: Goal, theta: Theta, exact: bool) -> Float[Array, "paramete
     bends, (slopes, vol) = jax.jacfwd(first, has_aux=True)(zero)
 
     def cost(step: Theta, market: Array) -> Array:
-        terms = _with_vols(goal, market).terms(
-            moved(step), vol + (slopes + bends @ step / 2) @ step
-        )
-        return terms @ terms
+        model = vol + matmul(slopes + matmul(bends, step) / 2, step)
+        terms = _with_vols(goal, market).terms(moved(step), model)
+        return matmul(terms, terms)
 
     def margins(step: Theta) -> Array:
         return region.margins(moved(step))
 
     market, leaning = goal.quotes.vol, region.walls(theta)[1] < TOUCHING
     normals = jnp.where(leaning[:, None], jax.jacfwd(margins)(zero), 0.0)
-    across = jnp.linalg.pinv(normals)
-    forces = jax.grad(cost)(zero, market) @ across
-    hessian = jax.hessian(lambda step: cost(step, market) - forces @ margins(step))(zero)
+    across = pinv(normals)
+    forces = matmul(jax.grad(cost)(zero, market), across)
+    hessian = jax.hessian(lambda step: cost(step, market) - matmul(forces, margins(step)))(zero)
     mixed = jax.jacfwd(jax.grad(cost, argnums=1))(zero, market).reshape(market.size, -1).T
-    along = jnp.eye(len(theta)) - across @ normals
-    inverse = jnp.linalg.pinv(along @ hessian @ along, rtol=_FLAT, hermitian=True)
-    return -(free * chart.slope(theta))[:, None] * (inverse @ mixed)
+    along = jnp.eye(len(theta)) - matmul(across, normals)
+    inverse = pinv(matmul(along, hessian, along), rtol=_FLAT, hermitian=True)
+    return -(free * chart.slope(theta))[:, None] * matmul(inverse, mixed)
 
 
 def refit(
@@ -84,6 +85,7 @@ def refit(
     def _(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Theta, Theta]:
         found = minimum(*primals)
         slopes = sensitivity(_with_vols(goal, *primals), found, exact)
-        return found, jnp.where(jnp.isnan(found)[:, None], np.nan, slopes) @ tangents[0].ravel()
+        slopes = jnp.where(jnp.isnan(found)[:, None], np.nan, slopes)
+        return found, matmul(slopes, tangents[0].ravel())
 
     return minimum(jnp.ravel(goal.quotes.vol).at[places].set(vol).reshape(shape))

@@ -21,6 +21,7 @@ from dtc_jax.calibration.goal import Goal
 from dtc_jax.calibration.region import TOUCHING
 from dtc_jax.calibration.schema import Theta
 from dtc_jax.calibration.trust_step import Square, trust_step
+from dtc_jax.numerics.products import matmul
 
 _WINDOW = 10  # steps over which a crawl is judged
 _GRID_REFUSALS = 12  # steps that the grid may fail to price before the contours take over
@@ -98,7 +99,7 @@ def _evaluate(goal: Goal, theta: Theta, exact: bool) -> tuple[Point, Array]:
     jacobian = jnp.where(slope > 0, jacobian * slope, 0.0)
     lawful &= (goal.region.margins(theta) >= 0).all()
     priced = found.priced & jnp.isfinite(values).all() & jnp.isfinite(jacobian).all()
-    cost = jnp.where(lawful & priced, values @ values, jnp.inf)
+    cost = jnp.where(lawful & priced, matmul(values, values), jnp.inf)
     fault = jnp.where(lawful, jnp.where(priced, 0, Status.UNPRICED), Status.UNLAWFUL)
     return Point(theta, cost, values, jacobian, found.vol, found.resolved, theta != theta), fault
 
@@ -107,7 +108,7 @@ def _judge(goal: Goal, state: State, new: Point, fault: Array) -> State:
     """Takes the new point if it is better, and learns from the outcome."""
     old, first = state.best, state.best.cost == jnp.inf
     step = _between(goal, old.theta, new.theta)
-    gain, plain, bent = old.cost - new.cost, _gain(old, step), step @ state.secant @ step
+    gain, plain, bent = old.cost - new.cost, _gain(old, step), matmul(step, state.secant, step)
     ratio = gain / jnp.maximum(plain - state.use_secant * bent, 1e-300)
     poor, length = ~first & ~(ratio > 0.25), jnp.minimum(jnp.linalg.norm(step), state.radius)
     grown = jnp.where(ratio > 0.7, jnp.clip(2 * length, state.radius, 4.0), state.radius)
@@ -130,7 +131,8 @@ def _judge(goal: Goal, state: State, new: Point, fault: Array) -> State:
 def _propose(goal: Goal, state: State, tol: float, exact: bool) -> State:
     """Chooses the next trial point, or a reason to stop."""
     best, secant = state.best, state.use_secant * state.secant
-    gradient, curvature = best.terms @ best.jacobian, best.jacobian.T @ best.jacobian + secant
+    gradient = matmul(best.terms, best.jacobian)
+    curvature = matmul(best.jacobian.T, best.jacobian) + secant
     normals, distances = walls = goal.region.walls(best.theta)
     leaning = ((distances < TOUCHING)[:, None] & (normals != 0)).any(axis=0)
     step, promise, limited = trust_step(
@@ -175,16 +177,17 @@ def _between(goal: Goal, old: Theta, new: Theta) -> Theta:
 
 def _gain(point: Point, step: Theta) -> Array:
     """The fall in cost that Gauss-Newton foretells."""
-    change = point.jacobian @ step
-    return -change @ (2 * point.terms + change)
+    change = matmul(point.jacobian, step)
+    return matmul(-change, 2 * point.terms + change)
 
 
 def _learn(secant: Square, old: Point, new: Point, step: Theta) -> Square:
     """The estimate of Σ term·∇²term, shrunk if it was too large, then made true along the step."""
-    wanted = new.terms @ (new.jacobian - old.jacobian)
-    change = new.terms @ new.jacobian - old.terms @ old.jacobian
-    secant *= jnp.minimum(abs(step @ wanted) / (abs(step @ secant @ step) + 1e-300), 1.0)
-    miss, along = wanted - secant @ step, step @ change
+    wanted = matmul(new.terms, new.jacobian - old.jacobian)
+    change = matmul(new.terms, new.jacobian) - matmul(old.terms, old.jacobian)
+    foretold = abs(matmul(step, secant, step))
+    secant *= jnp.minimum(abs(matmul(step, wanted)) / (foretold + 1e-300), 1.0)
+    miss, along = wanted - matmul(secant, step), matmul(step, change)
     change = jnp.where(along > 1e-100, change / along, 0.0)
-    half = jnp.outer(miss - (miss @ step) / 2 * change, change)
+    half = jnp.outer(miss - matmul(miss, step) / 2 * change, change)
     return secant + half + half.T

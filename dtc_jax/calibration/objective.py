@@ -17,6 +17,8 @@ from dtc_jax.calibration.starts import off_the_edge
 from dtc_jax.chains.chain import Chain
 from dtc_jax.models.base import Model
 from dtc_jax.numerics.derivatives import spoil, with_value
+from dtc_jax.numerics.lapack import pinv
+from dtc_jax.numerics.products import matmul
 
 
 class Objective(eqx.Module):
@@ -75,7 +77,7 @@ def _measure(goal: Goal, theta: Theta) -> tuple[Array, Array]:
     def checked(x: Array) -> Array:
         return with_value(x + spoil(theta.sum(), bad), jnp.where(bad, jnp.nan, x))
 
-    return checked(terms @ terms), checked(found.vol - goal.quotes.vol)
+    return checked(matmul(terms, terms)), checked(found.vol - goal.quotes.vol)
 
 
 @jax.jit
@@ -93,5 +95,5 @@ def _decode(region: Region, x: Theta) -> Theta:
     normals = jnp.where(((distances < TOUCHING) & (kept != theta).any())[:, None], normals, 0.0)
     slope = chart.slope(kept)
     step = (theta - jax.lax.stop_gradient(theta)) / chart.slope(jax.lax.stop_gradient(theta))
-    inward = jnp.linalg.pinv(normals) @ (normals @ step)
+    inward = matmul(pinv(normals), matmul(normals, step))
     return with_value(slope * (step - inward), kept)

@@ -12,6 +12,8 @@ from dtc_jax.clocks.wishart import WishartClocks
 from dtc_jax.models.base import Model
 from dtc_jax.numerics.derivatives import with_value
 from dtc_jax.numerics.domains import Covariance, Stable
+from dtc_jax.numerics.lapack import eigh
+from dtc_jax.numerics.products import matmul
 
 Margins = Float[Array, " conditions"]
 Walls = tuple[Float[Array, "conditions parameters"], Margins]
@@ -73,7 +75,8 @@ class Region(NamedTuple):
             worst = distances.argmin()
             way = normals[worst]
             way = jnp.where(jnp.where(way < 0, theta > self.low, theta < self.high), way, 0.0)
-            length = (1e-10 - jnp.minimum(distances[worst], 0.0)) / jnp.maximum(way @ way, 1e-12)
+            shortfall = 1e-10 - jnp.minimum(distances[worst], 0.0)
+            length = shortfall / jnp.maximum(matmul(way, way), 1e-12)
             return count + 1, self.move(theta, jnp.clip(length * way, -1.0, 1.0))
 
         return jax.lax.while_loop(unmet, improve, (0, jnp.clip(theta, self.low, self.high)))[1]
@@ -86,7 +89,7 @@ def _matrix_margins(domain: Covariance | Stable, x: Float[Array, "n n"]) -> list
         determinant += 1e-14 * abs(x[0, 0] * x[1, 1])
         return [determinant, -x[0, 0] - x[1, 1]] if isinstance(domain, Stable) else [determinant]
     if isinstance(domain, Covariance):
-        return [jnp.linalg.eigvalsh(x)[0] + 1e-14 * jnp.trace(x)]
+        return [eigh(x)[0][0] + 1e-14 * jnp.trace(x)]
     return []  # a larger matrix is kept stable by refusing the steps that are not
 
 

@@ -10,6 +10,7 @@ from jaxtyping import Array, Bool, Float
 from dtc_jax.calibration.region import Region, Walls
 from dtc_jax.calibration.schema import Theta
 from dtc_jax.numerics.lapack import eigh
+from dtc_jax.numerics.products import matmul
 
 Square = Float[Array, "parameters parameters"]
 
@@ -39,18 +40,20 @@ def trust_step(
     def solve(state: Any) -> Any:
         count, _, active = state[:3]
         springs = jnp.where(active[:, None], normals, 0.0).T * _STIFFNESS
-        values, vectors = eigh(scaled + springs @ normals)
-        force = -(gradient / unit + springs @ jnp.where(active, distances, 0.0)) @ vectors
+        values, vectors = eigh(scaled + matmul(springs, normals))
+        push = matmul(springs, jnp.where(active, distances, 0.0))
+        force = matmul(-(gradient / unit + push), vectors)
         steps = force[None] / (abs(values)[None] + _DAMPING[:, None])
         rung = jnp.minimum(((steps**2).sum(axis=1) > radius**2).sum(), len(_DAMPING) - 1)
-        step = jnp.where(free, vectors @ steps[rung], 0.0)
+        step = jnp.where(free, matmul(vectors, steps[rung]), 0.0)
         # After a few rounds springs are only added, so that the rounds cannot cycle.
-        crossed = (normals @ step + distances < 0) | (active & (count >= 5))
+        crossed = (matmul(normals, step) + distances < 0) | (active & (count >= 5))
         return count + 1, (crossed != active).any(), crossed, step, rung > 0
 
     start = jnp.asarray(0), jnp.asarray(True), distances < 1e-8, 0 * x, jnp.asarray(False)
     *_, step, limited = jax.lax.while_loop(lambda state: state[1], solve, start)
     # What the step gains by pressing into the springs is not to be had.
-    pressed = jnp.minimum(normals @ step + distances, 0.0)
-    gain = -(2 * gradient + step @ curvature) @ step - 2 * unit * _STIFFNESS * pressed @ pressed
+    pressed = jnp.minimum(matmul(normals, step) + distances, 0.0)
+    gain = matmul(-(2 * gradient + matmul(step, curvature)), step)
+    gain -= matmul(2 * unit * _STIFFNESS * pressed, pressed)
     return step, abs(gain), limited

@@ -15,6 +15,7 @@ from dtc_jax.jumps.base import PLAIN
 from dtc_jax.models.base import DTCModel
 from dtc_jax.numerics.derivatives import with_value
 from dtc_jax.numerics.fields import Values
+from dtc_jax.numerics.products import matmul
 from dtc_jax.numerics.richardson import to_zero
 
 WINDOW = 30 / 365
@@ -40,7 +41,7 @@ def vix_squared(model: DTCModel, time: Values) -> VixSquared:
     p = jnp.broadcast_to(1j * _U, (*time.shape[:-1], len(_U)))
     a, b = model.riccati(p, PLAIN, time, time + WINDOW)
     slopes = jnp.concatenate([a[..., None], b], axis=-1).imag * (2 / WINDOW)
-    best, excess = (jnp.einsum("...uf,u->...f", slopes, x) for x in (_BEST, _EXCESS))
+    best, excess = (matmul(x, slopes) for x in (_BEST, _EXCESS))
     error = 4 * abs(excess).sum(axis=-1) / (abs(best).sum(axis=-1) + 1e-30) + 100 * model.accuracy
     floor = with_value(best[..., 0], jnp.maximum(best[..., 0], 0.0))
     return VixSquared(floor, best[..., 1:], jax.lax.stop_gradient(error))

@@ -4,6 +4,7 @@ jaxlib 0.10 shares a large batch of matrices among XLA's threads, and waits for 
 threads. As many such calls at once as there are cores wait for ever. One matrix is never shared.
 """
 
+import functools
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -11,7 +12,9 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 from jax.custom_batching import custom_vmap, sequential_vmap
-from jaxtyping import Array, Inexact
+from jaxtyping import Array, Float, Inexact
+
+from dtc_jax.numerics.products import matmul
 
 Matrix = Inexact[Array, "n n"]
 Columns = Inexact[Array, "n columns"]
@@ -27,7 +30,45 @@ def _singly(function: Callable[[Matrix], Any]) -> Callable[[Matrix], Any]:
 
 
 # These two have no derivatives.
-eigh, eigvals = _singly(jnp.linalg.eigh), _singly(jnp.linalg.eigvals)
+_eigh, eigvals = _singly(jnp.linalg.eigh), _singly(jnp.linalg.eigvals)
+
+
+@jax.custom_jvp
+def eigh(matrix: Float[Array, "n n"]) -> tuple[Float[Array, " n"], Float[Array, "n n"]]:
+    """The rising eigenvalues and the eigenvectors of a real matrix's symmetric part."""
+    values, vectors = _eigh(matrix)
+    return values, vectors
+
+
+@eigh.defjvp
+def _eigh_jvp(primals: tuple[Array], tangents: tuple[Array]) -> Any:
+    values, vectors = eigh(*primals)
+    change = matmul(vectors.T, (tangents[0] + tangents[0].T) / 2, vectors)
+    # Vectors that share an eigenvalue do not turn toward each other, so derivatives stay finite.
+    gaps = values[None] - values[:, None]
+    turn = change * jnp.where(gaps == 0, 0.0, 1 / jnp.where(gaps == 0, 1.0, gaps))
+    return (values, vectors), (jnp.diag(change), matmul(vectors, turn))
+
+
+@functools.partial(jax.custom_jvp, nondiff_argnums=(1, 2))
+def pinv(
+    matrix: Float[Array, "m n"], rtol: float | None = None, hermitian: bool = False
+) -> Float[Array, "n m"]:
+    """The pseudo-inverse of a real matrix, differentiable while its rank stays the same."""
+    return _singly(functools.partial(jnp.linalg.pinv, rtol=rtol, hermitian=hermitian))(matrix)
+
+
+@pinv.defjvp
+def _pinv_jvp(
+    rtol: float | None, hermitian: bool, primals: tuple[Array], tangents: tuple[Array]
+) -> tuple[Array, Array]:
+    (a,), (change,) = primals, tangents
+    p = pinv(a, rtol, hermitian)
+    change = (change + change.T) / 2 if hermitian else change
+    # The inverse's derivative, and a term for what lies outside each of the two ranges.
+    left, right = jnp.eye(len(a)) - matmul(a, p), jnp.eye(len(p)) - matmul(p, a)
+    outside = matmul(p, p.T, change.T, left) + matmul(right, change.T, p.T, p)
+    return p, outside - matmul(p, change, p)
 
 
 def solve(matrix: Matrix, right: Inexact[Array, " n"]) -> Inexact[Array, " n"]:

@@ -15,6 +15,7 @@ from dtc_jax.clocks.cojumps import CoJumps
 from dtc_jax.clocks.double_jump import DoubleJumpClocks
 from dtc_jax.jumps.base import JumpLaw
 from dtc_jax.numerics.fields import Matrix, Scalar, Vector
+from dtc_jax.numerics.products import matmul
 from dtc_jax.simulation import draws
 from dtc_jax.simulation.base import MOST_EVENTS, ClockSampler, PerPath, Tick, register_sampler
 from dtc_jax.simulation.cir import cir_step, cir_steps, decayed_time
@@ -73,9 +74,9 @@ class AffineSampler(ClockSampler):
         c = self.clocks
         kappa = abs(jnp.diag(c.reversion))
         level = c.y0 * decayed_time(kappa * horizon, 1.0)
-        kicks = sum((j.intensity + jnp.dot(j.excitation, c.y0)) * j.size for j in c.cojumps)
-        level += (c.drift + self._feed() @ c.y0 + kicks) * decayed_time(kappa, horizon / 2)
-        speed = abs(c.reversion).sum(1) + sum(jnp.dot(j.excitation, j.size) for j in c.cojumps)
+        kicks = sum((j.intensity + matmul(j.excitation, c.y0)) * j.size for j in c.cojumps)
+        level += (c.drift + matmul(self._feed(), c.y0) + kicks) * decayed_time(kappa, horizon / 2)
+        speed = abs(c.reversion).sum(1) + sum(matmul(j.excitation, j.size) for j in c.cojumps)
         return cir_steps(horizon, level, speed, c.sigma * jnp.sqrt(0.5)).max()  # two halves a step
 
 

@@ -20,6 +20,7 @@ from dtc_jax.clocks.wishart import WishartClocks
 from dtc_jax.clocks.wishart_trace import WishartTraceClock
 from dtc_jax.jumps.base import JumpLaw
 from dtc_jax.numerics.fields import Matrix, Scalar, Vector
+from dtc_jax.numerics.products import matmul
 from dtc_jax.simulation import draws
 from dtc_jax.simulation.base import ClockSampler, PerPath, Tick, register_sampler
 from dtc_jax.simulation.cir import TINY, cir_steps, decayed_time, quadratic_exponential
@@ -58,7 +59,7 @@ class WishartSampler(ClockSampler):
         shaken, log_price = jax.lax.fori_loop(0, n, shake, start)
         after = _congruence(half, shaken)
         area = jax.tree.map(lambda a, b: (a + b) * (dt / 2), before, after)
-        free = _trace(self.variance - self.R @ self.R.T, area)
+        free = _trace(self.variance - matmul(self.R, self.R.T), area)
         tick = Tick(_trace(self.variance, area), free, log_price, _trace(self.jump_rate, area))
         return (after, ~flipped), tick
 
@@ -84,7 +85,7 @@ def _shake(
     """Σ after the noise of one row q, and r·Y compensated as a log-price."""
     n = len(q)
     mirror = _mirror(q)
-    size, r = mirror[-1] @ q, mirror @ r
+    size, r = matmul(mirror[-1], q), matmul(mirror, r)
     mirror, size, r = (jnp.where(size < 0, -x, x) for x in (mirror, size, r))
     turned = _congruence(mirror, Sigma)
     factor, rest = _cholesky(turned)
@@ -110,7 +111,7 @@ def _mirror(q: Vector) -> Matrix:
     length = jnp.linalg.norm(q)
     normal = q / jnp.maximum(length, TINY)
     normal = normal.at[-1].add(jnp.where(q[-1] < 0, -1.0, 1.0))
-    return jnp.eye(len(q)) - 2 * jnp.outer(normal, normal) / (normal @ normal)
+    return jnp.eye(len(q)) - 2 * jnp.outer(normal, normal) / matmul(normal, normal)
 
 
 def _cholesky(Sigma: Triangle) -> tuple[Triangle, PerPath]:
@@ -149,8 +150,9 @@ def _sum(weights: Matrix, Sigma: Triangle) -> Any:
 def matrix_exponential(A: Matrix) -> Matrix:
     """exp(A) by squaring, which compiles far faster than `jax.scipy.linalg.expm`."""
     small = A / 2**20
-    less_identity = small + small @ small / 2
-    return jnp.eye(len(A)) + jax.lax.fori_loop(0, 20, lambda _, E: 2 * E + E @ E, less_identity)
+    less_identity = small + matmul(small, small) / 2
+    less_identity = jax.lax.fori_loop(0, 20, lambda _, E: 2 * E + matmul(E, E), less_identity)
+    return jnp.eye(len(A)) + less_identity
 
 
 @register_sampler(WishartClocks)

@@ -21,6 +21,7 @@ from dtc_jax.numerics.domains import POSITIVE
 from dtc_jax.numerics.fields import Values, as_floats, check_value
 from dtc_jax.numerics.precision import require_x64
 from dtc_jax.numerics.products import matmul
+from dtc_jax.numerics.wording import counted
 from dtc_jax.pricing.valuation import price
 
 if TYPE_CHECKING:
@@ -69,7 +70,7 @@ class Fit:
 
     def __repr__(self) -> str:
         return (
-            f"Fit({type(self.model).__name__} to {len(self.chain)} quotes, "
+            f"Fit({type(self.model).__name__} to {counted(len(self.chain), 'quote', spec='')}, "
             f"RMSE {100 * self.rmse:.3f} volatility points, "
             f"{'converged' if self.converged else 'not converged'}: {self.reason})"
         )

@@ -19,6 +19,7 @@ from dtc_jax.models.base import Model
 from dtc_jax.numerics.domains import Interval
 from dtc_jax.numerics.fields import check_value, is_traced
 from dtc_jax.numerics.precision import require_x64
+from dtc_jax.numerics.wording import counted
 from dtc_jax.pricing.problem import expect
 from dtc_jax.pricing.valuation import AccuracyWarning
 
@@ -108,9 +109,9 @@ def calibrate(
     fit = _conclude(search, outcome, chain, options, places)
     if not fit.resolved.all():
         warnings.warn(
-            f"At {(~fit.resolved).sum()} of {len(chain)} quotes the fitted model's price is too "
-            "small or too rough to give a volatility good to 1e-6. See fit.resolved, and consider "
-            "leaving out the far wings.",
+            f"At {(~fit.resolved).sum():,} of {counted(len(chain), 'quote')} the fitted model's "
+            "price is too small or too rough to give a volatility good to 1e-6. See fit.resolved, "
+            "and consider leaving out the far wings.",
             AccuracyWarning,
             stacklevel=2,
         )

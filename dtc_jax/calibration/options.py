@@ -18,6 +18,7 @@ from dtc_jax.chains.vols import Floats
 from dtc_jax.models.base import Model
 from dtc_jax.numerics.domains import NON_NEGATIVE, POSITIVE, REAL
 from dtc_jax.numerics.fields import as_floats, check_value
+from dtc_jax.numerics.wording import quote
 
 Fixed = Mapping[str, Any] | Iterable[str] | str
 Bounds = Mapping[str, tuple[Any, Any]]
@@ -126,14 +127,16 @@ def _limits(schema: Schema, theta: Floats, fixed: Fixed, bounds: Bounds) -> tupl
     for name, pair in bounds.items():
         place = _find(schema, "bounds", name)
         if not isinstance(pair, tuple | list | np.ndarray) or len(pair) != 2:
-            raise ValueError(f"bounds[{name!r}] must be a pair (low, high), but is {pair!r:.80}.")
+            raise ValueError(
+                f"bounds[{name!r}] must be a pair (low, high), but is {quote(pair, 80)}."
+            )
         for end, limits, tighter in ((pair[0], low, np.maximum), (pair[1], high, np.minimum)):
             if end is not None:
                 tighter.at(limits, place, _numbers(f"bounds[{name!r}]", end, place))
         for i in place[(low[place] > high[place]) | np.isinf(np.clip(0, low, high)[place])]:
             raise ValueError(
-                f"bounds[{name!r}] = {pair!r:.80} leaves no value for {schema.names[i]}, which the "
-                f"model limits to [{chart.low[i]:g}, {chart.high[i]:g}]."
+                f"bounds[{name!r}] = {quote(pair, 80)} leaves no value for {schema.names[i]}, "
+                f"which the model limits to [{chart.low[i]:g}, {chart.high[i]:g}]."
             )
     names = [fixed] if isinstance(fixed, str) else fixed
     if not isinstance(names, Iterable):
@@ -159,14 +162,16 @@ def _find(schema: Schema, option: str, name: str) -> np.ndarray:
     place = schema.find(name)
     if place is None:
         known = ", ".join(field.name for field in schema.fields)
-        raise ValueError(f"{option} names {name!r:.80}, but the model's parameters are {known}.")
+        raise ValueError(
+            f"{option} names {quote(name, 80)}, but the model's parameters are {known}."
+        )
     return place
 
 
 def _numbers(name: str, value: Any, place: np.ndarray) -> Floats:
     array = as_floats(value)
     if not hasattr(array, "dtype") or array.dtype.kind != "f" or np.isnan(array).any():
-        raise ValueError(f"{name} must hold numbers, but holds {value!r:.80}.")
+        raise ValueError(f"{name} must hold numbers, but holds {quote(value, 80)}.")
     if array.ndim and array.shape != place.shape:
         raise ValueError(f"{name} must have shape {place.shape}, but has shape {array.shape}.")
     return np.broadcast_to(array, place.shape)
@@ -187,7 +192,7 @@ def _weights(chain: Chain, weights: Any) -> Floats:
         return np.exp(log_vega - log_vega.max())
     if weights != "spread":
         raise ValueError(
-            f"weights must be 'spread', 'vega' or one number a quote, but is {weights!r:.80}."
+            f"weights must be 'spread', 'vega' or one number a quote, but is {quote(weights, 80)}."
         )
     if chain.bid_vol is None or chain.ask_vol is None:
         raise ValueError("weights='spread' needs bids and asks, and this chain has none.")

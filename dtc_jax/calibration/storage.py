@@ -24,6 +24,7 @@ from dtc_jax.chains.chain import Chain
 from dtc_jax.models.base import Model
 from dtc_jax.numerics.fields import Checked, is_traced, specs
 from dtc_jax.numerics.files import atomic_write
+from dtc_jax.numerics.wording import counted
 
 FORMAT, VERSION = "dtc-jax", 1
 MAX_BYTES = 2**28
@@ -160,7 +161,7 @@ def _fit(model: Model, record: dict[str, Any], known: dict[str, type]) -> Fit:
     def array(source: dict[str, Any], name: str, size: int) -> np.ndarray:
         values = np.array(source[name], float)
         if values.shape != (size,) or np.isnan(values).any():
-            raise ValueError(f"{name} must hold {size} numbers")
+            raise ValueError(f"{name} must hold {counted(size, 'number')}")
         return values
 
     saved = record["options"]

@@ -16,6 +16,7 @@ from dtc_jax.market.market import Market
 from dtc_jax.numerics.domains import NON_NEGATIVE, POSITIVE
 from dtc_jax.numerics.fields import as_floats, check_value, joint_shape
 from dtc_jax.numerics.files import atomic_write
+from dtc_jax.numerics.wording import counted, quote
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -103,9 +104,11 @@ class Chain:
 
     def __repr__(self) -> str:
         times = np.unique(self.maturity)
+        span = f"from {times[0]:.3g} to" if len(times) > 1 else "of"
         return (
-            f"Chain({len(self)} quotes, {len(times)} maturities from {times[0]:.3g} to "
-            f"{times[-1]:.3g} years, spot {self.spot:.6g})"
+            f"Chain({counted(len(self), 'quote', spec='')}, "
+            f"{counted(len(times), 'maturity', 'maturities', spec='')} "
+            f"{span} {counted(times[-1], 'year', spec='.3g')}, spot {self.spot:.6g})"
         )
 
     @functools.cached_property
@@ -171,7 +174,7 @@ def _days(name: str, value: Any) -> NDArray[np.datetime64]:
         return np.asarray(value, "datetime64[D]")
     except (TypeError, ValueError):
         raise ValueError(
-            f"Chain.{name} must hold dates such as '2026-03-13', but is {value!r:.80}."
+            f"Chain.{name} must hold dates such as '2026-03-13', but is {quote(value, 80)}."
         ) from None
 
 
@@ -184,7 +187,7 @@ def _flatten(given: dict[str, Any]) -> dict[str, Any]:
         elif name == "is_call":
             arrays[name] = np.asarray(value)
             if arrays[name].dtype != bool:
-                raise ValueError(f"Chain.is_call must hold booleans, but is {value!r:.80}.")
+                raise ValueError(f"Chain.is_call must hold booleans, but is {quote(value, 80)}.")
         else:
             check_value(f"Chain.{name}", value, POSITIVE if name in _REQUIRED else NON_NEGATIVE)
             arrays[name] = np.asarray(as_floats(value), np.float64)

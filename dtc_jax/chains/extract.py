@@ -13,6 +13,7 @@ from dtc_jax.chains.sides import Columns, row_sides, split_columns
 from dtc_jax.chains.symbols import Symbol, symbol
 from dtc_jax.chains.table import STRIKES, Table
 from dtc_jax.chains.vols import Floats
+from dtc_jax.numerics.wording import quote
 
 _NUMBERS = "strike bid ask vol bid_vol ask_vol maturity forward discount rate dividend spot"
 _DEFAULTS: dict[str, Any] = {
@@ -93,13 +94,14 @@ def _kind(columns: Columns, table: Table) -> str:
 
 
 def _name_them(table: Table, role: str) -> str:
-    return f'Its headers are {table.header!r:.300}; name one with `columns={{"{role}": "HEADER"}}`.'
+    headers = quote(table.header, 300)
+    return f'Its headers are {headers}; name one with `columns={{"{role}": "HEADER"}}`.'
 
 
 def _prices(table: Table, columns: Columns, kind: str, log: Log) -> dict[str, Floats]:
     if kind in ("mid", "last"):
         log.note(
-            f"Prices come from the column {table.header[columns[kind]]!r:.60}, with no spread."
+            f"Prices come from the column {quote(table.header[columns[kind]])}, with no spread."
         )
         return dict.fromkeys(["bid", "ask"], table.numbers(columns[kind]))
     out = {}
@@ -184,5 +186,5 @@ def given_moment(name: str, settings: Settings) -> dates.Moment:
     value = getattr(settings, name)
     moment = dates.moment(value, settings.day_first)
     if math.isnan(moment.seconds):
-        raise ValueError(f"`{name}` must be a date such as 2026-03-13, but is {value!r:.60}.")
+        raise ValueError(f"`{name}` must be a date such as 2026-03-13, but is {quote(value)}.")
     return moment

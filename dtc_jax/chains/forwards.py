@@ -13,6 +13,7 @@ from dtc_jax.chains.settings import Log, Settings
 from dtc_jax.chains.units import absolute_strikes
 from dtc_jax.chains.vols import Floats
 from dtc_jax.market.curve import Curve
+from dtc_jax.numerics.wording import counted
 
 
 def _integral(rate: float | Curve | None, times: Floats) -> Floats:
@@ -123,8 +124,8 @@ def add_forwards(quotes: pd.DataFrame, spot: float, settings: Settings, log: Log
     if misses.any():
         i = misses.argmax()
         log.doubt(
-            f"At {times[i]:.3g} years the given forward is {forward[i]:.6g}, but put-call parity "
-            f"says {implied[i]:.6g}."
+            f"At {counted(times[i], 'year', spec='.3g')} the given forward is {forward[i]:.6g}, "
+            f"but put-call parity says {implied[i]:.6g}."
         )
     own = quotes.forward.to_numpy() if settings.dividend is None else math.nan
     # Prices that only accompany a volatility follow a new discount, and are void at a new forward.

@@ -15,6 +15,7 @@ from dtc_jax.chains.settings import Log, Settings
 from dtc_jax.chains.sources import load
 from dtc_jax.chains.table import filled, find_table
 from dtc_jax.chains.timing import add_maturities
+from dtc_jax.numerics.wording import quote
 
 
 def build_chain(source: Any, settings: Settings, log: Log) -> Chain:
@@ -50,7 +51,7 @@ def _gather(source: Any, settings: Settings, log: Log) -> pd.DataFrame:
         else:
             failure = (
                 f"{sheet.label} has neither a grid nor a header that names strikes and prices or "
-                f"volatilities. It starts with {first!r:.200}. Name the columns with "
+                f"volatilities. It starts with {quote(first, 200)}. Name the columns with "
                 '`columns={"strike": "HEADER"}`.'
             )
             if not sheet.optional:

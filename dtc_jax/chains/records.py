@@ -8,6 +8,7 @@ import numpy as np
 from dtc_jax.chains import numbers
 from dtc_jax.chains.sources import load
 from dtc_jax.chains.vols import Floats
+from dtc_jax.numerics.wording import quote
 
 
 class Records(NamedTuple):
@@ -25,12 +26,12 @@ class Records(NamedTuple):
         for i in np.flatnonzero(np.isnan(found)):
             if not (blank and str(cells[i]).strip() == ""):
                 raise ValueError(
-                    f"{self.label}, line {self.lines[i]}: {name!r:.40} must be a number, "
-                    f"but is {cells[i]!r:.40}."
+                    f"{self.label}, line {self.lines[i]}: {quote(name, 40)} must be a number, "
+                    f"but is {quote(cells[i], 40)}."
                 )
         if len(self.marks) > 1 and (cell := next(filter(numbers.reads_two_ways, cells), None)):
             raise ValueError(
-                f"{self.label}: {cell!r:.40} could have a decimal point or a decimal comma. "
+                f"{self.label}: {quote(cell, 40)} could have a decimal point or a decimal comma. "
                 "Save the file with decimal points and no digit grouping."
             )
         return found
@@ -40,7 +41,7 @@ def read_records(source: Any) -> Records:
     """The table in a CSV file or a workbook. Title rows and blank rows are passed over."""
     sheets = [sheet for sheet in load(source, None) if any(map(_filled, sheet.rows))]
     if len(sheets) != 1:
-        raise ValueError(f"{str(source)!r:.200} must hold one table, but has {len(sheets)}.")
+        raise ValueError(f"{quote(str(source), 200)} must hold one table, but has {len(sheets)}.")
     sheet = sheets[0]
     rows = [(line, row) for line, row in enumerate(sheet.rows, 1) if _filled(row)]
     header = _find_header([row for _, row in rows])
@@ -49,7 +50,7 @@ def read_records(source: Any) -> Records:
     names = [numbers.clean(str(cell)) for cell in rows[header][1]]
     rows = rows[header + 1 :]
     if twice := [name for name, count in Counter(names).items() if name and count > 1]:
-        raise ValueError(f"{sheet.label} has two columns called {twice[0]!r:.40}.")
+        raise ValueError(f"{sheet.label} has two columns called {quote(twice[0], 40)}.")
     for line, row in rows:
         if _filled(row[len(names) :]):
             raise ValueError(f"{sheet.label}, line {line}: there are more cells than column names.")

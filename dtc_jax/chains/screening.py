@@ -7,6 +7,7 @@ from dtc_jax.chains.headers import CALL, PUT
 from dtc_jax.chains.settings import Log, Settings
 from dtc_jax.chains.symbols import US_INDEX_ROOTS, family
 from dtc_jax.chains.vols import Flags, Floats, otm_price, otm_vol
+from dtc_jax.numerics.wording import quote
 
 _CONTRACT = ["maturity", "strike", "side"]
 
@@ -18,14 +19,17 @@ def one_underlying(quotes: pd.DataFrame, settings: Settings, log: Log) -> pd.Dat
     if settings.underlying is not None:
         wanted = family(str(settings.underlying))
         if wanted not in found:
-            raise ValueError(f"`underlying` is {wanted!r}, but the quotes name {found!r:.200}.")
+            raise ValueError(
+                f"`underlying` is {wanted!r}, but the quotes name {quote(found, 200)}."
+            )
         return log.drop(quotes, families != wanted, "another underlying")
     # After a split or a merger, old contracts take a digit and deliver something else.
     adjusted = [name for name in found if name[-1].isdigit() and name[:-1] in found]
     found = [name for name in found if name not in adjusted]
     if len(found) > 1:
         raise ValueError(
-            f"The quotes are on several underlyings, {found!r:.200}. Choose one with `underlying`."
+            f"The quotes are on several underlyings, {quote(found, 200)}. "
+            "Choose one with `underlying`."
         )
     if (quotes.venue == "us").any() and found[0] not in US_INDEX_ROOTS:
         log.note(
@@ -178,8 +182,11 @@ def filtered(quotes: pd.DataFrame, settings: Settings, log: Log) -> pd.DataFrame
     }
     for name, measure in measures.items():
         low, high = (getattr(settings, f"{end}_{name}", None) for end in ("min", "max"))
+        # A quote on a limit stays, though 3 weeks and 21 days may differ in the last digit.
         if low is not None:
-            quotes = log.drop(quotes, measure[quotes.index] < low, f"{name} under {low:g}")
+            under = measure[quotes.index] < low * (1 - 1e-14)
+            quotes = log.drop(quotes, under, f"{name} under {low:g}")
         if high is not None:
-            quotes = log.drop(quotes, measure[quotes.index] > high, f"{name} over {high:g}")
+            over = measure[quotes.index] > high * (1 + 1e-14)
+            quotes = log.drop(quotes, over, f"{name} over {high:g}")
     return quotes

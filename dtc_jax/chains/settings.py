@@ -10,6 +10,7 @@ import numpy as np
 from dtc_jax.market.curve import Curve
 from dtc_jax.numerics.domains import NON_NEGATIVE, POSITIVE, REAL
 from dtc_jax.numerics.fields import check_value
+from dtc_jax.numerics.wording import quote
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -77,10 +78,10 @@ class Settings:
         for name, value in given.items():
             if name in CHOICES and value not in CHOICES[name]:
                 listed = ", ".join(map(repr, CHOICES[name]))
-                raise ValueError(f"`{name}` must be one of {listed}, but is {value!r:.60}.")
+                raise ValueError(f"`{name}` must be one of {listed}, but is {quote(value)}.")
             if name in _DOMAINS and not (isinstance(value, Curve) and _DOMAINS[name] is REAL):
                 if np.ndim(value):
-                    raise ValueError(f"`{name}` must be one number, but is {value!r:.60}.")
+                    raise ValueError(f"`{name}` must be one number, but is {quote(value)}.")
                 check_value(f"`{name}`", value, _DOMAINS[name])
                 if _DOMAINS[name] is REAL and abs(value) > 1:
                     raise ValueError(f"`{name}` is a fraction (0.03 for 3%), but is {value}.")

@@ -14,6 +14,7 @@ from dtc_jax.chains.settings import Settings
 from dtc_jax.chains.sources import Sheet
 from dtc_jax.chains.symbols import symbol
 from dtc_jax.chains.vols import Floats
+from dtc_jax.numerics.wording import counted, quote
 
 STRIKES = ("strike", "moneyness", "forward_moneyness", "log_moneyness")
 QUOTES = ("bid", "ask", "mid", "last", "implied_vol", "bid_vol", "ask_vol")
@@ -113,7 +114,7 @@ class Table:
             try:
                 self._distinct[i] = list(dict.fromkeys(row[i] for row in self.rows))
             except TypeError:
-                raise ValueError(f"The column {self.header[i]!r:.60} holds lists.") from None
+                raise ValueError(f"The column {quote(self.header[i])} holds lists.") from None
         return self._distinct[i]
 
     def each(self, i: int, parse: Callable[[Any], Any]) -> list[Any]:
@@ -183,8 +184,9 @@ class Table:
         bad = [n for n in gaps if not numbers.is_blank(self.rows[n][i])]
         if len(bad) > max(0.25 * (len(values) - len(gaps)), 0 if len(gaps) == len(values) else 3):
             raise ValueError(
-                f"Row {self.lines[bad[0]]} has {self.rows[bad[0]][i]!r:.60} under "
-                f"{self.header[i]!r:.60}, which is not {wanted}; {len(bad)} cells there are not."
+                f"Row {self.lines[bad[0]]} has {quote(self.rows[bad[0]][i])} under "
+                f"{quote(self.header[i])}, which is not {wanted}; "
+                f"{counted(len(bad), 'cell there is', 'cells there are')} not."
             )
         return values
 

@@ -12,6 +12,7 @@ from dtc_jax.chains.numbers import clean, is_number, number
 from dtc_jax.chains.settings import Log, Settings
 from dtc_jax.chains.table import Table
 from dtc_jax.chains.vols import Floats
+from dtc_jax.numerics.wording import quote
 
 
 def _has_percent_sign(table: Table, i: int) -> Any:
@@ -35,10 +36,10 @@ def years(table: Table, i: int, tidy: bool, log: Log) -> Floats:
             unit = "years"
         elif not counted and longest <= (50 if seen[0] < 1 else 10):
             unit = "years"
-            log.note(f"The column {table.header[i]!r:.60} is read in years.")
+            log.note(f"The column {quote(table.header[i])} is read in years.")
         elif len(seen):
             raise ValueError(
-                f"The column {table.header[i]!r:.60} runs from {seen[0]:g} to {longest:g}, and "
+                f"The column {quote(table.header[i])} runs from {seen[0]:g} to {longest:g}, and "
                 'does not say whether in days or years. Pass `time_unit="days"` or '
                 '`time_unit="years"` (or "trading_days", "weeks", "months").'
             )
@@ -84,11 +85,13 @@ def rates(table: Table, i: int, log: Log) -> Floats | float:
     if _has_percent_sign(table, i).any():
         return values
     if table.meanings[i].unit == "percent" or (role == "rate" and 1 < largest < 100):
-        log.note(f"The column {table.header[i]!r:.60} is read in percent.")
+        log.note(f"The column {quote(table.header[i])} is read in percent.")
         return values / 100
     if largest <= 0.2:
         return values
-    log.doubt(f"The column {table.header[i]!r:.60} has no clear unit and is unused: pass `{role}`.")
+    log.doubt(
+        f"The column {quote(table.header[i])} has no clear unit and is unused: pass `{role}`."
+    )
     return math.nan
 
 
@@ -109,7 +112,7 @@ def strikes(table: Table, i: int, role: str) -> dict[str, Any]:
         unit = "log"
     elif unit is None and np.mean(values < 0) > 0.1:
         raise ValueError(
-            f"The column {table.header[i]!r:.60} has negative values. If they are logarithms of "
+            f"The column {quote(table.header[i])} has negative values. If they are logarithms of "
             'moneyness, pass `strike_unit="log"`.'
         )
     elif unit is None and (

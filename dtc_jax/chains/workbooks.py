@@ -9,6 +9,7 @@ from typing import Any
 from python_calamine import CalamineWorkbook, SheetTypeEnum
 
 from dtc_jax.chains.limits import Budget
+from dtc_jax.numerics.wording import quote
 
 _CELL = re.compile(rb"<(?:\w+:)?c\s[^<>]*?\br\s*=\s*[\"']([A-Za-z]+)(\d+)")
 _ROW = re.compile(rb"<(?:\w+:)?row\s[^<>]*?\br\s*=\s*[\"'](\d+)")
@@ -67,7 +68,7 @@ def sheets(data: bytes, wanted: str | None, budget: Budget) -> dict[str, list[li
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         names = [s.name for s in book.sheets_metadata if s.typ == SheetTypeEnum.WorkSheet]
         if wanted is not None and wanted not in names:
-            raise ValueError(f"`sheet` is {wanted!r}, but the sheets are {names!r:.300}.")
+            raise ValueError(f"`sheet` is {wanted!r}, but the sheets are {quote(names, 300)}.")
         found = {}
         for name in names if wanted is None else [wanted]:
             sheet = book.get_sheet_by_name(name)

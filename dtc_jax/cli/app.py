@@ -58,7 +58,7 @@ def run(args: Sequence[str]) -> int:
                 option.metavar = ""  # not "<bool>", which reads as if a value were wanted
     with warnings.catch_warnings():
         warnings.showwarning = _show_warning
-        warnings.filterwarnings("ignore", "Error (reading|writing) persistent compilation cache")
+        cache.repair_when_warned()
         try:
             return command.main(args, "dtc-jax", standalone_mode=False) or 0
         except typer.TyperException as error:

@@ -23,6 +23,7 @@ from dtc_jax.cli.request import Source
 from dtc_jax.models.base import Model
 from dtc_jax.models.piecewise import Piecewise
 from dtc_jax.numerics.fields import named_leaves
+from dtc_jax.numerics.wording import counted
 
 
 def _option(metavar: str, text: str, panel: str = "Fitting", **limits: Any) -> Any:
@@ -143,10 +144,11 @@ def calibrate(
                 fit = fit_aloud(f"{label} in pieces", start, chain, **own, **shared)
             fits[label] = fit
         except ValueError as error:
-            failures.append(str(error))
+            failures.append(constraints.in_flags(str(error)))
             continue
         if not fit.converged:
-            failures.append(f"The fit of {label} did not converge: {fit.reason}.")
+            reason = constraints.in_flags(fit.reason)
+            failures.append(f"The fit of {label} did not converge: {reason}.")
         if out is not None:
             save(fit, targets[label])
             output.note(f"Wrote {targets[label]}")
@@ -155,7 +157,7 @@ def calibrate(
         if plot is not None:
             report.plot_fits(plot, fits, _title(files, chain))
     if failures:
-        raise ValueError(constraints.in_flags("\n".join(failures)))
+        raise ValueError("\n".join(failures))
 
 
 def _knots(text: str | None, chain: Chain) -> list[float]:
@@ -193,7 +195,7 @@ def _targets(out: Path | None, sources: dict[str, Source]) -> dict[str, Path]:
 
 def fit_aloud(label: str, start: Any, chain: Chain, **options: Any) -> Fit:
     """`calibrate`, with its progress on standard error."""
-    title = f"Fitting {label} to {len(chain):,} quotes"
+    title = f"Fitting {label} to {counted(len(chain), 'quote')}"
     with output.progress(title) as show, warnings.catch_warnings(record=True) as caught:
 
         def tell(state: Progress) -> None:

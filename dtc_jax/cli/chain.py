@@ -11,6 +11,7 @@ from dtc_jax.chains.vols import Flags
 from dtc_jax.cli import output, plots
 from dtc_jax.cli.chain_options import ChainFiles, Reading, load_chain, with_chain_options
 from dtc_jax.cli.output import AsJson
+from dtc_jax.numerics.wording import counted
 
 _LISTED_FLAGS = 10
 
@@ -106,8 +107,8 @@ def _as_json(quotes: Chain, flags: dict[str, Flags]) -> dict[str, Any]:
 
 def _print_report(quotes: Chain, flags: dict[str, Flags]) -> None:
     when = f", quoted on {quotes.date}" if quotes.date else ""
-    total = len(quotes) + sum(quotes.dropped.values())
-    output.say(f"Kept {len(quotes):,} of {total:,} quotes. Spot {quotes.spot:.8g}{when}.\n")
+    total = counted(len(quotes) + sum(quotes.dropped.values()), "quote")
+    output.say(f"Kept {len(quotes):,} of {total}. Spot {quotes.spot:.8g}{when}.\n")
     table = {name.replace("_", " "): column for name, column in _expiries(quotes, flags).items()}
     if quotes.expiry is None:
         del table["expiry"]

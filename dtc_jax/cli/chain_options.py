@@ -18,7 +18,8 @@ import typer
 from dtc_jax.chains.chain import Chain
 from dtc_jax.chains.reading import read_chain
 from dtc_jax.chains.settings import CHOICES, ChainWarning
-from dtc_jax.cli import output
+from dtc_jax.cli import output, values
+from dtc_jax.numerics.wording import respell
 
 Reading: TypeAlias = dict[str, Any]
 ChainFiles: TypeAlias = Annotated[
@@ -37,8 +38,8 @@ _OPTIONS: dict[str, dict[str, tuple[Any, str]]] = {
         "dividend": (float, "The dividend yield. Sets the forwards from the spot."),
     },
     "Which quotes": {
-        "min_maturity": (float, "The shortest maturity, in years."),
-        "max_maturity": (float, "The longest maturity, in years."),
+        "min_maturity": (str, "The shortest maturity: years, or 30d, 2w, 6m."),
+        "max_maturity": (str, "The longest maturity: years, or 30d, 2w, 6m."),
         "min_moneyness": (float, "The lowest strike over forward."),
         "max_moneyness": (float, "The highest strike over forward."),
         "max_spread": (float, "The widest (ask - bid)/mid."),
@@ -67,8 +68,9 @@ _FLAGS = {name: "--" + name.replace("_", "-") for name in _NAMES} | {
     "in_coin": "--in-coin/--in-cash",
     "columns": "--column",
 }
+_TIMES = ("min_maturity", "max_maturity")
 _METAVARS: dict[Any, str] = {float: "NUMBER", str: "NAME", None: "CHOICE"}
-_METAVARS |= {"date": "DATE", "expiry": "DATE", "columns": "PAIR"}
+_METAVARS |= {"date": "DATE", "expiry": "DATE", "columns": "PAIR"} | dict.fromkeys(_TIMES, "TIME")
 
 
 def _help(name: str, text: str) -> str:
@@ -127,7 +129,7 @@ def in_flags(message: str) -> str:
             return spellings[value == "False"]
         return f"{spellings[0]} " + re.sub(r'["{}]', "", value).replace(": ", "=")
 
-    return re.sub(r"`(\w+)(?:=([^`]*))?`", flag, message)
+    return respell(message, {r"`(\w+)(?:=([^`]*))?`": flag})
 
 
 def load_chain(files: list[Path], reading: Reading) -> Chain:
@@ -138,7 +140,8 @@ def load_chain(files: list[Path], reading: Reading) -> Chain:
         if not header:
             raise ValueError(f"--column takes MEANING=HEADER, as strike=Basis, but is {pair!r}.")
         columns[role.strip()] = header
-    arguments: Reading = reading | {"columns": columns}
+    times = {name: values.time(_FLAGS[name], reading[name]) for name in _TIMES if name in reading}
+    arguments: Reading = reading | times | {"columns": columns}
     try:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", ChainWarning)

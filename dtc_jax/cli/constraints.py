@@ -8,6 +8,7 @@ from dtc_jax.cli import catalog, request, values
 from dtc_jax.cli.request import Source
 from dtc_jax.numerics.domains import REAL
 from dtc_jax.numerics.fields import Spec, specs
+from dtc_jax.numerics.wording import respell
 
 _NUMBER = Spec(REAL, (), "")
 
@@ -72,18 +73,17 @@ def share_out(
 
 def in_flags(message: str) -> str:
     """A message of `calibrate`, with the arguments that it names spelled as flags."""
-    for pattern, flag in (
-        (r"\bfixed\['(.*?)'\]", r"--fix \1"),
-        (r"\bbounds\['(.*?)'\]( = \(.*?\))?", r"--bound \1"),
-        (r"^fixed names", "--fix names"),
-        (r"^bounds names", "--bound names"),
-        (r"\bweights='(\w+)'", r"--weights \1"),
-        (r"\bfeller=True", "--feller"),
-        (r"\bmax_steps\b", "--max-steps"),
-        (r"^prior_weight\b", "--prior-weight"),
-        (r"^(robust|starts|prior)\b", r"--\1"),
-        (r"pass the class", "give the model's name"),
-        (r"See fit.resolved, and consider", "Consider"),
-    ):
-        message = re.sub(pattern, flag, message)
-    return message
+    flags = {
+        r"\bfixed\['(.*?)'\]": r"--fix \1",
+        r"\bbounds\['(.*?)'\]( = \(.*?\))?": r"--bound \1",
+        r"^fixed names": "--fix names",
+        r"^bounds names": "--bound names",
+        r"\bweights='(\w+)'": r"--weights \1",
+        r"\bfeller=True": "--feller",
+        r"\bmax_steps\b": "--max-steps",
+        r"^prior_weight\b": "--prior-weight",
+        r"^(robust|starts|prior)\b": r"--\1",
+        r"pass the class": "give the model's name",
+        r"See fit.resolved, and consider": "Consider",
+    }
+    return respell(message, flags)

@@ -11,7 +11,7 @@ import typer
 from dtc_jax.cli import output, plots, report
 from dtc_jax.cli.calibrate import fit_aloud
 from dtc_jax.cli.chain_options import load_chain
-from dtc_jax.cli.price import named_greeks, require_ok
+from dtc_jax.cli.price import GREEK_ROWS, named_greeks, require_ok
 from dtc_jax.cli.terms import build_grid
 from dtc_jax.contracts.vanilla import Call
 from dtc_jax.models.heston import Heston
@@ -51,7 +51,7 @@ def demo(
         risk = jax.tree.map(grid.flat, greeks(fit.model, grid.contract, chain.market))
     named = {n: x for n, x in named_greeks(risk, grid).items() if n not in ("vanna", "volga")}
     output.print_table(grid.columns() | named, dict.fromkeys(named, ".4f"))
-    require_ok(grid.columns(), np.asarray(risk.ok), "rows of Greeks")
+    require_ok(grid.columns(), np.asarray(risk.ok), GREEK_ROWS)
 
     output.say("\n3. Plot the fit.\n")
     report.plot_fits(plot, {"heston": fit}, "Synthetic quotes (not market data)")

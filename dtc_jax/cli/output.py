@@ -160,12 +160,23 @@ def check_outputs(*outputs: Path | None, inputs: Iterable[Path] = ()) -> None:
             reason = f"the folder {target.parent} does not exist"
         elif target.exists() and not target.is_file():
             reason = "it is not a regular file"
-        elif not all(os.access(p, os.W_OK) for p in (target.parent, target) if p.exists()):
-            reason = "permission denied"
+        elif barred := [p for p in (target.parent, target) if _is_barred(p)]:
+            reason = _why_barred(barred[0])
         else:
             taken.add(target)
             continue
         raise ValueError(f"Cannot write {path}: {reason}.")
+
+
+def _is_barred(path: Path) -> bool:
+    return path.exists() and not os.access(path, os.W_OK)
+
+
+def _why_barred(path: Path) -> str:
+    # Windows has no statvfs.
+    if hasattr(os, "statvfs") and os.statvfs(path).f_flag & os.ST_RDONLY:
+        return "the file system is read-only. Give a path on another one"
+    return f"permission denied for {path}"
 
 
 def _resolved(path: Path) -> Path:

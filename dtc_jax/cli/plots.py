@@ -13,6 +13,7 @@ from dtc_jax.chains.chain import Chain
 from dtc_jax.chains.vols import Flags, Floats
 from dtc_jax.cli.output import Columns, listing, note, printable
 from dtc_jax.numerics.files import atomic_write
+from dtc_jax.numerics.wording import counted
 from dtc_jax.plots.lines import draw_lines
 
 if TYPE_CHECKING:
@@ -125,7 +126,7 @@ def _draw_smile(
     axes.axvline(chain.forward[first], color="0.4", linewidth=0.8, linestyle=":")
     axes.locator_params(nbins=5)
     days = 365 * chain.maturity[first]
-    left = f"{days:.3g} days" if days < 365 else f"{days / 365:.2f} years"
+    left = counted(days, "day", spec=".3g") if days < 365 else f"{days / 365:.2f} years"
     axes.set_title(left if chain.expiry is None else f"{chain.expiry[first]}, {left}", y=1, pad=3)
 
 

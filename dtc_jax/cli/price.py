@@ -17,8 +17,11 @@ from dtc_jax.contracts.variance import Swap
 from dtc_jax.market.market import Market
 from dtc_jax.models.base import Model
 from dtc_jax.numerics import fields
+from dtc_jax.numerics.wording import counted
 from dtc_jax.pricing import sensitivities
 from dtc_jax.pricing.valuation import value
+
+GREEK_ROWS = "row of Greeks", "rows of Greeks"
 
 ContractName: TypeAlias = Annotated[
     str,
@@ -70,7 +73,7 @@ def price(
         shown = {name: column for name, column in columns.items() if name != "ok"}
         shown["price"] = _trusted_digits(columns)
         output.print_table(shown, _term_formats(grid) | {"price": "", "error": ".1e"})
-    require_ok(grid.columns(), columns["ok"], "prices", columns["error"])
+    require_ok(grid.columns(), columns["ok"], ("price", "prices"), columns["error"])
 
 
 @with_terms
@@ -125,7 +128,7 @@ def greeks(
         output.print_table(grid.columns() | slopes, _term_formats(grid))
     if plot is not None:
         plots.plot_greeks(plot, request.name_of(built), columns)
-    require_ok(grid.columns(), ok, "rows of Greeks")
+    require_ok(grid.columns(), ok, GREEK_ROWS)
 
 
 def _pose(
@@ -187,7 +190,7 @@ def _trusted_digits(columns: Columns) -> list[str]:
     return [cell.replace(".e", "e").rstrip(".") for cell in cells]
 
 
-def require_ok(where: Columns, ok: Any, what: str, error: Any = None) -> None:
+def require_ok(where: Columns, ok: Any, what: tuple[str, str], error: Any = None) -> None:
     """Fails, after the other results have been printed, if any one is missing."""
     if ok.all():
         return
@@ -200,5 +203,5 @@ def require_ok(where: Columns, ok: Any, what: str, error: Any = None) -> None:
     else:
         reason = "the price is infinite, or its integral does not converge"
     raise ValueError(
-        f"{(~ok).sum()} of {ok.size} {what} failed. The first is at {place}: {reason}."
+        f"{(~ok).sum():,} of {counted(ok.size, *what)} failed. The first is at {place}: {reason}."
     )

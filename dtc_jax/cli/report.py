@@ -8,6 +8,7 @@ import numpy as np
 
 from dtc_jax.calibration.fit import Fit
 from dtc_jax.cli import catalog, output, plots
+from dtc_jax.numerics.wording import counted
 
 
 def _status(fit: Fit, name: str) -> str:
@@ -59,7 +60,7 @@ def print_summary(fit: Fit) -> None:
     if fit.inside_spread is not None:
         output.say(f"Inside the bid-ask spread: {fit.inside_spread:.1%} of the quotes.")
     verdict = "Converged" if fit.converged else "NOT converged"
-    output.say(f"{verdict} after {fit.steps} steps: {fit.reason}.")
+    output.say(f"{verdict} after {counted(fit.steps, 'step')}: {fit.reason}.")
 
 
 def print_fits(fits: Mapping[str, Fit]) -> None:
@@ -76,7 +77,7 @@ def print_fits(fits: Mapping[str, Fit]) -> None:
     for label, fit in fits.items():
         name = catalog.name_of(type(fit.model))
         title = name if label == name else f"{name} ({label})"
-        output.say(f"\n{title} fitted to {len(fit.chain):,} quotes\n")
+        output.say(f"\n{title} fitted to {counted(len(fit.chain), 'quote')}\n")
         print_parameters(parameter_columns(fit))
         output.say()
         if fit.also:

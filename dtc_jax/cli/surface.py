@@ -16,6 +16,7 @@ from dtc_jax.market.market import Market
 from dtc_jax.models.base import Model
 from dtc_jax.numerics.domains import POSITIVE
 from dtc_jax.numerics.fields import check_value
+from dtc_jax.numerics.wording import counted
 from dtc_jax.pricing.implied import implied_vol
 from dtc_jax.pricing.valuation import value
 
@@ -122,8 +123,9 @@ def _require_all(columns: dict[str, Any]) -> None:
     failed = ~columns["ok"]
     if failed.any():
         first = failed.argmax()
+        total = counted(failed.size, "volatility", "volatilities")
         raise ValueError(
-            f"{failed.sum()} of {failed.size} volatilities failed. The first is at maturity "
+            f"{failed.sum():,} of {total} failed. The first is at maturity "
             f"{columns['maturity'][first]:g}, strike {columns['strike'][first]:g}: the price is "
             "too near its bound, or cannot meet the tolerance. Try strikes nearer the forward, or "
             "a looser --rtol."

@@ -54,9 +54,21 @@ def series(name: str, text: str, is_time: bool = False) -> list[float]:
         if len(values) + count > MAX_CONTRACTS:
             raise ValueError(f"{name} has more than {MAX_CONTRACTS:,} values, which is the limit.")
         values += [float(first + i * step) for i in range(count)]
-    if is_time and max(values) >= 30 and not re.search("[yY]", text):
-        warn(f"{name} {max(values):g} is read as years. For days, write {max(values):g}d.")
+    if is_time:
+        _warn_of_days(name, text, max(values))
     return values
+
+
+def time(name: str, text: str) -> float:
+    """One time, in years."""
+    years = float(_exact(name, text, is_time=True))
+    _warn_of_days(name, text, years)
+    return years
+
+
+def _warn_of_days(name: str, text: str, years: float) -> None:
+    if 30 <= years < math.inf and not re.search("[yY]", text):
+        warn(f"{name} {years:g} is read as years. For days, write {years:g}d.")
 
 
 def parameter(name: str, text: str, spec: Spec) -> Any:

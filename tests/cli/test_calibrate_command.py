@@ -82,12 +82,16 @@ def test_fits_are_compared_and_names_stay_text(cli, tmp_path):
 
 
 def test_a_fit_that_does_not_converge_is_saved_and_fails(cli):
-    dtc.save(dtc.BlackScholes(sigma=1.5), "far.json")
-    result = cli(f"calibrate '{QUOTES}' --model far.json --max-steps 1 --out fit.json")
+    dtc.save(dtc.BlackScholes(sigma=1.5), "max_steps.json")
+    result = cli(f"calibrate '{QUOTES}' --model max_steps.json --max-steps 1 --out fit.json")
     assert result.status == 1
-    assert "NOT converged" in result.out
-    assert "--max-steps" in result.err
+    assert "NOT converged after 1 step:" in result.out
+    assert "The fit of max_steps.json did not converge: it reached --max-steps." in result.err
     assert "had not converged" in cli("price --model fit.json --strike 100 --maturity 1").err
+
+
+def test_a_name_that_was_typed_is_not_spelled_as_a_flag(cli):
+    assert "--fix names 'sigma[max_steps]', but" in cli(FLAT, "--fix", "sigma[max_steps]=1").err
 
 
 def test_an_option_goes_to_each_model_that_has_the_parameter():

@@ -1,9 +1,13 @@
+import csv
 import inspect
+import os
+import re
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
-from dtc_jax import read_chain
+from dtc_jax import Chain, read_chain
 from dtc_jax.cli.chain import chain
 from tests.chains import market_data as data
 
@@ -98,3 +102,64 @@ def test_every_argument_of_the_reader_is_an_option():
         inspect.signature(read_chain).parameters.keys() - inspect.signature(chain).parameters.keys()
     )
     assert missing == {"source"}
+
+
+@pytest.mark.parametrize(
+    ("flags", "weeks"),
+    [
+        ("--min-maturity 14d", range(2, 53)),
+        ("--min-maturity 1M --max-maturity 0.5y", range(5, 27)),
+        ("--max-maturity 0.1", range(1, 6)),
+        *((f"--min-maturity {7 * n}d --max-maturity {n}w", [n]) for n in (1, 3, 5, 7, 11)),
+    ],
+)
+def test_limits_on_maturity_take_any_time_and_keep_their_ends(cli, flags, weeks):
+    rows = (f"{n}W,100,100,1,0.2\n" for n in range(1, 53))
+    Path("w.csv").write_text("tenor,strike,forward,discount,implied_vol\n" + "".join(rows))
+    found = cli(f"chain w.csv --json {flags}").json["expiries"]
+    assert [round(row["maturity"] * 365 / 7) for row in found] == list(weeks)
+
+
+def test_limits_on_maturity_explain_a_slip(cli, quotes):
+    assert "For days, write 90d." in cli("chain --max-maturity 90", quotes).err
+    refused = cli("calibrate --model heston --min-maturity soon", quotes)
+    assert "--min-maturity takes years, or a time such as 30d" in refused.err
+
+
+@pytest.mark.parametrize(
+    "header",
+    ["`spot`", "it's `rate=1`", "'\"`date`\\", "`spot` " * 40],
+    ids=["plain", "apostrophe", "both marks", "cut short"],
+)
+def test_text_from_the_file_is_not_spelled_as_flags(cli, header):
+    with open("`sheet`.csv", "w", newline="") as file:
+        csv.writer(file).writerows([[header, "b"], [1, 2]])
+    message = cli("chain `sheet`.csv").err
+    assert message.startswith("Error: '`sheet`.csv' has neither")
+    assert repr(header.strip())[:150] in message
+    assert re.findall(r"--\w+", message) == ["--column"]
+
+
+def test_one_of_a_thing_is_singular(cli, monkeypatch):
+    titles = []
+    monkeypatch.setattr("matplotlib.axes.Axes.set_title", lambda _, text, **__: titles.append(text))
+    Path("one.csv").write_text("days,strike,forward,discount,implied_vol\n1,100,100,1,0.2\n")
+    assert cli("chain one.csv --plot one.png").out.startswith("Kept 1 of 1 quote. ")
+    assert titles == ["1 day"]
+    one = Chain(maturity=1, strike=100, forward=100, discount=1, implied_vol=0.2)
+    assert repr(one) == "Chain(1 quote, 1 maturity of 1 year, spot 100)"
+
+
+@pytest.mark.skipif(not hasattr(os, "statvfs"), reason="Windows does not tell them apart")
+@pytest.mark.parametrize(
+    ("read_only", "cause"), [(True, "the file system is read-only"), (False, "permission denied")]
+)
+def test_a_path_that_cannot_be_written_gets_its_true_cause(
+    cli, quotes, monkeypatch, read_only, cause
+):
+    flags = os.ST_NOSUID | read_only * os.ST_RDONLY
+    monkeypatch.setattr(os, "access", lambda path, mode: mode != os.W_OK)
+    monkeypatch.setattr(os, "statvfs", lambda path: SimpleNamespace(f_flag=flags))
+    result = cli("chain --out tidy.csv", quotes)
+    assert (result.status, result.out) == (1, "")
+    assert f"Cannot write tidy.csv: {cause}" in result.err

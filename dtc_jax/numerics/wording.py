@@ -1,0 +1,50 @@
+"""Counts and quotations in messages."""
+
+import re
+from collections.abc import Callable, Mapping
+
+# A string as `repr` writes it. The apostrophe in "the file's name" does not open one.
+_QUOTED = re.compile(r"""(?<!\w)b?(?P<mark>['"])(?:\\.|(?!(?P=mark))[^\\])*(?P=mark)""")
+
+
+def counted(number: float, noun: str, plural: str = "", *, spec: str = ",") -> str:
+    """The number in the format `spec`, and a noun that agrees with what is shown.
+
+    >>> counted(1.0004, "day", spec=".3g"), counted(1200, "expiry", "expiries")
+    ('1 day', '1,200 expiries')
+    """
+    shown = format(number, spec)
+    return f"{shown} {noun if shown == '1' else plural or noun + 's'}"
+
+
+def quote(value: object, width: int = 60) -> str:
+    """`repr`, cut to about `width`. A string that is cut is closed, so `respell` finds its end.
+
+    >>> print(quote(["strike", "implied volatility"], 20))
+    ['strike', 'implied ...'
+    """
+    text = repr(value)
+    if len(text) <= width:
+        return text
+    for found in _QUOTED.finditer(text):
+        if found.end() > width:
+            if found.start("mark") < width:
+                return f"{text[:width]}...{found['mark']}"
+            break
+    return f"{text[:width]}..."
+
+
+def respell(message: str, rules: Mapping[str, str | Callable[[re.Match[str]], str]]) -> str:
+    """The message with each pattern replaced as by `re.sub`, except inside what it quotes.
+
+    >>> print(respell("The file's 'spot' is not the spot.", {"spot": "--spot"}))
+    The file's 'spot' is not the --spot.
+    """
+
+    def replace(found: re.Match[str]) -> str:
+        for pattern, new in rules.items():
+            if own := re.compile(pattern).match(message, found.start()):
+                return own.expand(new) if isinstance(new, str) else new(own)
+        return found[0]
+
+    return re.sub("|".join([*rules, _QUOTED.pattern]), replace, message)

@@ -3,11 +3,16 @@
 import contextlib
 import os
 import sys
+import traceback
+import warnings
 from pathlib import Path
+from typing import Any
 
 import jax
 
 MAX_BYTES = 10**9
+_UNREADABLE = "Error reading persistent compilation cache"
+_UNWRITABLE = "Error writing persistent compilation cache"
 
 
 def default_folder() -> Path:
@@ -22,7 +27,7 @@ def default_folder() -> Path:
 
 
 def trim(folder: Path, limit: int = MAX_BYTES) -> None:
-    """Removes the oldest programs past the limit. JAX's own eviction needs another package."""
+    """Removes the oldest programs past the limit. JAX's own eviction locks at each read."""
     found = [(path, path.stat()) for path in folder.glob("*-cache")]
     for path, status in sorted(found, key=lambda pair: -pair[1].st_mtime):
         limit -= status.st_size
@@ -46,3 +51,32 @@ def enable() -> None:
         jax.config.update("jax_compilation_cache_dir", str(folder))
     if "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS" not in os.environ:
         jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.0)
+
+
+def repair_when_warned() -> None:
+    """Keeps JAX's warnings about the cache from the user, and removes entries that it cannot read.
+
+    JAX warns of such an entry and compiles the program again, but never writes over a file. With
+    the file gone, the same run stores a sound one. A sound cache costs no check. Call this inside
+    `warnings.catch_warnings`, which undoes it.
+    """
+    show = warnings.showwarning
+
+    def repair_or_show(message: Warning | str, *details: Any, **more: Any) -> None:
+        if str(message).startswith(_UNREADABLE):
+            _remove_entry_being_read()
+        else:
+            show(message, *details, **more)
+
+    warnings.filterwarnings("always", _UNREADABLE)
+    warnings.filterwarnings("ignore", _UNWRITABLE)
+    warnings.showwarning = repair_or_show
+
+
+def _remove_entry_being_read() -> None:
+    # The warning names only the function, which many sound entries share. The key is on the stack.
+    for frame, _ in traceback.walk_stack(None):
+        if key := frame.f_locals.get("cache_key"):
+            with contextlib.suppress(OSError):  # read-only, or another run has removed it
+                Path(jax.config.values["jax_compilation_cache_dir"], f"{key}-cache").unlink()
+            return

@@ -20,6 +20,7 @@ WITH_EXAMPLES = [str(page.relative_to(ROOT)) for page in PAGES if examples(page)
 QUICK = ["docs/chains.md", "docs/method.md", "docs/plots.md"]
 
 
+@pytest.mark.filterwarnings("error::dtc_jax.PercentWarning")
 @pytest.mark.parametrize("name", mostly_slow(WITH_EXAMPLES, but=QUICK))
 def test_examples_run(name, tmp_path, monkeypatch):
     page = ROOT / name

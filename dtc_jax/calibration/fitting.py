@@ -11,13 +11,14 @@ from dtc_jax.calibration.exploration import compare, explore
 from dtc_jax.calibration.fit import Fit
 from dtc_jax.calibration.instruments import Instruments
 from dtc_jax.calibration.levenberg import Status
-from dtc_jax.calibration.options import Bounds, Fixed, Options, accuracy_of, settle
+from dtc_jax.calibration.options import Bounds, Fixed, Options, accuracy_of, fractions, settle
 from dtc_jax.calibration.search import Outcome, Progress, Rival, Search
 from dtc_jax.calibration.starts import at_the_money, scatter
 from dtc_jax.chains.chain import Chain
 from dtc_jax.models.base import Model
 from dtc_jax.numerics.domains import Interval
 from dtc_jax.numerics.fields import check_value, is_traced
+from dtc_jax.numerics.percent import warn_user
 from dtc_jax.numerics.precision import require_x64
 from dtc_jax.numerics.wording import counted
 from dtc_jax.pricing.problem import expect
@@ -86,6 +87,7 @@ def calibrate(
     options = settle(
         start, chain, fixed, bounds, weights, robust, prior, prior_weight, feller, also
     )
+    warn_user(fractions(start, fixed, robust))
     for name, count, most in (("starts", starts, _MOST_STARTS), ("max_steps", max_steps, 10**9)):
         if count is not None and not (isinstance(count, int | np.integer) and 1 <= count <= most):
             raise ValueError(f"{name} must be a whole number from 1 to {most}, but is {count!r}.")

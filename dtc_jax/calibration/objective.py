@@ -10,7 +10,7 @@ from jaxtyping import Array, Float
 
 from dtc_jax.calibration.fitting import prepare
 from dtc_jax.calibration.goal import Goal
-from dtc_jax.calibration.options import settle
+from dtc_jax.calibration.options import fractions, settle
 from dtc_jax.calibration.region import TOUCHING, Region
 from dtc_jax.calibration.schema import Theta, schema_of
 from dtc_jax.calibration.starts import off_the_edge
@@ -18,6 +18,7 @@ from dtc_jax.chains.chain import Chain
 from dtc_jax.models.base import Model
 from dtc_jax.numerics.derivatives import spoil, with_value
 from dtc_jax.numerics.lapack import pinv
+from dtc_jax.numerics.percent import warn_user
 from dtc_jax.numerics.products import matmul
 
 
@@ -43,6 +44,7 @@ class Objective(eqx.Module):
     def __init__(self, model: Model | type[Model], chain: Chain, **options: Any) -> None:
         model = prepare(model, chain)
         self._goal, self._places = settle(model, chain, **options).goal(model, chain)
+        warn_user(fractions(model, options.get("fixed", ()), options.get("robust")))
         region = self._goal.region
         self.start = region.schema.chart.encode(off_the_edge(region, region.schema.flatten(model)))
 

@@ -2,7 +2,7 @@
 
 import dataclasses
 import functools
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import jax
@@ -18,10 +18,14 @@ from dtc_jax.chains.vols import Floats
 from dtc_jax.models.base import Model
 from dtc_jax.numerics.domains import NON_NEGATIVE, POSITIVE, REAL
 from dtc_jax.numerics.fields import as_floats, check_value
+from dtc_jax.numerics.percent import Given
 from dtc_jax.numerics.wording import quote
 
 Fixed = Mapping[str, Any] | Iterable[str] | str
 Bounds = Mapping[str, tuple[Any, Any]]
+
+#: The size from which `robust`, an error in volatility, was probably meant in percent.
+USUAL_ROBUST = 0.25
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -117,6 +121,17 @@ def settle(
     if not all(isinstance(quoted, Instruments) for quoted in listed):
         raise ValueError("also must list quotes such as dtc.Instruments(contract, price).")
     return Options(_weights(chain, weights), low, high, anchor, pull, bend, bool(feller), listed)
+
+
+def fractions(model: Model, fixed: Fixed, robust: float | None) -> Iterator[Given]:
+    """Of the options that `settle` has passed, those that could have been written in percent."""
+    if robust is not None:
+        yield Given("robust", robust, USUAL_ROBUST)
+    domains = {field.name: field.domain for field in schema_of(model).fields}
+    for name, value in fixed.items() if isinstance(fixed, Mapping) else ():
+        domain = domains.get(name) or domains.get(str(name).rpartition("[")[0])
+        if domain is not None and value is not None:
+            yield Given(f"fixed[{name!r}]", value, domain.usual)
 
 
 def _limits(schema: Schema, theta: Floats, fixed: Fixed, bounds: Bounds) -> tuple[Floats, Floats]:

@@ -21,6 +21,7 @@ from dtc_jax.cli.models import models
 from dtc_jax.cli.paper import paper
 from dtc_jax.cli.price import greeks, price
 from dtc_jax.cli.surface import surface
+from dtc_jax.numerics.percent import PercentWarning
 
 app = typer.Typer(
     add_completion=False,
@@ -58,6 +59,7 @@ def run(args: Sequence[str]) -> int:
                 option.metavar = ""  # not "<bool>", which reads as if a value were wanted
     with warnings.catch_warnings():
         warnings.showwarning = _show_warning
+        warnings.simplefilter("default", PercentWarning)
         cache.repair_when_warned()
         try:
             return command.main(args, "dtc-jax", standalone_mode=False) or 0

@@ -11,7 +11,7 @@ import typer
 
 from dtc_jax.calibration import fitting
 from dtc_jax.calibration.fit import Fit
-from dtc_jax.calibration.options import settle
+from dtc_jax.calibration.options import USUAL_ROBUST, settle
 from dtc_jax.calibration.search import Progress
 from dtc_jax.calibration.storage import save
 from dtc_jax.chains.chain import Chain
@@ -110,7 +110,7 @@ def calibrate(
     shared: dict[str, Any] = {"weights": weights, "feller": feller}
     if robust is not None:
         shared["robust"] = values.number("--robust", robust)
-        values.warn_of_percentage("--robust", shared["robust"], 0.25)
+        values.warn_of_percentage("--robust", shared["robust"], USUAL_ROBUST)
     if prior_weight is not None:
         if prior is None:
             raise ValueError("--prior-weight needs --prior, the saved fit to pull toward.")

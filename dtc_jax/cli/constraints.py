@@ -35,7 +35,7 @@ def _fixed(sources: Mapping[str, Source], fixes: list[str]) -> Iterator[tuple[st
             if text is None and sources[label].model is None:
                 raise ValueError(f"--fix needs a value, as in {name}=2, unless --model is a file.")
             number = None if text is None else values.parameter(f"--fix {name}", text, spec)
-            values.warn_of_percentage(name, number or 0, values.usual_limit(spec))
+            values.warn_of_percentage(name, number or 0, spec.domain.usual)
             yield label, name, number
 
 

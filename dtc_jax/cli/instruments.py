@@ -6,7 +6,7 @@ import numpy as np
 
 from dtc_jax.calibration.instruments import Instruments
 from dtc_jax.chains.numbers import clean
-from dtc_jax.cli import catalog, output
+from dtc_jax.cli import catalog, output, values
 
 
 def read_instruments(path: Path) -> list[Instruments]:
@@ -38,5 +38,8 @@ def read_instruments(path: Path) -> list[Instruments]:
             raise ValueError(f"{table.label}: leave {extra[0]} empty for the contract {name}.")
         if gaps := [t for t in catalog.required(cls) if np.isnan(fields.get(t, np.nan)).any()]:
             raise ValueError(f"{table.label}: every {name} needs {output.listing(gaps)}.")
+        for term, column in fields.items():
+            limit = catalog.numbers(cls)[term].domain.usual
+            values.warn_of_percentage(f"{table.label}: {term}", column, limit)
         found.append(Instruments(cls(**fields), **quoted))
     return found

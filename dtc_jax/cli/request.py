@@ -12,7 +12,7 @@ from dtc_jax.cli import catalog, output, terms, values
 from dtc_jax.market.market import Market
 from dtc_jax.models.base import Model
 from dtc_jax.models.piecewise import Piecewise
-from dtc_jax.numerics.domains import POSITIVE, REAL
+from dtc_jax.numerics.domains import POSITIVE, RATE, REAL
 from dtc_jax.numerics.fields import check_value, specs
 
 
@@ -111,7 +111,7 @@ def read_parameters(cls: type[Model], pairs: list[str]) -> dict[str, Any]:
         if name in found:
             raise ValueError(f"{name} is given twice.")
         found[name] = values.parameter(name, text, known[name])
-        values.warn_of_percentage(name, found[name], values.usual_limit(known[name]))
+        values.warn_of_percentage(name, found[name], known[name].domain.usual)
     return found
 
 
@@ -171,7 +171,7 @@ def build_market(
             fields[name] = values.number(f"--{name}", text)
             check_value(f"--{name}", fields[name], POSITIVE if name == "spot" else REAL)
             if name != "spot":
-                values.warn_of_percentage(f"--{name}", fields[name], 0.25)
+                values.warn_of_percentage(f"--{name}", fields[name], RATE.usual)
     if "spot" not in fields:
         raise ValueError("Give the underlying's price today, as in --spot 100.")
     return Market(**fields)

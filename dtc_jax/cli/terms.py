@@ -110,7 +110,7 @@ def build_grid(cls: type[Contract], terms: dict[str, Any], pad: bool = True) -> 
         axes[term] = values.series(flag(term), ",".join(given[term]), "years" in spec.doc)
         for extreme in (min(axes[term]), max(axes[term])):
             check_value(flag(term), extreme, spec.domain)
-        values.warn_of_percentage(flag(term), axes[term], values.usual_limit(spec))
+        values.warn_of_percentage(flag(term), axes[term], spec.domain.usual)
     if (count := math.prod(map(len, axes.values()))) > values.MAX_CONTRACTS:
         raise ValueError(
             f"These terms make {count:,} contracts, and the limit is {values.MAX_CONTRACTS:,}."

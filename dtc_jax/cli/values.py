@@ -2,6 +2,7 @@
 
 import math
 import re
+import warnings
 from decimal import Decimal
 from typing import Any
 
@@ -9,6 +10,7 @@ import numpy as np
 
 from dtc_jax.cli.output import warn
 from dtc_jax.numerics.fields import Spec
+from dtc_jax.numerics.percent import Given, PercentWarning, doubts
 
 MAX_CONTRACTS = 100_000
 _PER_YEAR = {"d": Decimal(365), "w": Decimal(365) / 7, "m": Decimal(12), "y": Decimal(1)}
@@ -103,16 +105,9 @@ def spell(value: Any, digits: int = 6) -> str:
 
 def warn_of_percentage(name: str, value: Any, limit: float) -> None:
     """Warns of a finite value so large that it was probably meant in percent."""
-    suspect = [x for x in np.ravel(value).tolist() if limit <= abs(x) < math.inf]
-    if suspect:
-        x = suspect[0]
-        warn(f"{name} is {x:g}, which means {100 * x:g}%. For {x:g}%, write {x / 100:g}.")
+    if text := doubts([Given(name, value, limit)]):
+        warnings.warn(text, PercentWarning, stacklevel=1)  # from one line, so that none repeats
 
 
 def usual_limit(spec: Spec) -> float:
-    """The size at which a field looks like a percentage, going by what it says that it is."""
-    if re.search("price|correlation|decay|a unit|variance rate|1 /", spec.doc):
-        return math.inf
-    if "volatility of" in spec.doc:
-        return 30.0  # the 3/2 model's is often near 10
-    return 2.0 if re.search("volatility|variance|log jump", spec.doc) else math.inf
+    return spec.domain.usual

@@ -11,7 +11,7 @@ from jaxtyping import Array
 from dtc_jax.clocks.base import ClockPair, Exponents, Factors, State, Time, Z
 from dtc_jax.clocks.cojumps import CoJumps, bounded, jump_transform
 from dtc_jax.clocks.shifts import shift_total
-from dtc_jax.numerics.domains import CORRELATION, NON_NEGATIVE, REAL
+from dtc_jax.numerics.domains import CORRELATION, NON_NEGATIVE, REAL, VOL_OF_VOL
 from dtc_jax.numerics.elementary import safe_sqrt
 from dtc_jax.numerics.fields import Matrix, Scalar, Vector, parameter, replace
 from dtc_jax.numerics.stiff import solve_stiff
@@ -44,7 +44,7 @@ class AffineClocks(ClockPair):
     y0: Vector = parameter(NON_NEGATIVE, shape=(None,), doc="today's factors")
     drift: Vector = parameter(NON_NEGATIVE, shape=(None,), doc="drift when all factors are 0")
     reversion: Matrix = parameter(REAL, shape=(None, None), doc="mean reversion")
-    sigma: Vector = parameter(NON_NEGATIVE, shape=(None,), doc="volatility of each factor")
+    sigma: Vector = parameter(VOL_OF_VOL, shape=(None,), doc="volatility of each factor")
     rho: Vector = parameter(CORRELATION, shape=(None,), doc="correlation with the price")
     variance: Vector = parameter(NON_NEGATIVE, shape=(None,), doc="variance, per factor")
     jump_rate: Vector = parameter(NON_NEGATIVE, shape=(None,), doc="jump rate, per factor")

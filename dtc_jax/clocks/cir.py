@@ -7,7 +7,7 @@ import jax.numpy as jnp
 
 from dtc_jax.clocks.base import Clock, Factors, State, Time, Z
 from dtc_jax.clocks.shifts import shift_root
-from dtc_jax.numerics.domains import CORRELATION, NON_NEGATIVE
+from dtc_jax.numerics.domains import CORRELATION, NON_NEGATIVE, VOL_OF_VOL
 from dtc_jax.numerics.fields import Scalar, parameter, replace
 from dtc_jax.numerics.riccati import solve_riccati
 
@@ -23,7 +23,7 @@ class CIRClock(Clock):
     v0: Scalar = parameter(NON_NEGATIVE, doc="today's activity")
     kappa: Scalar = parameter(NON_NEGATIVE, doc="speed of mean reversion")
     theta: Scalar = parameter(NON_NEGATIVE, doc="long-run activity")
-    sigma: Scalar = parameter(NON_NEGATIVE, doc="volatility of activity")
+    sigma: Scalar = parameter(VOL_OF_VOL, doc="volatility of activity")
     rho: Scalar = parameter(CORRELATION, doc="correlation with the price", default=0.0)
 
     def log_laplace(self, x: Z, p: Z, tau: Time) -> Z:

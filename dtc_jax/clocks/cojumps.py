@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 
 from dtc_jax.clocks.base import Exponents, Z
-from dtc_jax.numerics.domains import NON_NEGATIVE, REAL, Interval
+from dtc_jax.numerics.domains import LOG_JUMP, NON_NEGATIVE, VOLATILITY, Interval
 from dtc_jax.numerics.elementary import exp, inverse, log
 from dtc_jax.numerics.fields import Checked, Scalar, Vector, parameter
 from dtc_jax.numerics.half_line import half_line_integral
@@ -25,8 +25,8 @@ class CoJumps(Checked):
     intensity: Scalar = parameter(NON_NEGATIVE, doc="jumps a year when all factors are 0")
     excitation: Vector = parameter(NON_NEGATIVE, shape=(None,), doc="jumps a year, per factor")
     size: Vector = parameter(NON_NEGATIVE, shape=(None,), doc="mean jump of each factor")
-    mean: Scalar = parameter(REAL, doc="mean of the log jump's own part", default=0.0)
-    std: Scalar = parameter(NON_NEGATIVE, doc="deviation of the log jump's own part", default=0.0)
+    mean: Scalar = parameter(LOG_JUMP, doc="mean of the log jump's own part", default=0.0)
+    std: Scalar = parameter(VOLATILITY, doc="deviation of the log jump's own part", default=0.0)
     slope: Scalar = parameter(
         Interval(high=1.0, open_high=True), doc="log jump for a mean jump in activity", default=0.0
     )

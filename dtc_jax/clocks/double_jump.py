@@ -10,7 +10,7 @@ import jax.numpy as jnp
 from dtc_jax.clocks.base import ClockPair, Exponents, Factors, State, Time, Z
 from dtc_jax.clocks.cir import CIRClock
 from dtc_jax.clocks.cojumps import JumpTransform, bounded, jump_transform
-from dtc_jax.numerics.domains import NON_NEGATIVE, REAL
+from dtc_jax.numerics.domains import LOG_JUMP, NON_NEGATIVE, REAL, VARIANCE, VOLATILITY
 from dtc_jax.numerics.elementary import inverse
 from dtc_jax.numerics.fields import Scalar, parameter, replace
 from dtc_jax.numerics.riccati import solve_riccati
@@ -34,9 +34,9 @@ class DoubleJumpClocks(ClockPair):
 
     variance: CIRClock
     intensity: Scalar = parameter(NON_NEGATIVE, doc="jumps a year")
-    jump_mean: Scalar = parameter(REAL, doc="mean of the log jump's own part")
-    jump_std: Scalar = parameter(NON_NEGATIVE, doc="deviation of the log jump's own part")
-    var_jump_mean: Scalar = parameter(NON_NEGATIVE, doc="mean jump of variance")
+    jump_mean: Scalar = parameter(LOG_JUMP, doc="mean of the log jump's own part")
+    jump_std: Scalar = parameter(VOLATILITY, doc="deviation of the log jump's own part")
+    var_jump_mean: Scalar = parameter(VARIANCE, doc="mean jump of variance")
     jump_corr: Scalar = parameter(REAL, doc="log jump for a unit jump of variance")
 
     def rules(self) -> Iterator[tuple[Any, str]]:

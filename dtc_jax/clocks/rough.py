@@ -7,7 +7,7 @@ from jaxtyping import Array
 
 from dtc_jax.clocks.base import Clock, Time, Z
 from dtc_jax.clocks.shifts import shift_root
-from dtc_jax.numerics.domains import CORRELATION, NON_NEGATIVE, Interval
+from dtc_jax.numerics.domains import CORRELATION, NON_NEGATIVE, VOL_OF_VOL, Interval
 from dtc_jax.numerics.fields import Scalar, parameter, replace
 from dtc_jax.numerics.fractional import QUICK, THOROUGH, Scheme, solve_fractional
 from dtc_jax.numerics.loops import ragged_sum
@@ -28,7 +28,7 @@ class RoughClock(Clock):
     v0: Scalar = parameter(NON_NEGATIVE, doc="today's activity")
     kappa: Scalar = parameter(NON_NEGATIVE, doc="speed of mean reversion")
     theta: Scalar = parameter(NON_NEGATIVE, doc="long-run activity")
-    sigma: Scalar = parameter(NON_NEGATIVE, doc="volatility of activity")
+    sigma: Scalar = parameter(VOL_OF_VOL, doc="volatility of activity")
     rho: Scalar = parameter(CORRELATION, doc="correlation with the price")
     hurst: Scalar = parameter(HURST, doc="roughness: the Hurst exponent")
 

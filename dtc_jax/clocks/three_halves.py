@@ -8,7 +8,7 @@ import jax.numpy as jnp
 
 from dtc_jax.clocks.base import Clock, Time, Z
 from dtc_jax.clocks.shifts import shift_root
-from dtc_jax.numerics.domains import CORRELATION, NON_NEGATIVE, POSITIVE
+from dtc_jax.numerics.domains import CORRELATION, NON_NEGATIVE, POSITIVE_VOL_OF_VOL
 from dtc_jax.numerics.elementary import exprel, inverse, sqrt
 from dtc_jax.numerics.fields import Scalar, parameter, replace
 from dtc_jax.numerics.kummer import log_kummer
@@ -36,7 +36,7 @@ class ThreeHalvesClock(Clock):
     v0: Scalar = parameter(NON_NEGATIVE, doc="today's activity")
     kappa: Scalar = parameter(NON_NEGATIVE, doc="speed of mean reversion, a unit of activity")
     theta: Scalar = parameter(NON_NEGATIVE, doc="activity at which the drift is zero")
-    sigma: Scalar = parameter(POSITIVE, doc="volatility of activity")
+    sigma: Scalar = parameter(POSITIVE_VOL_OF_VOL, doc="volatility of activity")
     rho: Scalar = parameter(CORRELATION, doc="correlation with the price", default=0.0)
 
     def rules(self) -> Iterator[tuple[Any, str]]:

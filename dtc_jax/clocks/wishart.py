@@ -8,7 +8,13 @@ import jax.numpy as jnp
 
 from dtc_jax.clocks.base import ClockPair, Exponents, Factors, State, Time, Z
 from dtc_jax.clocks.shifts import shift_root
-from dtc_jax.numerics.domains import CORRELATION, REAL, Covariance, Interval, Stable
+from dtc_jax.numerics.domains import (
+    CORRELATION,
+    SIGNED_VOL_OF_VOL,
+    Covariance,
+    Interval,
+    Stable,
+)
 from dtc_jax.numerics.fields import Matrix, Scalar, parameter, replace
 from dtc_jax.numerics.riccati_2x2 import Symmetric, solve_riccati_2x2
 
@@ -25,7 +31,7 @@ class WishartClocks(ClockPair):
 
     Sigma0: Matrix = parameter(Covariance(), shape=(2, 2), doc="today's Σ")
     M: Matrix = parameter(Stable(), shape=(2, 2), doc="mean reversion")
-    Q: Matrix = parameter(REAL, shape=(2, 2), doc="volatility of Σ")
+    Q: Matrix = parameter(SIGNED_VOL_OF_VOL, shape=(2, 2), doc="volatility of Σ")
     c: Scalar = parameter(Interval(1.0), doc="degrees of freedom")
     rho: Scalar = parameter(CORRELATION, doc="correlation with the price")
 

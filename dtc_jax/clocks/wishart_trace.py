@@ -10,7 +10,7 @@ import numpy as np
 
 from dtc_jax.clocks.base import Clock, Factors, State, Time, Z
 from dtc_jax.clocks.shifts import shift_total
-from dtc_jax.numerics.domains import NON_NEGATIVE, REAL, Covariance, Stable
+from dtc_jax.numerics.domains import NON_NEGATIVE, REAL, SIGNED_VOL_OF_VOL, Covariance, Stable
 from dtc_jax.numerics.fields import Matrix, Scalar, parameter, replace
 from dtc_jax.numerics.riccati_matrix import solve_riccati_matrix
 from dtc_jax.numerics.small_matrices import Matrices, identity, product
@@ -31,7 +31,7 @@ class WishartTraceClock(Clock):
 
     Sigma0: Matrix = parameter(Covariance(), shape=SQUARE, doc="today's Σ")
     M: Matrix = parameter(Stable(), shape=SQUARE, doc="mean reversion")
-    Q: Matrix = parameter(REAL, shape=SQUARE, doc="volatility of Σ")
+    Q: Matrix = parameter(SIGNED_VOL_OF_VOL, shape=SQUARE, doc="volatility of Σ")
     c: Scalar = parameter(NON_NEGATIVE, doc="degrees of freedom")
     R: Matrix = parameter(REAL, shape=SQUARE, doc="correlation with the price")
 

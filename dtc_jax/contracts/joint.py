@@ -11,7 +11,7 @@ from jaxtyping import Array, Bool, Float
 from dtc_jax.contracts.base import StrikeContract
 from dtc_jax.contracts.realized import RealizedContract
 from dtc_jax.contracts.vanilla import Call, DigitalCall
-from dtc_jax.numerics.domains import NON_NEGATIVE, Interval
+from dtc_jax.numerics.domains import NON_NEGATIVE, VARIANCE, VOLATILITY, Fractions
 from dtc_jax.numerics.elementary import safe_sqrt
 from dtc_jax.numerics.fields import Values, term
 
@@ -25,7 +25,7 @@ class TargetVolOption(RealizedContract, StrikeContract):
     shared_terms: ClassVar[tuple[str, ...]] = ("maturity", "accrued_variance")
 
     strike: Values = term(NON_NEGATIVE, doc="strike price")
-    target_vol: Values = term(NON_NEGATIVE, doc="volatility at which one vanilla is paid")
+    target_vol: Values = term(VOLATILITY, doc="volatility at which one vanilla is paid")
     maturity: Values = term(NON_NEGATIVE, doc="years left")
 
     def payoff(self, spot: Values, variance: Values) -> Float[Array, "..."]:
@@ -89,7 +89,7 @@ class DoubleDigital(CorridorContract):
     shared_terms: ClassVar[tuple[str, ...]] = (*_HISTORY, "variance_strike")
 
     strike: Values = term(NON_NEGATIVE, doc="strike price")
-    variance_strike: Values = term(NON_NEGATIVE, doc="strike on realized variance, a year")
+    variance_strike: Values = term(VARIANCE, doc="strike on realized variance, a year")
     maturity: Values = term(NON_NEGATIVE, doc="years left")
 
     def payoff(self, spot: Values, variance: Values) -> Float[Array, "..."]:
@@ -101,7 +101,7 @@ class DoubleDigital(CorridorContract):
 
 
 @dataclasses.dataclass(frozen=True)
-class _Cap(Interval):
+class _Cap(Fractions):
     """An upper limit, which may be infinite."""
 
     def contains(self, x: Float[Array, "..."]) -> Bool[Array, "..."]:
@@ -123,7 +123,7 @@ class VolCappedCall(CorridorContract):
     shared_terms: ClassVar[tuple[str, ...]] = (*_HISTORY, "low", "high")
 
     strike: Values = term(NON_NEGATIVE, doc="strike price")
-    low: Values = term(NON_NEGATIVE, doc="least realized volatility that pays")
+    low: Values = term(VOLATILITY, doc="least realized volatility that pays")
     high: Values = term(_Cap(0.0), doc="greatest realized volatility that pays")
     maturity: Values = term(NON_NEGATIVE, doc="years left")
 

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from dtc_jax.contracts.realized import RealizedContract
-from dtc_jax.numerics.domains import NON_NEGATIVE
+from dtc_jax.numerics.domains import NON_NEGATIVE, VARIANCE
 from dtc_jax.numerics.elementary import safe_sqrt
 from dtc_jax.numerics.fields import Values, term
 
@@ -20,7 +20,7 @@ class VarianceContract(RealizedContract):
     shared_terms: ClassVar[tuple[str, ...]] = ("maturity", "accrued_variance")
     reads_spot: ClassVar[bool] = False
 
-    strike: Values = term(NON_NEGATIVE, doc="strike, as a variance or a volatility")
+    strike: Values = term(VARIANCE, doc="strike, as a variance or a volatility")
     maturity: Values = term(NON_NEGATIVE, doc="years left")
     annualized: bool = eqx.field(default=True, static=True, kw_only=True)
 

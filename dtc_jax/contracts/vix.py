@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from dtc_jax.contracts.base import Contract, Fixings
-from dtc_jax.numerics.domains import NON_NEGATIVE
+from dtc_jax.numerics.domains import NON_NEGATIVE, VOLATILITY
 from dtc_jax.numerics.fields import Values, term
 
 
@@ -47,7 +47,7 @@ class VixOption(VixContract):
 
     above: ClassVar[bool]
 
-    strike: Values = term(NON_NEGATIVE, doc="strike, as a volatility")
+    strike: Values = term(VOLATILITY, doc="strike, as a volatility")
     maturity: Values = term(NON_NEGATIVE, doc="years left")
 
     def payoff(self, spot: Values, variance: Values) -> Float[Array, "..."]:

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Complex
 
 from dtc_jax.jumps.base import JumpLaw, is_plain
-from dtc_jax.numerics.domains import NON_NEGATIVE, REAL
+from dtc_jax.numerics.domains import LOG_JUMP, VOLATILITY
 from dtc_jax.numerics.elementary import exp, inverse, log
 from dtc_jax.numerics.fields import Scalar, parameter
 
@@ -22,8 +22,8 @@ class NormalJumps(JumpLaw):
     -0.040688
     """
 
-    mean: Scalar = parameter(REAL, doc="mean of the log jump")
-    std: Scalar = parameter(NON_NEGATIVE, doc="standard deviation of the log jump")
+    mean: Scalar = parameter(LOG_JUMP, doc="mean of the log jump")
+    std: Scalar = parameter(VOLATILITY, doc="standard deviation of the log jump")
 
     def exponent(self, p: Z, s: Z) -> Z:
         return self._compensator(p) - exp(self._log_transform(p, s))

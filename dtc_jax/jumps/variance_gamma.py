@@ -9,7 +9,7 @@ from jaxtyping import Array, Complex
 
 from dtc_jax.jumps.base import JumpLaw, is_plain
 from dtc_jax.jumps.tempered_stable import TemperedStableJumps
-from dtc_jax.numerics.domains import POSITIVE, REAL
+from dtc_jax.numerics.domains import POSITIVE, POSITIVE_VOLATILITY, REAL
 from dtc_jax.numerics.elementary import logrel
 from dtc_jax.numerics.fields import Scalar, parameter
 
@@ -33,7 +33,7 @@ class VarianceGammaJumps(JumpLaw):
     -0.017041
     """
 
-    sigma: Scalar = parameter(POSITIVE, doc="volatility in gamma time")
+    sigma: Scalar = parameter(POSITIVE_VOLATILITY, doc="volatility in gamma time")
     nu: Scalar = parameter(POSITIVE, doc="variance rate of gamma time")
     theta: Scalar = parameter(REAL, doc="drift in gamma time")
 

@@ -5,7 +5,7 @@ from typing import Self
 from dtc_jax.clocks.constant import ConstantClock
 from dtc_jax.clocks.independent import IndependentClocks
 from dtc_jax.models.base import DTCModel, Model
-from dtc_jax.numerics.domains import NON_NEGATIVE
+from dtc_jax.numerics.domains import VOLATILITY
 from dtc_jax.numerics.fields import Scalar, parameter
 
 
@@ -15,7 +15,7 @@ class BlackScholes(Model):
     >>> model = dtc.BlackScholes(sigma=0.2)
     """
 
-    sigma: Scalar = parameter(NON_NEGATIVE, doc="volatility")
+    sigma: Scalar = parameter(VOLATILITY, doc="volatility")
 
     def parts(self) -> DTCModel:
         return DTCModel(IndependentClocks(ConstantClock(self.sigma**2)))

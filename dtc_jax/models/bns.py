@@ -6,7 +6,7 @@ from typing import Any, Self
 from dtc_jax.clocks.cir import CIRClock
 from dtc_jax.clocks.double_jump import DoubleJumpClocks, finite_forward
 from dtc_jax.models.base import DTCModel, Model
-from dtc_jax.numerics.domains import NON_NEGATIVE, REAL
+from dtc_jax.numerics.domains import NON_NEGATIVE, REAL, VARIANCE
 from dtc_jax.numerics.fields import Scalar, parameter
 
 
@@ -21,10 +21,10 @@ class BNS(Model):
     >>> model = dtc.BNS(v0=0.04, kappa=1.5, intensity=1.2, var_jump_mean=0.05, jump_corr=-1.5)
     """
 
-    v0: Scalar = parameter(NON_NEGATIVE, doc="today's variance")
+    v0: Scalar = parameter(VARIANCE, doc="today's variance")
     kappa: Scalar = parameter(NON_NEGATIVE, doc="rate at which variance decays")
     intensity: Scalar = parameter(NON_NEGATIVE, doc="jumps a year")
-    var_jump_mean: Scalar = parameter(NON_NEGATIVE, doc="mean jump of variance")
+    var_jump_mean: Scalar = parameter(VARIANCE, doc="mean jump of variance")
     jump_corr: Scalar = parameter(REAL, doc="log jump for a unit jump of variance")
 
     def rules(self) -> Iterator[tuple[Any, str]]:

@@ -7,7 +7,7 @@ from dtc_jax.clocks.independent import IndependentClocks
 from dtc_jax.jumps.cgmy import CGMYJumps
 from dtc_jax.jumps.tempered_stable import POWER, UP_RATE
 from dtc_jax.models.base import DTCModel, Model
-from dtc_jax.numerics.domains import NON_NEGATIVE, POSITIVE
+from dtc_jax.numerics.domains import NON_NEGATIVE, POSITIVE, VOL_OF_VOL
 from dtc_jax.numerics.fields import Scalar, parameter
 
 
@@ -25,7 +25,7 @@ class CGMYCIR(Model):
     Y: Scalar = parameter(POWER, doc="power of small jumps")
     kappa: Scalar = parameter(NON_NEGATIVE, doc="speed of mean reversion of the activity")
     theta: Scalar = parameter(NON_NEGATIVE, doc="long-run activity; today's is 1")
-    sigma: Scalar = parameter(NON_NEGATIVE, doc="volatility of the activity")
+    sigma: Scalar = parameter(VOL_OF_VOL, doc="volatility of the activity")
 
     def parts(self) -> DTCModel:
         clocks = IndependentClocks(jumps=CIRClock(1.0, self.kappa, self.theta, self.sigma))

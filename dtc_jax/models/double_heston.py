@@ -6,7 +6,7 @@ from dtc_jax.clocks.cir import CIRClock
 from dtc_jax.clocks.independent import IndependentClocks
 from dtc_jax.clocks.sum import SumClock
 from dtc_jax.models.base import DTCModel, Model
-from dtc_jax.numerics.domains import CORRELATION, NON_NEGATIVE
+from dtc_jax.numerics.domains import CORRELATION, NON_NEGATIVE, VARIANCE, VOL_OF_VOL
 from dtc_jax.numerics.fields import Scalar, parameter
 
 
@@ -18,15 +18,15 @@ class DoubleHeston(Model):
     >>> model = dtc.DoubleHeston(0.02, 6.0, 0.02, 0.9, -0.8, 0.02, 0.5, 0.03, 0.3, -0.4)
     """
 
-    v0_1: Scalar = parameter(NON_NEGATIVE, doc="today's variance, factor 1")
+    v0_1: Scalar = parameter(VARIANCE, doc="today's variance, factor 1")
     kappa_1: Scalar = parameter(NON_NEGATIVE, doc="speed of mean reversion, factor 1")
-    theta_1: Scalar = parameter(NON_NEGATIVE, doc="long-run variance, factor 1")
-    sigma_1: Scalar = parameter(NON_NEGATIVE, doc="volatility of variance, factor 1")
+    theta_1: Scalar = parameter(VARIANCE, doc="long-run variance, factor 1")
+    sigma_1: Scalar = parameter(VOL_OF_VOL, doc="volatility of variance, factor 1")
     rho_1: Scalar = parameter(CORRELATION, doc="correlation with the price, factor 1")
-    v0_2: Scalar = parameter(NON_NEGATIVE, doc="today's variance, factor 2")
+    v0_2: Scalar = parameter(VARIANCE, doc="today's variance, factor 2")
     kappa_2: Scalar = parameter(NON_NEGATIVE, doc="speed of mean reversion, factor 2")
-    theta_2: Scalar = parameter(NON_NEGATIVE, doc="long-run variance, factor 2")
-    sigma_2: Scalar = parameter(NON_NEGATIVE, doc="volatility of variance, factor 2")
+    theta_2: Scalar = parameter(VARIANCE, doc="long-run variance, factor 2")
+    sigma_2: Scalar = parameter(VOL_OF_VOL, doc="volatility of variance, factor 2")
     rho_2: Scalar = parameter(CORRELATION, doc="correlation with the price, factor 2")
 
     def parts(self) -> DTCModel:

@@ -6,7 +6,15 @@ from typing import Any, Self
 from dtc_jax.clocks.cir import CIRClock
 from dtc_jax.clocks.double_jump import DoubleJumpClocks, finite_forward
 from dtc_jax.models.base import DTCModel, Model
-from dtc_jax.numerics.domains import CORRELATION, NON_NEGATIVE, REAL
+from dtc_jax.numerics.domains import (
+    CORRELATION,
+    LOG_JUMP,
+    NON_NEGATIVE,
+    REAL,
+    VARIANCE,
+    VOL_OF_VOL,
+    VOLATILITY,
+)
 from dtc_jax.numerics.fields import Scalar, parameter
 
 
@@ -24,15 +32,15 @@ class DoubleJump(Model):
     ... )
     """
 
-    v0: Scalar = parameter(NON_NEGATIVE, doc="today's variance")
+    v0: Scalar = parameter(VARIANCE, doc="today's variance")
     kappa: Scalar = parameter(NON_NEGATIVE, doc="speed of mean reversion")
-    theta: Scalar = parameter(NON_NEGATIVE, doc="long-run variance, without its jumps")
-    sigma: Scalar = parameter(NON_NEGATIVE, doc="volatility of variance")
+    theta: Scalar = parameter(VARIANCE, doc="long-run variance, without its jumps")
+    sigma: Scalar = parameter(VOL_OF_VOL, doc="volatility of variance")
     rho: Scalar = parameter(CORRELATION, doc="correlation of variance and price")
     intensity: Scalar = parameter(NON_NEGATIVE, doc="jumps a year")
-    jump_mean: Scalar = parameter(REAL, doc="mean of the log jump's own part")
-    jump_std: Scalar = parameter(NON_NEGATIVE, doc="deviation of the log jump's own part")
-    var_jump_mean: Scalar = parameter(NON_NEGATIVE, doc="mean jump of variance")
+    jump_mean: Scalar = parameter(LOG_JUMP, doc="mean of the log jump's own part")
+    jump_std: Scalar = parameter(VOLATILITY, doc="deviation of the log jump's own part")
+    var_jump_mean: Scalar = parameter(VARIANCE, doc="mean jump of variance")
     jump_corr: Scalar = parameter(REAL, doc="log jump for a unit jump of variance")
 
     def rules(self) -> Iterator[tuple[Any, str]]:

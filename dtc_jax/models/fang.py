@@ -6,7 +6,14 @@ from dtc_jax.clocks.cir import CIRClock
 from dtc_jax.clocks.independent import IndependentClocks
 from dtc_jax.jumps.normal import NormalJumps
 from dtc_jax.models.base import DTCModel, Model
-from dtc_jax.numerics.domains import CORRELATION, NON_NEGATIVE, REAL
+from dtc_jax.numerics.domains import (
+    CORRELATION,
+    LOG_JUMP,
+    NON_NEGATIVE,
+    VARIANCE,
+    VOL_OF_VOL,
+    VOLATILITY,
+)
 from dtc_jax.numerics.fields import Scalar, parameter
 
 
@@ -21,17 +28,17 @@ class Fang(Model):
     ... )
     """
 
-    v0: Scalar = parameter(NON_NEGATIVE, doc="today's variance")
+    v0: Scalar = parameter(VARIANCE, doc="today's variance")
     kappa: Scalar = parameter(NON_NEGATIVE, doc="speed of mean reversion")
-    theta: Scalar = parameter(NON_NEGATIVE, doc="long-run variance")
-    sigma: Scalar = parameter(NON_NEGATIVE, doc="volatility of variance")
+    theta: Scalar = parameter(VARIANCE, doc="long-run variance")
+    sigma: Scalar = parameter(VOL_OF_VOL, doc="volatility of variance")
     rho: Scalar = parameter(CORRELATION, doc="correlation of variance and price")
     intensity: Scalar = parameter(NON_NEGATIVE, doc="jumps a year")
-    jump_mean: Scalar = parameter(REAL, doc="mean of the log jump")
-    jump_std: Scalar = parameter(NON_NEGATIVE, doc="standard deviation of the log jump")
+    jump_mean: Scalar = parameter(LOG_JUMP, doc="mean of the log jump")
+    jump_std: Scalar = parameter(VOLATILITY, doc="standard deviation of the log jump")
     intensity_kappa: Scalar = parameter(NON_NEGATIVE, doc="the jump rate's mean reversion")
     intensity_theta: Scalar = parameter(NON_NEGATIVE, doc="long-run jump rate")
-    intensity_sigma: Scalar = parameter(NON_NEGATIVE, doc="volatility of the jump rate")
+    intensity_sigma: Scalar = parameter(VOL_OF_VOL, doc="volatility of the jump rate")
 
     def parts(self) -> DTCModel:
         variance = CIRClock(self.v0, self.kappa, self.theta, self.sigma, self.rho)

@@ -5,7 +5,7 @@ from typing import Self
 from dtc_jax.clocks.cir import CIRClock
 from dtc_jax.clocks.independent import IndependentClocks
 from dtc_jax.models.base import DTCModel, Model
-from dtc_jax.numerics.domains import CORRELATION, NON_NEGATIVE
+from dtc_jax.numerics.domains import CORRELATION, NON_NEGATIVE, VARIANCE, VOL_OF_VOL
 from dtc_jax.numerics.fields import Scalar, parameter
 
 
@@ -17,10 +17,10 @@ class Heston(Model):
     >>> model = dtc.Heston(v0=0.04, kappa=1.5, theta=0.05, sigma=0.6, rho=-0.7)
     """
 
-    v0: Scalar = parameter(NON_NEGATIVE, doc="today's variance")
+    v0: Scalar = parameter(VARIANCE, doc="today's variance")
     kappa: Scalar = parameter(NON_NEGATIVE, doc="speed of mean reversion")
-    theta: Scalar = parameter(NON_NEGATIVE, doc="long-run variance")
-    sigma: Scalar = parameter(NON_NEGATIVE, doc="volatility of variance")
+    theta: Scalar = parameter(VARIANCE, doc="long-run variance")
+    sigma: Scalar = parameter(VOL_OF_VOL, doc="volatility of variance")
     rho: Scalar = parameter(CORRELATION, doc="correlation of variance and price")
 
     def parts(self) -> DTCModel:

@@ -7,7 +7,7 @@ from dtc_jax.clocks.independent import IndependentClocks
 from dtc_jax.jumps.kou import PROBABILITY, KouJumps
 from dtc_jax.jumps.tempered_stable import UP_RATE
 from dtc_jax.models.base import DTCModel, Model
-from dtc_jax.numerics.domains import NON_NEGATIVE, POSITIVE
+from dtc_jax.numerics.domains import NON_NEGATIVE, POSITIVE, VOLATILITY
 from dtc_jax.numerics.fields import Scalar, parameter
 
 
@@ -17,7 +17,7 @@ class Kou(Model):
     >>> model = dtc.Kou(sigma=0.15, intensity=3.0, p_up=0.2, eta_up=25.0, eta_down=10.0)
     """
 
-    sigma: Scalar = parameter(NON_NEGATIVE, doc="volatility")
+    sigma: Scalar = parameter(VOLATILITY, doc="volatility")
     intensity: Scalar = parameter(NON_NEGATIVE, doc="jumps a year")
     p_up: Scalar = parameter(PROBABILITY, doc="probability that a jump is upward")
     eta_up: Scalar = parameter(UP_RATE, doc="1 / mean size of an upward log jump")

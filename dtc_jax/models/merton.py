@@ -6,7 +6,7 @@ from dtc_jax.clocks.constant import ConstantClock
 from dtc_jax.clocks.independent import IndependentClocks
 from dtc_jax.jumps.normal import NormalJumps
 from dtc_jax.models.base import DTCModel, Model
-from dtc_jax.numerics.domains import NON_NEGATIVE, REAL
+from dtc_jax.numerics.domains import LOG_JUMP, NON_NEGATIVE, VOLATILITY
 from dtc_jax.numerics.fields import Scalar, parameter
 
 
@@ -16,10 +16,10 @@ class Merton(Model):
     >>> model = dtc.Merton(sigma=0.15, intensity=0.5, jump_mean=-0.1, jump_std=0.15)
     """
 
-    sigma: Scalar = parameter(NON_NEGATIVE, doc="volatility")
+    sigma: Scalar = parameter(VOLATILITY, doc="volatility")
     intensity: Scalar = parameter(NON_NEGATIVE, doc="jumps a year")
-    jump_mean: Scalar = parameter(REAL, doc="mean of the log jump")
-    jump_std: Scalar = parameter(NON_NEGATIVE, doc="standard deviation of the log jump")
+    jump_mean: Scalar = parameter(LOG_JUMP, doc="mean of the log jump")
+    jump_std: Scalar = parameter(VOLATILITY, doc="standard deviation of the log jump")
 
     def parts(self) -> DTCModel:
         clocks = IndependentClocks(ConstantClock(self.sigma**2), ConstantClock(self.intensity))

@@ -7,7 +7,7 @@ from dtc_jax.clocks.cir import CIRClock
 from dtc_jax.clocks.independent import IndependentClocks
 from dtc_jax.jumps.nig import STEEPNESS, NIGJumps, nig_rules
 from dtc_jax.models.base import DTCModel, Model
-from dtc_jax.numerics.domains import NON_NEGATIVE, REAL
+from dtc_jax.numerics.domains import NON_NEGATIVE, REAL, VOL_OF_VOL
 from dtc_jax.numerics.fields import Scalar, parameter
 
 
@@ -24,7 +24,7 @@ class NIGCIR(Model):
     delta: Scalar = parameter(NON_NEGATIVE, doc="scale")
     kappa: Scalar = parameter(NON_NEGATIVE, doc="speed of mean reversion of the activity")
     theta: Scalar = parameter(NON_NEGATIVE, doc="long-run activity; today's is 1")
-    sigma: Scalar = parameter(NON_NEGATIVE, doc="volatility of the activity")
+    sigma: Scalar = parameter(VOL_OF_VOL, doc="volatility of the activity")
 
     def rules(self) -> Iterator[tuple[Any, str]]:
         return nig_rules(self.alpha, self.beta)

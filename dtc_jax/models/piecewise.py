@@ -19,10 +19,12 @@ from dtc_jax.numerics.fields import (
     as_floats,
     check_value,
     is_traced,
+    named_domains,
     named_leaves,
     parameter,
     screen,
 )
+from dtc_jax.numerics.percent import Given
 
 MAX_KNOTS = 64
 
@@ -94,6 +96,11 @@ class Piecewise(Model):
         first = self.model.parts()
         later = tuple(self._after(i).parts() for i in range(len(self.times)))
         return Chained(first.clocks, first.jumps, times=self.times, later=later)
+
+    def _given(self) -> Iterator[Given]:
+        domains = named_domains(self.model)
+        for name, values in self.changes.items():
+            yield Given(f"Piecewise.changes[{name!r}]", values, domains[name].usual)
 
     def _after(self, knot: Any) -> Model:
         xp = jnp if is_traced(knot, self.changes) else np

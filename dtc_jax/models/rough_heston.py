@@ -5,7 +5,7 @@ from typing import Self
 from dtc_jax.clocks.independent import IndependentClocks
 from dtc_jax.clocks.rough import HURST, RoughClock
 from dtc_jax.models.base import DTCModel, Model
-from dtc_jax.numerics.domains import CORRELATION, NON_NEGATIVE
+from dtc_jax.numerics.domains import CORRELATION, NON_NEGATIVE, VARIANCE, VOL_OF_VOL
 from dtc_jax.numerics.fields import Scalar, parameter
 
 
@@ -20,10 +20,10 @@ class RoughHeston(Model):
     >>> model = dtc.RoughHeston(v0=0.04, kappa=0.3, theta=0.04, sigma=0.4, rho=-0.7, hurst=0.1)
     """
 
-    v0: Scalar = parameter(NON_NEGATIVE, doc="today's variance")
+    v0: Scalar = parameter(VARIANCE, doc="today's variance")
     kappa: Scalar = parameter(NON_NEGATIVE, doc="speed of mean reversion")
-    theta: Scalar = parameter(NON_NEGATIVE, doc="long-run variance")
-    sigma: Scalar = parameter(NON_NEGATIVE, doc="volatility of variance")
+    theta: Scalar = parameter(VARIANCE, doc="long-run variance")
+    sigma: Scalar = parameter(VOL_OF_VOL, doc="volatility of variance")
     rho: Scalar = parameter(CORRELATION, doc="correlation of variance and price")
     hurst: Scalar = parameter(HURST, doc="roughness: the Hurst exponent")
 

@@ -6,7 +6,12 @@ from typing import Any, Self
 from dtc_jax.clocks.independent import IndependentClocks
 from dtc_jax.clocks.three_halves import ThreeHalvesClock, three_halves_rules
 from dtc_jax.models.base import DTCModel, Model
-from dtc_jax.numerics.domains import CORRELATION, NON_NEGATIVE, POSITIVE
+from dtc_jax.numerics.domains import (
+    CORRELATION,
+    NON_NEGATIVE,
+    POSITIVE_VOL_OF_VOL,
+    VARIANCE,
+)
 from dtc_jax.numerics.fields import Scalar, parameter
 
 
@@ -18,10 +23,10 @@ class ThreeHalves(Model):
     >>> model = dtc.ThreeHalves(v0=0.06, kappa=22.84, theta=0.218, sigma=8.56, rho=-0.99)
     """
 
-    v0: Scalar = parameter(NON_NEGATIVE, doc="today's variance")
+    v0: Scalar = parameter(VARIANCE, doc="today's variance")
     kappa: Scalar = parameter(NON_NEGATIVE, doc="speed of mean reversion, a unit of variance")
-    theta: Scalar = parameter(NON_NEGATIVE, doc="variance at which the drift is zero")
-    sigma: Scalar = parameter(POSITIVE, doc="volatility of variance")
+    theta: Scalar = parameter(VARIANCE, doc="variance at which the drift is zero")
+    sigma: Scalar = parameter(POSITIVE_VOL_OF_VOL, doc="volatility of variance")
     rho: Scalar = parameter(CORRELATION, doc="correlation of variance and price")
 
     def rules(self) -> Iterator[tuple[Any, str]]:

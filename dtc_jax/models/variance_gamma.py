@@ -7,7 +7,7 @@ from dtc_jax.clocks.constant import ConstantClock
 from dtc_jax.clocks.independent import IndependentClocks
 from dtc_jax.jumps.variance_gamma import VarianceGammaJumps, variance_gamma_rules
 from dtc_jax.models.base import DTCModel, Model
-from dtc_jax.numerics.domains import POSITIVE, REAL
+from dtc_jax.numerics.domains import POSITIVE, POSITIVE_VOLATILITY, REAL
 from dtc_jax.numerics.fields import Scalar, parameter
 
 
@@ -19,7 +19,7 @@ class VarianceGamma(Model):
     >>> model = dtc.VarianceGamma(sigma=0.12, nu=0.2, theta=-0.14)
     """
 
-    sigma: Scalar = parameter(POSITIVE, doc="volatility in gamma time")
+    sigma: Scalar = parameter(POSITIVE_VOLATILITY, doc="volatility in gamma time")
     nu: Scalar = parameter(POSITIVE, doc="variance rate of gamma time")
     theta: Scalar = parameter(REAL, doc="drift in gamma time")
 

@@ -8,7 +8,15 @@ from jaxtyping import Array, Float
 from dtc_jax.clocks.wishart import WishartClocks
 from dtc_jax.jumps.normal import NormalJumps
 from dtc_jax.models.base import DTCModel, Model
-from dtc_jax.numerics.domains import CORRELATION, NON_NEGATIVE, REAL, Covariance, Interval, Stable
+from dtc_jax.numerics.domains import (
+    CORRELATION,
+    LOG_JUMP,
+    SIGNED_VOL_OF_VOL,
+    VOLATILITY,
+    Covariance,
+    Interval,
+    Stable,
+)
 from dtc_jax.numerics.fields import Matrix, Scalar, parameter
 
 
@@ -27,11 +35,11 @@ class Wishart(Model):
 
     Sigma0: Matrix = parameter(Covariance(), shape=(2, 2), doc="today's Σ")
     M: Matrix = parameter(Stable(), shape=(2, 2), doc="mean reversion")
-    Q: Matrix = parameter(REAL, shape=(2, 2), doc="volatility of Σ")
+    Q: Matrix = parameter(SIGNED_VOL_OF_VOL, shape=(2, 2), doc="volatility of Σ")
     c: Scalar = parameter(Interval(1.0), doc="degrees of freedom")
     rho: Scalar = parameter(CORRELATION, doc="correlation with the price")
-    jump_mean: Scalar = parameter(REAL, doc="mean of the log jump")
-    jump_std: Scalar = parameter(NON_NEGATIVE, doc="standard deviation of the log jump")
+    jump_mean: Scalar = parameter(LOG_JUMP, doc="mean of the log jump")
+    jump_std: Scalar = parameter(VOLATILITY, doc="standard deviation of the log jump")
 
     def parts(self) -> DTCModel:
         clocks = WishartClocks(self.Sigma0, self.M, self.Q, self.c, self.rho)

@@ -6,7 +6,7 @@ from typing import Any, Self
 from dtc_jax.clocks.independent import IndependentClocks
 from dtc_jax.clocks.wishart_trace import SQUARE, WishartTraceClock, admissible
 from dtc_jax.models.base import DTCModel, Model
-from dtc_jax.numerics.domains import NON_NEGATIVE, REAL, Covariance, Stable
+from dtc_jax.numerics.domains import NON_NEGATIVE, REAL, SIGNED_VOL_OF_VOL, Covariance, Stable
 from dtc_jax.numerics.fields import Matrix, Scalar, parameter
 
 
@@ -26,7 +26,7 @@ class WishartVolatility(Model):
 
     Sigma0: Matrix = parameter(Covariance(), shape=SQUARE, doc="today's Σ")
     M: Matrix = parameter(Stable(), shape=SQUARE, doc="mean reversion")
-    Q: Matrix = parameter(REAL, shape=SQUARE, doc="volatility of Σ")
+    Q: Matrix = parameter(SIGNED_VOL_OF_VOL, shape=SQUARE, doc="volatility of Σ")
     c: Scalar = parameter(NON_NEGATIVE, doc="degrees of freedom")
     R: Matrix = parameter(REAL, shape=SQUARE, doc="correlation with the price")
 

@@ -2,5 +2,6 @@
 
 from dtc_jax.numerics.domains import Interval
 from dtc_jax.numerics.fields import parameter, term
+from dtc_jax.numerics.percent import PercentWarning
 
-__all__ = ["Interval", "parameter", "term"]
+__all__ = ["Interval", "PercentWarning", "parameter", "term"]

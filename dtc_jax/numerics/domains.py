@@ -20,6 +20,9 @@ def namespace(*values: Any) -> Any:
 class Domain(ABC):
     """A set of values. `str` of it completes the sentence "x must be ..."."""
 
+    #: The size from which a value was probably meant in percent.
+    usual: float = math.inf
+
     @abstractmethod
     def contains(self, x: Float[Array, "..."]) -> Bool[Array, "..."]:
         """Membership: an answer for each element of an interval, one for a whole matrix."""
@@ -49,6 +52,13 @@ class Interval(Domain):
 
     def _open_ends(self) -> tuple[bool, bool]:
         return self.open_low or math.isinf(self.low), self.open_high or math.isinf(self.high)
+
+
+@dataclasses.dataclass(frozen=True)
+class Fractions(Interval):
+    """An interval for a quantity that people often state in percent."""
+
+    usual: float = 2.0
 
 
 def _rounding(x: Float[Array, "n n"]) -> Float[Array, ""]:
@@ -97,3 +107,11 @@ REAL = Interval()
 NON_NEGATIVE = Interval(0.0)
 POSITIVE = Interval(0.0, open_low=True)
 CORRELATION = Interval(-1.0, 1.0)
+
+RATE = Fractions(usual=0.25)
+LOG_JUMP = Fractions()
+VOLATILITY = VARIANCE = Fractions(0.0)
+POSITIVE_VOLATILITY = Fractions(0.0, open_low=True)
+VOL_OF_VOL = Fractions(0.0, usual=30.0)  # the 3/2 model's is often near 10
+POSITIVE_VOL_OF_VOL = dataclasses.replace(VOL_OF_VOL, open_low=True)
+SIGNED_VOL_OF_VOL = dataclasses.replace(VOL_OF_VOL, low=-math.inf)

@@ -17,6 +17,7 @@ import numpy as np
 from jaxtyping import Array, Bool, Float
 
 from dtc_jax.numerics.domains import REAL, Domain
+from dtc_jax.numerics.percent import Given, warn_user
 
 # Constructors take floats, lists and NumPy arrays too, hence the `Any`.
 Scalar: TypeAlias = Float[Array, ""] | Any
@@ -134,6 +135,7 @@ class Checked(eqx.Module):
 
     def __check_init__(self) -> None:
         self.check()
+        warn_user(self._given())
 
     def __repr__(self) -> str:
         fields = (f"{f.name}={_show(getattr(self, f.name))}" for f in dataclasses.fields(self))
@@ -158,6 +160,12 @@ class Checked(eqx.Module):
             if not is_traced(holds) and not np.all(holds):
                 raise ValueError(f"{owner}: {message}.")
 
+    def _given(self) -> Iterator[Given]:
+        """This one's own numbers. Those of its parts were looked at when they were built."""
+        for name, spec in specs(type(self)).items():
+            if spec and not isinstance(value := getattr(self, name), Checked):
+                yield Given(f"{type(self).__name__}.{name}", value, spec.domain.usual)
+
     def terms(self) -> dict[str, Values]:
         """The fields that broadcast, by full name."""
         owner, fields = type(self).__name__, vars(self)
@@ -166,6 +174,24 @@ class Checked(eqx.Module):
             for name, spec in specs(type(self)).items()
             if spec and spec.shape is None and not isinstance(fields[name], Checked)
         }
+
+
+def named_domains(tree: Checked) -> dict[str, Domain]:
+    """The domain of each array in a tree, by the names of `named_leaves`."""
+
+    def visit(node: Any) -> Any:
+        if not isinstance(node, Checked):
+            return REAL
+        changes = {}
+        for name, spec in specs(type(node)).items():
+            value = getattr(node, name)
+            if spec is None or isinstance(value, Checked):
+                changes[name] = jax.tree.map(visit, value, is_leaf=lambda x: isinstance(x, Checked))
+            else:
+                changes[name] = spec.domain
+        return replace(node, **changes)
+
+    return named_leaves(visit(tree))
 
 
 def _show(value: Any) -> str:

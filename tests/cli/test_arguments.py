@@ -25,6 +25,7 @@ def test_names_are_forgiving(name):
     assert catalog.find_model(name) is dtc.BlackScholes
 
 
+@pytest.mark.filterwarnings("error::dtc_jax.PercentWarning")
 @pytest.mark.parametrize("cls", catalog.models().values())
 def test_each_example_builds_its_model_with_no_warning(cls, capsys):
     words = shlex.split(example(cls).replace("\\\n", ""))
@@ -126,6 +127,23 @@ def test_a_mistake_is_explained(cli, tmp_path, line, message):
     assert result.status in (1, 2)
     assert result.out == ""
     assert message in result.err
+
+
+@pytest.mark.parametrize(
+    ("line", "warning"),
+    [
+        ("price --model black-scholes sigma=20 --spot 1", "sigma is 20, which means 2000%."),
+        (f"{CALL} sigma@1m:3m:1m=20", "sigma is 20, which means 2000%."),
+        (f"{CALL} {ONE} --rate 5 --tol 0", "--rate is 5, which means 500%."),
+        ("calibrate no.csv --model merton,kou --fix sigma=20", "sigma is 20, which means 2000%."),
+        ("calibrate no.csv --model heston --also vix.csv", "'vix.csv': strike is 20, which means"),
+    ],
+)
+def test_a_percentage_gets_one_warning_in_the_users_own_words(cli, tmp_path, line, warning):
+    (tmp_path / "vix.csv").write_text("contract,strike,maturity,price\nvix-call,20,0.1,0.02\n")
+    said = cli(line).err
+    assert f"Warning: {warning}" in said
+    assert said.count("which means") == 1
 
 
 @pytest.mark.parametrize("command", ["", "price", "surface", "greeks", "calibrate", "demo"])

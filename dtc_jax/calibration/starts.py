@@ -22,9 +22,10 @@ def at_the_money(chain: Chain) -> tuple[float, float]:
     def variance(maturity: float) -> float:
         rows = np.flatnonzero(chain.maturity == maturity)
         rows = rows[chain.strike[rows].argsort()]
-        return np.interp(chain.forward[rows[0]], chain.strike[rows], chain.implied_vol[rows]) ** 2
+        vol = np.interp(chain.forward[rows[0]], chain.strike[rows], chain.implied_vol[rows])
+        return float(vol) ** 2
 
-    return float(variance(chain.maturity.min())), float(variance(chain.maturity.max()))
+    return variance(chain.maturity.min()), variance(chain.maturity.max())
 
 
 def off_the_edge(region: Region, theta: Theta) -> Theta:

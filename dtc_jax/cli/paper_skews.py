@@ -92,7 +92,7 @@ def print_moves(results: list[Skew]) -> None:
 def draw(path: Path, results: list[Skew]) -> None:
     """The paper's figures 1 to 3, side by side and on one scale."""
     with plots.figure(path, (12, 4.2)) as drawing:
-        panels = drawing.subplots(1, 3, sharey=True)
+        panels: Any = drawing.subplots(1, 3, sharey=True)
         for number, (axes, skew) in enumerate(zip(panels, results[:3], strict=True), 1):
             axes.plot(STRIKES, 100 * skew.flat, label="no leverage")
             axes.plot(STRIKES, 100 * skew.levered, label=f"correlation {_RHO}".replace("-", "−"))

@@ -148,7 +148,7 @@ def _dot(where: Any) -> float:
 def plot_surface(path: Path, title: str, columns: Columns) -> None:
     """A model's smiles, one line a maturity."""
     with figure(path, (8, 5)) as drawing:
-        axes = drawing.subplots()
+        axes = drawing.add_subplot()
         draw_lines(axes, columns["maturity"], columns["strike"], 100 * columns["implied_vol"], ".-")
         axes.set_ylabel("Implied volatility, %")
         drawing.suptitle(printable(title), fontsize=12)
@@ -157,7 +157,8 @@ def plot_surface(path: Path, title: str, columns: Columns) -> None:
 def plot_greeks(path: Path, title: str, columns: Columns) -> None:
     """One panel a Greek, and one line a maturity."""
     with figure(path, (12, 6.5)) as drawing:
-        for name, axes in zip(_GREEKS, drawing.subplots(2, 3).flat, strict=True):
+        panels: Any = drawing.subplots(2, 3)
+        for name, axes in zip(_GREEKS, panels.flat, strict=True):
             draw_lines(
                 axes, columns["maturity"], columns["strike"], columns[name], key=name == "price"
             )

@@ -106,7 +106,8 @@ def smiles(model: Model, grid: Grid, market: Market, **accuracy: float) -> dict[
         vols.append(np.asarray(implied_vol(prices[-1], contract, market)))
     above = strikes >= forward
     # A price that underflows to zero says nothing about the volatility.
-    vol = np.where(np.where(above, *prices) > 0, np.where(above, *vols), np.nan)
+    price = np.where(above, prices[0], prices[1])
+    vol = np.where(price > 0, np.where(above, vols[0], vols[1]), np.nan)
     columns = {"maturity": maturity, "strike": strikes, "forward": forward, "discount": discount}
     columns |= {"call": prices[0], "put": prices[1], "implied_vol": vol, "ok": np.isfinite(vol)}
     return {name: grid.flat(np.broadcast_to(x, vol.shape)) for name, x in columns.items()}

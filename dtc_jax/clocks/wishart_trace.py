@@ -93,7 +93,7 @@ def admissible(
     yield n <= MAX_SIZE, f"the matrices may be at most {MAX_SIZE}×{MAX_SIZE}, but are {n}×{n}"
     yield c >= n - 1, f"c must be at least n − 1 = {n - 1}, or Σ is no covariance matrix"
     # The slack admits an orthogonal R after rounding.
-    spare = (1 + 100 * np.finfo(R.dtype).eps) * np.eye(n) - product(R, R.T)
+    spare: Any = (1 + 100 * np.finfo(R.dtype).eps) * np.eye(n) - product(R, R.T)
     yield (
         Covariance().contains(spare),
         "R is a correlation, so none of its singular values may be above 1",

@@ -54,4 +54,5 @@ def draw_lines(
     if key and len(times) <= _MOST_IN_LEGEND:
         ax.legend(title="Years")
     elif key:
-        ax.figure.colorbar(scale, ax=ax, label="Years to maturity", format="%g")
+        figure: Any = ax.figure
+        figure.colorbar(scale, ax=ax, label="Years to maturity", format="%g")

@@ -17,6 +17,7 @@ from dtc_jax.models.base import Model
 from dtc_jax.numerics.derivatives import by_order, spoil, with_value
 from dtc_jax.numerics.fields import Values, is_traced
 from dtc_jax.numerics.tables import Tabular
+from dtc_jax.numerics.wording import counted
 from dtc_jax.pricing.dispatch import deliver, pack
 from dtc_jax.pricing.method import Priced, method_for
 from dtc_jax.pricing.problem import Problem, pose
@@ -157,4 +158,5 @@ def _explain(result: Valuation) -> str:
             "decays too slowly, as at an atom of the distribution"
         )
     where = f" at index {list(index)}" if index else ""
-    return f"{len(failed)} of {result.ok.size} prices are NaN. For the one{where}, {reason}."
+    share = f"{len(failed):,} of {counted(result.ok.size, 'price is', 'prices are')}"
+    return f"{share} NaN. For the one{where}, {reason}."

@@ -1,13 +1,13 @@
 """A term structure of zero rates."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, Self
 
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from dtc_jax.numerics.domains import NON_NEGATIVE, REAL
-from dtc_jax.numerics.fields import Checked, Values, Vector, parameter
+from dtc_jax.numerics.fields import Checked, Scalar, Values, Vector, parameter, replace
 
 
 class Curve(Checked):
@@ -37,3 +37,11 @@ class Curve(Checked):
         forwards = jnp.concatenate([rates[:1], jnp.diff(areas) / jnp.where(gaps > 0, gaps, 1.0)])
         knot = jnp.searchsorted(times[:-1], t, side="right")
         return areas[knot] + forwards[knot] * (t - times[knot])
+
+    def _shifted(self, level: Scalar, time: Scalar) -> Self:
+        """The curve a moment later, with each date's forward rate held, plus a parallel shift."""
+        ahead, rates = jnp.asarray(self.times) > 0, jnp.asarray(self.rates)
+        short = rates[jnp.argmax(ahead)]  # a knot at 0 has no bearing on today's forward rate
+        left = jnp.where(ahead, self.times - time, 1.0)
+        rates = jnp.where(ahead, rates + (rates - short) * time / left, short)
+        return replace(self, times=self.times - time, rates=rates + level)

@@ -81,6 +81,4 @@ def _integral(rate: Values | Curve, t: Values) -> Float[Array, "..."]:
 
 
 def _shift(rate: Values | Curve, level: Scalar, time: Scalar) -> Any:
-    if isinstance(rate, Curve):
-        return replace(rate, times=rate.times - time, rates=rate.rates + level)
-    return rate + level
+    return rate._shifted(level, time) if isinstance(rate, Curve) else rate + level

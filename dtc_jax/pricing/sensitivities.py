@@ -28,8 +28,8 @@ class Greeks(Tabular):
     Attributes:
         delta, gamma: In spot.
         rho: In a parallel shift of the rate.
-        theta: In passing time. The contract's dates and all knots come nearer, while today's
-            state, the contract's life and its accrued variance are held.
+        theta: In passing time. The contract's dates and all knots come nearer, while spot, today's
+            state, each date's forward rate, the contract's life and its accrued variance are held.
         vega, vanna, volga: In today's diffusive volatility (√v0, √Σ₁₁ or a Brownian `sigma`), and
             in that with spot and with itself.
         accrued_variance: In that term; zero for a contract without it.

@@ -32,6 +32,15 @@ class Tail(NamedTuple):
         """A V near the middle of its law."""
         return 1 / jnp.where(self.log_m > -1, self.s, self.s[:, :1]).max(axis=1).clip(max=1e8)
 
+    def centre(self) -> Row:
+        """The same, less roughly: exact for a V that is certain, and little moved by rare jumps."""
+        rung = jnp.maximum((self.log_m > -1).sum(axis=1, keepdims=True) - 1, 0)
+        return jnp.take_along_axis(-self.log_m / self.s, rung, axis=1)[:, 0]
+
+    def floor(self) -> Row:
+        """The value below which V is too unlikely to matter."""
+        return jnp.maximum((-(self.log_m + _UNLIKELY) / self.s).max(axis=1), 0.0)
+
 
 class Line(NamedTuple):
     """Each row's line. Where not `needed`, the price is 0 to within `error`."""
@@ -55,27 +64,38 @@ def left_tail(model: DTCModel, maturity: Row, p: tuple[float, ...]) -> Tail:
 
 
 def plan_line(
-    model: DTCModel, maturity: Row, tail: Tail, level: Row, allowed: Row, order: int, kink: bool
+    model: DTCModel,
+    maturity: Row,
+    tail: Tail,
+    level: Row,
+    allowed: Row,
+    order: int,
+    kink: bool,
+    poles: Row | float = 0.0,
 ) -> Line:
-    """For the payoff (level − V)⁺ if `kink`, and for the indicator of V ≤ level if not."""
+    """For the payoff (level − V)⁺ if `kink`, and for the indicator of V ≤ level if not.
+
+    `poles` is the size of any residues whose aliases the step adds too. Unlike the payoff's own,
+    those do not shrink with the gap.
+    """
     s, eps = tail.s, np.finfo(level.dtype).eps
     log_bound = tail.log_m + s * level[:, None] + order * jnp.log1p(s) - kink * jnp.log(s)
     chernoff = jnp.exp(log_bound.min(axis=1))
     settled = chernoff < allowed * 1e-3 ** (1 + order)
 
-    floor = jnp.maximum((-(tail.log_m + _UNLIKELY) / s).max(axis=1), 0.0)
+    floor = tail.floor()
     needed = ~settled & (level > floor)
     gap = jnp.where(needed, level - floor, 1.0)
     noise = eps * (8 + 20 * abs(level) / gap)
 
     # The line amplifies rounding by exp(c·gap). A longer period damps as much with a smaller c.
     size = gap if kink else 1.0
-    damping = jnp.log(jnp.maximum(size / allowed, 1e4)) + 6 + 2 * order
+    damping = jnp.log(jnp.maximum((size + poles) / allowed, 1e4)) + 6 + 2 * order
     vol = 2 * jnp.sqrt(abs(level) * maturity)
     greek = jnp.maximum(1.0, jnp.maximum(2 / gap, (order > 1) * (8 * vol / gap) ** 2))
     room = jnp.log(allowed / (100 * size * noise * (greek if order else 1.0)))
     period = gap * jnp.clip(damping / jnp.maximum(room, 1.0), 2.0, 12.0)
-    aliasing = 2 * jnp.exp(-damping) * (gap + period if kink else 1.0)
+    aliasing = 2 * jnp.exp(-damping) * (poles + (gap + period if kink else 1.0))
 
     centre, step = damping / period, 2 * math.pi / period
     dips = past_dips(model, maturity, jnp.zeros_like(centre), centre, step, along=1)

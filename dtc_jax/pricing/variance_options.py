@@ -36,6 +36,7 @@ from dtc_jax.pricing.windowed import (
 
 # This rule is exact to rounding for y ≤ Y, and exp(−x²Y) has vanished after that many nodes.
 _SCALE, _STEP, _NODES = 0.7, 0.14, 22
+_OFFSET = np.pi**1.5 / (2 * _STEP * _SCALE)  # over √Y
 
 
 class _Put(Integrand):
@@ -98,11 +99,13 @@ class VarianceOptions(Method):
         tail = left_tail(model, layout.rows(contract.maturity), (0.0,))
         row = layout.spread(jnp.arange(len(tail.s))).ravel()
         tail = Tail(tail.s[:1], tail.log_m[row])
-        # (√Y − √y)⁺ is at most (Y − y)⁺/√Y. The poles' aliases, which cancel, are larger.
         struck, level = total > accrued, total - accrued
         root = jnp.sqrt(jnp.where(struck, total, 1.0))
-        slope = 8 / root * jnp.where(struck, total / level, 1.0) if contract.on_volatility else 1.0
-        line = plan_line(model, maturity, tail, level, allowed / slope, order, kink=True)
+        # (√Y − √y)⁺ is at most (Y − y)⁺/√Y, and the residues add up to at most the rule's offset.
+        slope, poles = (8 / root, _OFFSET * root) if contract.on_volatility else (1.0, 0.0)
+        line = plan_line(
+            model, maturity, tail, level, allowed / slope, order, kink=True, poles=poles / slope
+        )
         line = line._replace(
             needed=line.needed & struck, error=jnp.where(struck, line.error * slope, 0.0)
         )

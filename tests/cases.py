@@ -16,7 +16,8 @@ def load(name):
 
 def build(case):
     model = getattr(dtc, case["model"])(**case["params"])
-    return model, getattr(dtc, case["contract"])(**case["terms"]), dtc.Market(**case["market"])
+    market = {k: dtc.Curve(**x) if isinstance(x, dict) else x for k, x in case["market"].items()}
+    return model, getattr(dtc, case["contract"])(**case["terms"]), dtc.Market(**market)
 
 
 def mostly_slow(names, but):

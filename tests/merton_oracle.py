@@ -9,10 +9,7 @@ from scipy import stats
 from scipy.integrate import quad
 from scipy.special import ndtr, roots_legendre
 
-_Z = np.linspace(-9, 9, 721)
-_Z_WEIGHT = stats.norm.pdf(_Z) * (_Z[1] - _Z[0])
-_X, _X_WEIGHT = roots_legendre(80)
-_FINE = roots_legendre(600)
+_COARSE, _FINE = roots_legendre(100), roots_legendre(600)
 
 
 class MertonOracle:
@@ -26,6 +23,18 @@ class MertonOracle:
         drift = (market.rate - market.dividend) * maturity
         self.forward = market.spot * np.exp(drift - rate * np.expm1(self.mean + self.std**2 / 2))
         self.chances = stats.poisson.pmf(np.arange(int(3 * rate) + 25), rate)
+
+    def _normal(self, n):
+        """Nodes and weights for the sum of n jumps, finer than the diffusion that blurs it.
+
+        They crowd toward 0, where a jump is just large enough to change log TV.
+        """
+        mean, std, scale = n * self.mean, np.sqrt(n) * self.std, np.sqrt(self.floor)
+        ends = np.arcsinh((mean + np.array([-9, 9]) * std) / scale)
+        size = max(721, int(np.ptp(ends) * min(2 / np.sqrt(self.diffusion), 1e4 / n**5)))
+        t, step = np.linspace(*ends, size, retstep=True)
+        jumps = scale * np.sinh(t)
+        return jumps, stats.norm.pdf(jumps, mean, std) * scale * np.cosh(t) * step
 
     def _vanilla(self, jumps, strike, digital=False):
         forward, vol = self.forward * np.exp(jumps), np.sqrt(self.diffusion)
@@ -42,11 +51,13 @@ class MertonOracle:
         def some(n):
             root, root_weight = np.zeros(1), np.ones(1)
             if n > 1:
-                root = (_X + 1) / 2 * (np.sqrt(n) + 8)
-                root_weight = _X_WEIGHT * stats.chi.pdf(root, n - 1)
-            jumps = (n * self.mean + np.sqrt(n) * self.std * _Z)[:, None, None]
+                x, weight = _FINE if n < 4 and self.floor < 0.01 else _COARSE
+                root = ((x + 1) / 2) ** 2 * (np.sqrt(n) + 8)
+                root_weight = weight * (x + 1) * stats.chi.pdf(root, n - 1)
+            jumps, weight = self._normal(n)
+            jumps = jumps[:, None, None]
             values = value(jumps, self.floor + jumps**2 / n + (self.std * root[None, :, None]) ** 2)
-            weight = np.outer(_Z_WEIGHT, root_weight / root_weight.sum())
+            weight = np.outer(weight, root_weight / root_weight.sum())
             return (weight[..., None] * values).sum(axis=(0, 1))
 
         return self._average(value(0.0, self.floor), some)
@@ -72,8 +83,8 @@ class MertonOracle:
 
         def some(n):
             if room == np.inf:
-                jumps = n * self.mean + np.sqrt(n) * self.std * _Z
-                return _Z_WEIGHT @ self._vanilla(jumps[:, None], strike, digital)
+                jumps, weight = self._normal(n)
+                return weight @ self._vanilla(jumps[:, None], strike, digital)
             x, weight = _FINE
             jumps, cos = np.sqrt(n * room) * np.sin(x * np.pi / 2), np.cos(x * np.pi / 2)
             weight = weight * np.sqrt(n * room) * cos * np.pi / 2

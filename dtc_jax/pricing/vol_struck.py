@@ -7,16 +7,20 @@ q = (1 − p)/2. That complex power is a mixture of exponentials too:
 
 On the real axis it would cancel to exp(−π·Im p/4). So the ray leans toward the imaginary axis, the
 more so the longer the sum in p, and the trapezoid rule in log s takes finer steps to match.
+
+Near expiry the sum in p is very long, and its square is too many nodes. But y is then almost
+certain, so the short rule in `saddle` gives nearly all of each far term. That part is summed by
+itself, and the ray is left with the rest, which dies out early.
 """
 
 import math
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.scipy.special import loggamma
-from jaxtyping import Array, Bool, Float, Int
+from jaxtyping import Array, Bool, Complex, Float, Int
 
 from dtc_jax.contracts.joint import VolStruckCall
 from dtc_jax.contracts.vanilla import Call
@@ -28,6 +32,7 @@ from dtc_jax.pricing.bromwich import left_tail
 from dtc_jax.pricing.method import Method, Priced, method_for
 from dtc_jax.pricing.mixture import Row
 from dtc_jax.pricing.problem import Problem
+from dtc_jax.pricing.saddle import FULL, NODES, saddle_rule
 from dtc_jax.pricing.strikes import Table
 from dtc_jax.pricing.tolerance import aim, judge, solver_error
 from dtc_jax.pricing.windowed import (
@@ -41,6 +46,10 @@ from dtc_jax.pricing.windowed import (
     plan_sum,
 )
 
+Z = Complex[Array, "..."]
+
+_LITTLE = 1e-3  # with less variance to come than this, the saddle's rule pays for itself
+
 
 class Ray(NamedTuple):
     """The rule in log s. Every field is a logarithm."""
@@ -52,55 +61,83 @@ class Ray(NamedTuple):
 
 
 class _Struck(Integrand):
+    """The rows of the ray, and then as many that are `local`: they have the saddle's rule alone.
+
+    Where there is a `centre`, the ray's rows subtract that rule and the local ones add it back.
+    """
+
     limit: ClassVar[int] = 2**25
 
     accrued: Row
     k: Table
     struck: Bool[Array, "rows width"]
     ray: Ray
+    centre: Row
+    local: Bool[Array, " rows"]
 
-    def _shape(self, ray: Ray, lattice: Lattice) -> tuple[Row, Row, Row]:
+    def _shape(self, row: Array, lattice: Lattice) -> tuple[Row, Row, Row]:
         """The ray's angle from the imaginary axis, its step in log s, and its number of nodes."""
+        ray = Ray(*(x[row] for x in self.ray))
         tiles = jnp.maximum(lattice.tiles[:, 0], 1).astype(ray.first.dtype)
         lean = jnp.minimum(2 * ray.cancellation / (lattice.step[:, 0] * tiles * self.size[0]), 0.7)
         step = 2 * math.pi * lean / ray.digits
         return lean, step, (ray.last - jnp.log(jnp.sin(lean)) - ray.first) / step + 2
 
     def tiles(self, lattice: Lattice) -> Int[Array, "rows 2"]:
-        along = tiles_for(self._shape(self.ray, lattice)[2], self.size[1])
+        along = tiles_for(self._shape(jnp.arange(len(self.k)), lattice)[2], self.size[1])
+        along = jnp.where(self.local, 0, along) + (self.centre > 0) * (NODES // self.size[1])
         return jnp.stack([lattice.tiles[:, 0], along], axis=1)
 
     def tile(self, row: Int[Array, " n"], lattice: Lattice, i: Array, j: Array) -> Tile:
-        p, ray = lewis_line(lattice, i), Ray(*(x[row] for x in self.ray))
-        lean, step, count = (x[:, None] for x in self._shape(ray, lattice))
-        radius = ray.first[:, None] + step * (jnp.clip(j, 1, jnp.ceil(count)) - 1)
+        p, split = lewis_line(lattice, i), self.centre[row, None] > 0
+        q, centre = (1 - p.point[..., None]) / 2, jnp.where(split, self.centre[row, None], 1.0)
+        log_s, s, weight = self._ray(row, lattice, q, j - split * float(NODES))
+        on_saddle = (split & (j < NODES))[:, None]
+
+        def with_saddle() -> tuple[Z, ...]:
+            log_near, step = saddle_rule(-q.imag, centre[..., None], j[:, None])
+            step = jnp.where(self.local[row, None, None], step, -step).astype(complex)
+            near = log_near, exp(log_near), -q * step
+            return tuple(jnp.where(on_saddle, *x) for x in zip(near, on_ray, strict=True))
+
+        on_ray = tuple(jnp.broadcast_arrays(log_s[:, None], s[:, None], weight))
+        log_s, at_s, weight = jax.lax.cond(on_saddle.any(), with_saddle, lambda: on_ray)
+
+        at_p = jnp.broadcast_to(p.point[:, :, None], at_s.shape)
+        log_m = self.model.log_transform(at_p, at_s, self.maturity[row, None, None])
+        log_m -= at_s * self.accrued[row, None, None].astype(complex)
+        terms = weight * exp(log_m - q * log_s - loggamma(1 - q))
+        basis = strike_basis(Call, p, i, self.k[row], self.struck[row])
+        slope = jnp.where(split, -q[..., 0] / centre.astype(complex), 1.0)
+        return Tile(p, Axis(jnp.where(split, 1.0, s), 0 * j + 1, 0 * j, 0 * j), terms, basis, slope)
+
+    def _ray(self, row: Array, lattice: Lattice, q: Z, j: Array) -> tuple[Z, Z, Z]:
+        """log s and s at these nodes of the ray, and their weights for each q."""
+        lean, step, count = (x[:, None] for x in self._shape(row, lattice))
+        radius = self.ray.first[row, None] + step * (jnp.clip(j, 1, jnp.ceil(count)) - 1)
         log_s = jax.lax.complex(radius, math.pi / 2 - lean + 0 * j)
-        s = Axis(jnp.where(j == 0, 0.0, exp(log_s)), jnp.where(j < count, 1.0, 0.0), 0 * j, 0 * j)
+        s = jnp.where(j == 0, 0.0, exp(log_s))
 
         # Before node 1 the transform is linear in s, so the terms there make two geometric series.
         # Node 0 is s = 0, and the two share those sums.
-        q, h = (1 - p.point[..., None]) / 2, step[..., None].astype(complex)
+        h = step[..., None].astype(complex)
         constant = 1 / exprel(-q * h, exp(-q * h))
         linear = -q / ((1 - q) * exprel((1 - q) * h, exp((1 - q) * h)))
         j = j[:, None]
         weight = jnp.where(j == 0, constant - linear, -q * h + jnp.where(j == 1, linear, 0.0))
-
-        at_p, at_s = jnp.broadcast_arrays(p.point[:, :, None], s.point[:, None])
-        log_m = self.model.log_transform(at_p, at_s, self.maturity[row, None, None])
-        log_m -= (s.point * self.accrued[row, None].astype(complex))[:, None]
-        terms = weight * exp(log_m - q * log_s[:, None] - loggamma(1 - q))
-        return Tile(p, s, terms, strike_basis(Call, p, i, self.k[row], self.struck[row]))
+        return log_s, s, jnp.where(j < count[..., None], weight, 0.0)
 
 
 class Plan(NamedTuple):
     ray: Ray
+    centre: Row
     error: Row
     steep: Bool[Array, " rows"]
     sums: Sum
 
 
 class VolStruck(Method):
-    """Half of the tolerance goes to the sum in p, and a small share to each end of the ray."""
+    """Half of the tolerance goes to the sums in p, and a small share to each end of the ray."""
 
     def plan(self, problem: Problem, order: int, fallback: bool) -> Plan:
         layout, model = problem.layout, problem.model.parts()
@@ -122,28 +159,52 @@ class VolStruck(Method):
         cancellation = jnp.clip(jnp.log(least / noise) - 3 - order, 2.0, 12.0)
         ray = Ray(first, jnp.log(last), digits, cancellation)
 
+        centre = accrued + tail.centre()
+        split = (tail.typical() < _LITTLE) & (2 * (accrued + tail.floor()) > centre)
+        centre = jnp.where(split, centre, 0.0)
+
         # First guesses, which the sum corrects.
         far = jnp.where(layout.live(), abs(k + jnp.log(typical)[:, None] / 2), 0.0).max(axis=1)
         period = jnp.minimum(2 * far + 6 + 8 * jnp.sqrt(typical), far - 2 * jnp.log(least / 8))
         step = 2 * math.pi / period
         dips = past_dips(model, maturity, 0.5 + 0 * step, 0 * step, step, along=0)
-        cutoff = jnp.maximum(jnp.clip(12 / jnp.sqrt(typical), 20.0, 60.0), dips)
-        tiles = tiles_for(cutoff / step + 4, _Struck.size[0])
+        cutoff = jnp.where(split, 4 * FULL, jnp.clip(12 / jnp.sqrt(typical), 20.0, 60.0))
+        tiles = tiles_for(jnp.maximum(cutoff, dips) / step + 4, _Struck.size[0])
         start = Lattice(jnp.stack([step, step], axis=1), jnp.stack([tiles, tiles], axis=1))
-        reached = plain.any(axis=1)
-        request = Request(jnp.where(reached[:, None], allowed, jnp.inf), noise, typical)
-        sums = plan_sum(_Struck(model, *_terms(problem), ray), start, request, order)
-        return Plan(ray, jnp.where(reached, least / 2, jnp.inf), ~full.any(axis=1), sums)
+
+        reached, split = plain.any(axis=1), split[:, None]
+        allowed = jnp.where(reached[:, None], jnp.where(split, allowed / 2, allowed), jnp.inf)
+        allowed = jnp.concatenate([allowed, jnp.where(split, allowed, jnp.inf)])
+        # Vega sees only the variance still to come.
+        request = Request(
+            allowed, *_twice((noise, jnp.where(split[:, 0], tail.typical(), typical)))
+        )
+        sums = plan_sum(_integrand(problem, ray, centre), _twice(start), request, order)
+        return Plan(ray, centre, jnp.where(reached, least / 2, jnp.inf), ~full.any(axis=1), sums)
 
     def evaluate(self, problem: Problem, plan: Plan) -> Priced:
+        def halves(table: Array) -> list[Array]:
+            return [layout.restore(x) for x in jnp.split(table, 2)]
+
         layout, unit = problem.layout, _unit(problem)
-        integrand = _Struck(problem.model.parts(), *_terms(problem), plan.ray)
-        share = layout.restore(evaluate_sum(integrand, plan.sums))
+        share = jnp.add(
+            *halves(evaluate_sum(_integrand(problem, plan.ray, plan.centre), plan.sums))
+        )
         price = unit * with_value(share, jnp.clip(share, 0.0, 1.0))
         price += spoil(problem.contract.accrued_variance, layout.spread(plan.steep))
-        error = layout.restore(plan.sums.error + plan.error[:, None] * jnp.exp(integrand.k / 2))
-        result = judge(problem, price, unit * error + solver_error(problem), price)
-        return result._replace(ok=result.ok & layout.restore(plan.sums.ok))
+        ends = layout.restore(plan.error[:, None] * jnp.exp(_terms(problem)[2] / 2))
+        error = unit * (ends + jnp.add(*halves(plan.sums.error))) + solver_error(problem)
+        result = judge(problem, price, error, price)
+        return result._replace(ok=result.ok & jnp.logical_and(*halves(plan.sums.ok)))
+
+
+def _twice(rows: Any) -> Any:
+    return jax.tree.map(lambda x: jnp.concatenate([x, x]), rows)
+
+
+def _integrand(problem: Problem, ray: Ray, centre: Row) -> _Struck:
+    local = jnp.arange(2 * len(centre)) >= len(centre)
+    return _Struck(problem.model.parts(), *_twice((*_terms(problem), ray, centre)), local)
 
 
 def _unit(problem: Problem) -> Values:

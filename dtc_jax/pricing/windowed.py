@@ -48,12 +48,16 @@ class Axis(NamedTuple):
 
 
 class Tile(NamedTuple):
-    """The price in column c is the real part of the weighted sum of basis[i, c]·terms[i, j]."""
+    """The price in column c is the real part of the weighted sum of basis[i, c]·terms[i, j].
+
+    Where the nodes in s move with p, s is about `s.point[j]`·`slope[i]`.
+    """
 
     p: Axis
     s: Axis
     terms: Complex[Array, "n i j"]
     basis: Complex[Array, "n i width"]
+    slope: Complex[Array, "n i"] | None = None
 
 
 class Integrand(eqx.Module):
@@ -180,8 +184,9 @@ def _measure(
     def reduce(row: Array, tile: Tile) -> tuple[Array, Array]:
         p, s = tile.p.point, tile.s.point
         vol = (request.variance * integrand.maturity)[row, None].astype(complex)
-        factors = [(p * 0 + 1, s * 0 + 1), (p**2, s * 0 + 1), (p * 0 + 1, s)]
-        factors += [(p**4 * vol, s * 0 + 1), (p * 0 + 1, 4 * vol * s**2)]
+        slope = p * 0 + 1 if tile.slope is None else tile.slope
+        factors = [(p * 0 + 1, s * 0 + 1), (p**2, s * 0 + 1), (slope, s)]
+        factors += [(p**4 * vol, s * 0 + 1), (slope**2, 4 * vol * s**2)]
         on_p, on_s = (jnp.stack(x[: 1 + 2 * order], axis=1) for x in zip(*factors, strict=True))
         (full_p, *checks_p), (full_s, *checks_s) = _weights(tile.p, 0), _weights(tile.s, 1)
         by_p = jnp.stack([full_p, *checks_p, *[full_p] * len(checks_s)], axis=1)

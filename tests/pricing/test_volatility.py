@@ -3,6 +3,8 @@
 Models nested in Fang's are mostly priced as Fang models, which spares a compile each.
 """
 
+import itertools
+
 import jax
 import numpy as np
 import pytest
@@ -66,6 +68,20 @@ def test_references_as_given(name):
 )
 def test_merton_has_a_floor_and_an_atom(name, model, history):
     contract = book(**history)[name]
+    assert_within_error(model, contract, merton_price(model, contract, MARKET))
+
+
+@pytest.mark.parametrize(
+    ("minutes", "elapsed"),
+    [
+        *itertools.product([7200, 60], [1.0, 0.01, 0.0]),
+        *(pytest.param(1, elapsed, marks=pytest.mark.slow) for elapsed in (1.0, 0.01)),
+    ],
+)
+def test_a_call_struck_at_volatility_near_expiry(minutes, elapsed):
+    model, maturity = dtc.Merton(0.2, 2.0, -0.1, 0.15), minutes / 525_600
+    history = {"elapsed": elapsed, "accrued_variance": 0.04 * elapsed}
+    contract = dtc.VolStruckCall([450.0, 500.0, 501.0], maturity, **history)
     assert_within_error(model, contract, merton_price(model, contract, MARKET))
 
 

@@ -21,8 +21,12 @@ def exact(name, spot=0.0, rate=0.0, time=0.0, accrued=0.0, **moves):
 
 
 def differences(name, along, step):
+    return stencil([exact(name, **{along: n * step}) for n in range(-2, 3)], step)
+
+
+def stencil(values, step):
     """The first and second derivatives, to fourth order."""
-    a, b, c, d, e = (exact(name, **{along: n * step}) for n in range(-2, 3))
+    a, b, c, d, e = values
     return (a - 8 * b + 8 * d - e) / (12 * step), (16 * (b + d) - 30 * c - a - e) / (12 * step**2)
 
 
@@ -44,6 +48,27 @@ def test_greeks(name):
     for greek, (got, want) in pairs.items():
         allowed = 1e-6 * np.maximum(abs(want), contract.scale(100.0))
         assert (abs(got - want) <= allowed).all(), (greek, got, want)
+
+
+@pytest.mark.slow
+def test_greeks_of_a_call_struck_at_volatility_an_hour_from_expiry():
+    def posed(spot=0.0, sigma=0.0, time=0.0, accrued=0.0):
+        history = {"elapsed": 1 + time, "accrued_variance": 0.04 + accrued}
+        contract = dtc.VolStruckCall([490.0, 500.0, 501.0], 1 / 8760 - time, **history)
+        model = dtc.Merton(**MERTON | {"sigma": 0.18 + sigma})
+        return model, contract, dtc.Market(100 + spot, 0.03, 0.01)
+
+    def slopes(along, step):
+        return stencil([merton_price(*posed(**{along: n * step})) for n in range(-2, 3)], step)
+
+    risk = dtc.greeks(*posed())
+    assert risk.ok.all()
+    (delta, gamma), (vega, volga) = slopes("spot", 4e-3), slopes("sigma", 2e-3)
+    got = [100 * risk.delta, 1e4 * risk.gamma, risk.vega, risk.volga]
+    got += [risk.theta, risk.accrued_variance]
+    want = [100 * delta, 1e4 * gamma, vega, volga]
+    want += [slopes("time", 1e-6)[0], slopes("accrued", 2e-6)[0]]
+    np.testing.assert_allclose(got, want, rtol=1e-6, atol=1e-4)
 
 
 @pytest.mark.parametrize("name", ["VarianceCall", *KINDS[1:]])

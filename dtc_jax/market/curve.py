@@ -6,8 +6,9 @@ from typing import Any, Self
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from dtc_jax.numerics.domains import NON_NEGATIVE, REAL
+from dtc_jax.numerics.domains import NON_NEGATIVE, RATE
 from dtc_jax.numerics.fields import Checked, Scalar, Values, Vector, parameter, replace
+from dtc_jax.numerics.wording import counted
 
 
 class Curve(Checked):
@@ -22,11 +23,11 @@ class Curve(Checked):
     """
 
     times: Vector = parameter(NON_NEGATIVE, shape=(None,))
-    rates: Vector = parameter(REAL, shape=(None,))
+    rates: Vector = parameter(RATE, shape=(None,))
 
     def rules(self) -> Iterator[tuple[Any, str]]:
-        sizes = len(self.times), len(self.rates)
-        yield sizes[0] == sizes[1], f"there are {sizes[0]} times but {sizes[1]} rates"
+        times, rates = counted(len(self.times), "time"), counted(len(self.rates), "rate")
+        yield len(self.times) == len(self.rates), f"it has {times} but {rates}"
         yield (self.times[1:] > self.times[:-1]).all(), "times must increase, with no repeats"
 
     def integral(self, t: Values) -> Float[Array, "..."]:

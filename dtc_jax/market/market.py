@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from dtc_jax.market.curve import Curve
-from dtc_jax.numerics.domains import POSITIVE, REAL, namespace
+from dtc_jax.numerics.domains import POSITIVE, RATE, namespace
 from dtc_jax.numerics.fields import (
     Checked,
     Scalar,
@@ -28,8 +28,8 @@ class Market(Checked):
     """
 
     spot: Values = term(POSITIVE)
-    rate: Values | Curve = term(REAL, default=0.0)
-    dividend: Values | Curve = term(REAL, default=0.0)
+    rate: Values | Curve = term(RATE, default=0.0)
+    dividend: Values | Curve = term(RATE, default=0.0)
 
     @classmethod
     def from_forwards(

@@ -28,7 +28,7 @@ def test_from_forwards_reproduces_them():
     ("make", "message"),
     [
         (lambda: dtc.Curve([2, 1], [0.0, 0.0]), "times must increase"),
-        (lambda: dtc.Curve([1, 2], [0.0]), "2 times but 1 rates"),
+        (lambda: dtc.Curve([1, 2], [0.0]), "2 times but 1 rate\\."),
         (lambda: dtc.Curve([], []), "Curve.times must have shape"),
         (lambda: dtc.Market(0), r"Market.spot must be in \(0, inf\), but is 0.0"),
         (lambda: dtc.Market.from_forwards(1, [1, 2], [1], [1, 1]), "forwards must have shape"),

@@ -1,7 +1,8 @@
 """Spreads the leading axis of a batch over all devices, those of other processes included."""
 
+import contextlib
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import jax
@@ -14,6 +15,21 @@ def check_chunk(chunk: Any) -> None:
         raise ValueError(f"chunk must be a positive whole number, but is {chunk!r:.40}.")
 
 
+@contextlib.contextmanager
+def _same_program() -> Iterator[None]:
+    """Leaves the callers' lines out of a program that several processes share.
+
+    With JAX 0.12, processes whose programs differ even in those wait for one another forever.
+    """
+    name = "jax_traceback_in_locations_limit"
+    limit = getattr(jax.config, name)
+    jax.config.update(name, 0 if jax.process_count() > 1 else limit)
+    try:
+        yield
+    finally:
+        jax.config.update(name, limit)
+
+
 def spread(function: Callable[..., Any], shared: Any, batch: Any, *static: Any) -> Any:
     """`function(shared, item, *static)` for each item, as NumPy arrays in every process.
 
@@ -21,7 +37,8 @@ def spread(function: Callable[..., Any], shared: Any, batch: Any, *static: Any) 
     """
     mesh = Mesh(np.array(jax.devices()), "batch")
     placed = _place(shared, mesh, PartitionSpec()), _place(batch, mesh, PartitionSpec("batch"))
-    found = _run(function, mesh, static, *placed)
+    with _same_program():
+        found = _run(function, mesh, static, *placed)
     return jax.tree.map(lambda x: np.asarray(x.addressable_data(0)), found)
 
 
@@ -45,10 +62,9 @@ def _run(function: Callable[..., Any], mesh: Mesh, static: tuple, shared: Any, b
     return mapped(shared, batch)
 
 
-def agree(number: int) -> int:
-    """The first process's number."""
-    if jax.process_count() == 1:
-        return number
+def gather(array: np.ndarray) -> np.ndarray:
+    """Each process's array, stacked in their order."""
     from jax.experimental import multihost_utils
 
-    return int(multihost_utils.broadcast_one_to_all(np.int32(number)))
+    with _same_program():
+        return np.asarray(multihost_utils.process_allgather(array))

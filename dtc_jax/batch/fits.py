@@ -6,7 +6,8 @@ from typing import Any
 import jax
 import numpy as np
 
-from dtc_jax.batch.devices import check_chunk, spread
+from dtc_jax.batch.devices import check_chunk
+from dtc_jax.batch.team import Team, together
 from dtc_jax.calibration.fit import Fit
 from dtc_jax.calibration.fitting import calibrate, prepare
 from dtc_jax.calibration.goal import Goal
@@ -34,11 +35,24 @@ def calibrate_batch(
     >>> print([f"{fit.model.sigma:.2f}" for fit in dtc.calibrate_batch(dtc.BlackScholes, chains)])
     ['0.20', '0.30']
     """
-    if isinstance(chains, Chain) or not isinstance(chains, Iterable):
-        raise ValueError("chains must be a list, such as [dtc.read_chain(f) for f in files].")
-    check_chunk(chunk)
-    chains = list(chains)
     options = {name: tuple(x) if isinstance(x, Iterator) else x for name, x in options.items()}
+    with together("Run the same command again.") as team:
+        if isinstance(chains, Chain) or not isinstance(chains, Iterable):
+            raise ValueError("chains must be a list, such as [dtc.read_chain(f) for f in files].")
+        check_chunk(chunk)
+        chains = list(chains)
+        starts = _minima(team, model, chains, chunk, options)
+    # From its minimum, this takes a step or two to resolve the wings and judge the fit.
+    return [calibrate(start, chain, **options) for start, chain in zip(starts, chains, strict=True)]
+
+
+def _minima(
+    team: Team,
+    model: Model | type[Model],
+    chains: list[Chain],
+    chunk: int | None,
+    options: dict[str, Any],
+) -> list[Model]:
     starts = [prepare(model, chain) for chain in chains]
     groups: dict[tuple[int, ...], dict[int, tuple[Goal, Theta]]] = {}
     for i, (start, chain) in enumerate(zip(starts, chains, strict=True)):
@@ -53,11 +67,10 @@ def calibrate_batch(
         for first in range(0, len(members), size):
             some = members[first : first + size]
             items = [group[i] for i in some + some[-1:] * (size - len(some))]
-            found = spread(_search, (), jax.tree.map(lambda *x: np.stack(x), *items))
+            found = team.spread(_search, (), jax.tree.map(lambda *x: np.stack(x), *items))
             for i, theta in zip(some, found, strict=False):
                 starts[i] = schema_of(starts[i]).build(theta)
-    # From its minimum, this takes a step or two to resolve the wings and judge the fit.
-    return [calibrate(start, chain, **options) for start, chain in zip(starts, chains, strict=True)]
+    return starts
 
 
 def _search(_: Any, item: tuple[Goal, Theta]) -> Theta:

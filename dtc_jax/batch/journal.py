@@ -4,95 +4,148 @@ Rows are appended to a draft in the folder OUT.partial. A note beside it says ho
 the disk, and for which job. The finished draft is renamed to OUT.
 """
 
-import io
+import contextlib
 import json
 import os
 import shutil
 import time
+import zlib
+from collections.abc import Iterator
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from dtc_jax.numerics.files import atomic_write
+from dtc_jax.batch.formats import Csv, Npy, Rows
+from dtc_jax.batch.lock import sole_writer
+from dtc_jax.numerics.files import atomic_write, check_target
 
 _EVERY = 1.0  # seconds between notes, which is the most work that a kill can cost
 
 
-class Journal:
-    """`done` rows are written. `labels` name the columns of a CSV file."""
+class Written(NamedTuple):
+    """What the draft holds: rows, NaNs among them, bytes, and the checksum of those."""
 
-    def __init__(self, path: Path, job: str, shape: tuple[int, ...], labels: list[str]) -> None:
-        self.path, self.job, self.text = path, job, is_text(path)
+    done: int = 0
+    failed: int = 0
+    bytes: int = 0
+    crc32: int = 0
+
+    def plus(self, rows: Rows) -> "Written":
+        return Written(
+            self.done + rows.length,
+            self.failed + rows.failed,
+            self.bytes + len(rows.data),
+            zlib.crc32(rows.data, self.crc32),
+        )
+
+
+@contextlib.contextmanager
+def open_journal(path: Path, job: str, form: Npy | Csv) -> Iterator["Journal"]:
+    """The journal of this job, for one writer alone. It becomes `path` if the block succeeds."""
+    with contextlib.ExitStack() as stack:
+        with _writing(path):
+            check_target(path, path)
+            stack.enter_context(sole_writer(path, path.with_name(path.name + ".partial.lock")))
+            journal = Journal(path, job, form)
+        try:
+            yield journal
+        except BaseException:
+            with contextlib.suppress(OSError, ValueError):  # the first error names the cause
+                journal.save()
+            raise
+        journal.finish()
+
+
+@contextlib.contextmanager
+def _writing(path: Path) -> Iterator[None]:
+    """Names the file in the system's errors. That of a full disk names none."""
+    try:
+        yield
+    except OSError as error:
+        error.filename = error.filename or str(path)
+        raise
+
+
+class Journal:
+    """The draft and its note. Open it with `open_journal`, which holds the lock."""
+
+    def __init__(self, path: Path, job: str, form: Npy | Csv) -> None:
+        self.path, self.job, self.form = path, job, form
         self.folder = path.with_name(path.name + ".partial")
         self.draft, self.note = self.folder / "prices", self.folder / "progress.json"
-        if path.is_dir():
-            raise ValueError(f"Cannot write {path}: it is a folder. Give a file name.")
-        if not path.parent.is_dir():
-            raise ValueError(f"Cannot write {path}: the folder {path.parent} does not exist.")
         self.folder.mkdir(exist_ok=True)
-        self.done, self.failed, self.size = self._resume()
-        if not self.done:
-            self.size = self.draft.write_bytes(_header(self.text, shape, labels))
-        os.truncate(self.draft, self.size)
-        self.noted = time.monotonic()
+        self.written = self._resume()
+        if not self.written.done:
+            self.note.unlink(missing_ok=True)  # it must not vouch for the rows of another job
+            self.draft.write_bytes(form.header())
+        os.truncate(self.draft, self.written.bytes)
+        self.save()  # the old note may count rows that the draft has lost
 
-    def _resume(self) -> tuple[int, int, int]:
+    def _resume(self) -> Written:
+        """The whole rows that the note vouches for, which are fewer if the draft was cut short."""
+        header = self.form.header()
+        found = Written().plus(Rows(header, 0, 0))
         if not (self.note.exists() and self.draft.exists()):
-            return 0, 0, 0
-        try:
+            return found
+        note = self._read_note()
+        if not note["done"]:
+            return found
+        if note["job"] != self.job:
+            raise ValueError(
+                f"{self.folder} holds an unfinished batch with other inputs. "
+                "Finish that batch, delete the folder, or write to another file."
+            )
+        size = self.draft.stat().st_size
+        with self.draft.open("rb") as draft:
+            if not header.startswith(draft.read(len(header))):
+                raise self._damaged("the prices have lost their header")
+            for rows in self.form.read(draft, min(size, note["bytes"])):
+                found = found.plus(rows)
+        # The notes of the first release have no checksum.
+        noted = note["done"], note["bytes"], note.get("crc32", found.crc32)
+        whole = size >= note["bytes"] > len(header)
+        if whole and (found.done, found.bytes, found.crc32) != noted:
+            raise self._damaged("the prices are not those that were written")
+        return found
+
+    def _read_note(self) -> dict[str, Any]:
+        with contextlib.suppress(ValueError, KeyError, TypeError):
             note = json.loads(self.note.read_bytes())
-            counts = int(note["done"]), int(note["failed"]), int(note["bytes"])
-            if note["job"] == self.job and counts[2] <= self.draft.stat().st_size:
-                return counts
-        except (ValueError, KeyError, TypeError):
-            pass
-        raise ValueError(
-            f"{self.folder} holds an unfinished batch with other inputs, or is damaged. "
-            "Finish that batch, delete the folder, or write to another file."
+            counts = note["done"], note["bytes"]
+            if isinstance(note["job"], str) and all(type(n) is int and n >= 0 for n in counts):
+                return note
+        raise self._damaged(f"{self.note.name} cannot be read")
+
+    def _damaged(self, how: str) -> ValueError:
+        return ValueError(
+            f"The unfinished batch in {self.folder} is damaged: {how}. "
+            "Delete the folder to start again."
         )
 
     def append(self, prices: np.ndarray) -> None:
         """Adds one row for each scenario."""
-        rows = prices.reshape(len(prices), -1).astype("<f8")
-        with self.draft.open("r+b") as draft:
-            draft.seek(self.size)
-            draft.write(_lines(rows, self.done) if self.text else rows.tobytes())
-            self.size, self.done = draft.tell(), self.done + len(rows)
-            self.failed += int(np.isnan(rows).sum())
+        data = self.form.encode(prices.reshape(len(prices), -1), self.written.done)
+        with _writing(self.path):
+            with self.draft.open("r+b") as draft:
+                draft.seek(self.written.bytes)
+                draft.write(data)
+            # This is one step, after the write, so that no error can leave the counts at odds.
+            self.written = self.written.plus(Rows(data, len(prices), int(np.isnan(prices).sum())))
         if time.monotonic() - self.noted >= _EVERY:
             self.save()
 
     def save(self) -> None:
         """Makes the rows so far safe."""
-        with self.draft.open("r+b") as draft:
+        with _writing(self.path), self.draft.open("r+b") as draft:
             os.fsync(draft.fileno())
-        note = {"job": self.job, "done": self.done, "failed": self.failed, "bytes": self.size}
-        with atomic_write(self.note) as draft_note:
-            draft_note.write_text(json.dumps(note))
+        with atomic_write(self.note) as draft_note, draft_note.open("w") as note:
+            json.dump({"job": self.job, **self.written._asdict()}, note)
+            note.flush()
+            os.fsync(note.fileno())  # or a power cut could leave an empty note
         self.noted = time.monotonic()
 
     def finish(self) -> None:
         self.save()
         os.replace(self.draft, self.path)
         shutil.rmtree(self.folder)
-
-
-def is_text(path: Path) -> bool:
-    """Whether the name asks for CSV. It must ask for that or for NumPy's format."""
-    if path.suffix.lower() not in (".npy", ".csv"):
-        raise ValueError(f"Cannot write prices to {path}: the name must end in .npy or .csv.")
-    return path.suffix.lower() == ".csv"
-
-
-def _header(text: bool, shape: tuple[int, ...], labels: list[str]) -> bytes:
-    if text:
-        return ",".join(["scenario", *labels]).encode() + b"\n"
-    header = io.BytesIO()
-    fields = {"descr": "<f8", "fortran_order": False, "shape": shape}
-    np.lib.format.write_array_header_1_0(header, fields)
-    return header.getvalue()
-
-
-def _lines(rows: np.ndarray, first: int) -> bytes:
-    lines = (",".join(map(repr, [n, *row])) + "\n" for n, row in enumerate(rows.tolist(), first))
-    return "".join(lines).replace("nan", "").encode()

@@ -12,9 +12,11 @@ import jax
 import numpy as np
 from jaxtyping import Array, Float
 
-from dtc_jax.batch.devices import agree, check_chunk, spread
-from dtc_jax.batch.journal import Journal, is_text
+from dtc_jax.batch.devices import check_chunk
+from dtc_jax.batch.formats import Csv, Npy, is_text
+from dtc_jax.batch.journal import open_journal
 from dtc_jax.batch.scenarios import Columns, read_columns, tabulate, with_spot
+from dtc_jax.batch.team import Team, together
 from dtc_jax.contracts.base import Contract
 from dtc_jax.market.market import Market
 from dtc_jax.models.base import Model
@@ -45,7 +47,8 @@ def price_batch(
         scenarios: A CSV or Excel file, a pandas frame, or a mapping of columns. A column sets a
             parameter ("kappa", "M[0,1]") or `spot`, `rate` or `dividend`.
         out: A .npy or .csv file, which is written as the batch runs. If the run is stopped, the
-            same call goes on from there. With no file, the prices are returned.
+            same call goes on from there. A second batch on the same file raises `ValueError`. With
+            no file, the prices are returned.
         chunk: Scenarios at a time on each device. The default bounds the memory.
         progress: Called after each chunk with the scenarios done, and their total.
 
@@ -56,42 +59,48 @@ def price_batch(
     >>> print(dtc.price_batch(dtc.BlackScholes, {"sigma": [0.1, 0.2]}, call, market).round(4))
     [3.9878 7.9656]
     """
-    if not (isinstance(model, type) and issubclass(model, Model)):
-        expect("model", model, Model, "dtc.Heston or fit.model")
-    check_chunk(chunk)
-    path = None if out is None else Path(os.path.realpath(Path(out).expanduser()))
-    text = path is not None and is_text(path)
-    base, columns, table = tabulate(model, read_columns(scenarios))
-    problem = pose(base, contract, with_spot(market, columns), tol, rtol)
-    if is_traced(problem):
-        raise ValueError("price_batch cannot be traced. Use jax.vmap of dtc.price under jit.")
-    problem.check()
-    shape = (len(table), *problem.layout.shape)
+    advice = "Run the same command again" + ("." if out is None else f": it resumes {out}.")
+    # The checks are inside, since a file may be missing on one host alone.
+    with together(advice) as team:
+        if not (isinstance(model, type) and issubclass(model, Model)):
+            expect("model", model, Model, "dtc.Heston or fit.model")
+        check_chunk(chunk)
+        path = None if out is None else Path(os.path.realpath(Path(out).expanduser()))
+        text = path is not None and is_text(path)
+        base, columns, table = tabulate(model, read_columns(scenarios))
+        problem = pose(base, contract, with_spot(market, columns), tol, rtol)
+        if is_traced(problem):
+            raise ValueError("price_batch cannot be traced. Use jax.vmap of dtc.price under jit.")
+        problem.check()
+        shape = (len(table), *problem.layout.shape)
 
-    def run(first: int) -> Iterator[np.ndarray]:
-        return _chunks(problem, columns, table, first, chunk, progress or (lambda *_: None))
+        def run(done: int) -> Iterator[np.ndarray]:
+            first = team.meet(done)
+            return _chunks(team, problem, columns, table, first, chunk, progress or _ignore)
 
-    if path is None:
-        prices = _collect(run(0), shape)
-        _warn(int(np.isnan(prices).sum()), shape)
-        return prices
-    if jax.process_index():  # the other processes only compute
-        for _ in run(agree(0)):
-            pass
-        return None
-    job = _fingerprint(problem, columns, table)
-    journal = Journal(path, job, shape, _labels(problem) if text else [])
-    try:
-        for prices in run(agree(journal.done)):
-            journal.append(prices)
-    finally:
-        journal.save()
-    journal.finish()
-    _warn(journal.failed, shape)
-    return None
+        prices, failed = None, 0
+        if path is None:
+            prices = _collect(run(0), shape)
+            failed = int(np.isnan(prices).sum())
+        elif jax.process_index():  # the other processes only compute
+            for _ in run(0):
+                pass
+        else:
+            form = Csv(_labels(problem)) if text else Npy(shape)
+            with open_journal(path, _fingerprint(problem, columns, table), form) as journal:
+                for part in run(journal.written.done):
+                    journal.append(part)
+            failed = journal.written.failed
+    _warn(failed, shape)
+    return prices
+
+
+def _ignore(done: int, total: int) -> None:
+    pass
 
 
 def _chunks(
+    team: Team,
     problem: Problem,
     columns: Columns,
     table: np.ndarray,
@@ -103,13 +112,14 @@ def _chunks(
     each = max(math.prod(problem.layout.shape), 128)  # a lone option has a transform of its own
     devices = jax.device_count()
     size = devices * min(chunk or max(room // each, 1), 2 ** (len(table) // devices).bit_length())
-    for start in range(first, len(table), size):
+    # A price's last bits depend on its chunk, so a resumed run keeps the chunks of a whole one.
+    for start in range(first - first % size, len(table) if first < len(table) else 0, size):
         end = min(start + size, len(table))
         rows = table[np.minimum(np.arange(start, start + size), end - 1)]
-        prices = spread(_price, (problem, columns), rows, False)
+        prices = team.spread(_price, (problem, columns), rows, False)
         if np.isnan(prices).any():
-            prices = spread(_price, (problem, columns), rows, True)
-        yield prices[: end - start]
+            prices = team.spread(_price, (problem, columns), rows, True)
+        yield prices[max(first - start, 0) : end - start]
         progress(end, len(table))
 
 
@@ -132,6 +142,7 @@ def _collect(chunks: Iterator[np.ndarray], shape: tuple[int, ...]) -> np.ndarray
 
 
 def _fingerprint(problem: Problem, columns: Columns, table: np.ndarray) -> str:
+    """Names the job in its note. Drafts on disk have this name, so it must not change."""
     leaves, tree = jax.tree.flatten(problem)
     digest = hashlib.sha256(repr((tree, columns.names, list(map(np.shape, leaves)))).encode())
     for array in (table, *leaves):

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import numpy as np
 import typer
 
-from dtc_jax.batch.journal import is_text
+from dtc_jax.batch.formats import is_text
 from dtc_jax.batch.prices import price_batch
 from dtc_jax.batch.scenarios import read_columns
 from dtc_jax.cli import catalog, output, request, values

@@ -1,0 +1,67 @@
+"""Rows of prices as the bytes of a .npy or a CSV file, and back again."""
+
+import io
+import math
+from collections.abc import Iterator
+from pathlib import Path
+from typing import BinaryIO, NamedTuple
+
+import numpy as np
+
+_BLOCK = 2**22  # bytes that are read at a time
+
+
+def is_text(path: Path) -> bool:
+    """Whether the name asks for CSV. It must ask for that or for NumPy's format."""
+    if path.suffix.lower() not in (".npy", ".csv"):
+        raise ValueError(f"Cannot write prices to {path}: the name must end in .npy or .csv.")
+    return path.suffix.lower() == ".csv"
+
+
+class Rows(NamedTuple):
+    """Whole rows of a file: their bytes, their number, and how many of their prices are NaN."""
+
+    data: bytes
+    length: int
+    failed: int
+
+
+class Npy(NamedTuple):
+    """NumPy's format, for an array of `shape`."""
+
+    shape: tuple[int, ...]
+
+    def header(self) -> bytes:
+        header = io.BytesIO()
+        fields = {"descr": "<f8", "fortran_order": False, "shape": self.shape}
+        np.lib.format.write_array_header_1_0(header, fields)
+        return header.getvalue()
+
+    def encode(self, rows: np.ndarray, first: int) -> bytes:
+        return rows.astype("<f8").tobytes()
+
+    def read(self, file: BinaryIO, end: int) -> Iterator[Rows]:
+        """The whole rows from the file's position up to byte `end`, which it must have."""
+        width = 8 * math.prod(self.shape[1:])
+        while width and (count := min((end - file.tell()) // width, _BLOCK // width + 1)) > 0:
+            data = file.read(count * width)
+            yield Rows(data, count, int(np.isnan(np.frombuffer(data, "<f8")).sum()))
+
+
+class Csv(NamedTuple):
+    """One line a scenario, which starts with its number. NaN is an empty cell."""
+
+    labels: list[str]
+
+    def header(self) -> bytes:
+        return ",".join(["scenario", *self.labels]).encode() + b"\n"
+
+    def encode(self, rows: np.ndarray, first: int) -> bytes:
+        numbered = enumerate(rows.tolist(), first)
+        lines = (",".join(map(repr, [n, *row])) + "\n" for n, row in numbered)
+        return "".join(lines).replace("nan", "").encode()
+
+    def read(self, file: BinaryIO, end: int) -> Iterator[Rows]:
+        """The whole rows from the file's position up to byte `end`."""
+        while (line := file.readline(max(end - file.tell(), 0))).endswith(b"\n"):
+            yield Rows(line, 1, line[:-1].split(b",").count(b""))

@@ -1,0 +1,153 @@
+"""An unfinished batch on disk: cut short, damaged, or left by the first release."""
+
+import errno
+import json
+import os
+
+import numpy as np
+import pytest
+
+import dtc_jax as dtc
+from dtc_jax.batch import journal, prices
+from dtc_jax.batch.formats import Npy
+from dtc_jax.batch.scenarios import read_columns, tabulate
+from dtc_jax.pricing.problem import pose
+
+CALLS, MARKET = dtc.Call([90.0, 110.0], 1.0), dtc.Market(100.0)
+SIGMA = np.arange(1, 12) / 16
+HESTON = dtc.Heston(0.04, 1.5, 0.05, 0.6, -0.7)
+#: What the first release called the job of `run`.
+JOB = "97881a3063ae3b12356e18c0b9494e11d3be9fb7749092d6871c8dd4943419b5"
+
+both_formats = pytest.mark.parametrize("name", ["prices.npy", "prices.csv"])
+
+
+@pytest.fixture(autouse=True)
+def _stand_in_prices(monkeypatch):
+    """Like real ones, these fail in some rows and depend on the rest of their chunk."""
+
+    def spread(self, function, shared, rows, fallback):
+        found = rows * [1.0, 3.0] + 1e-9 * rows.sum()
+        found[np.isin(rows[:, 0], SIGMA[[1, 6, 9]]), 1] = np.nan
+        return found
+
+    monkeypatch.setattr(prices.Team, "spread", spread)
+
+
+def run(path, sigma=SIGMA, **options):
+    dtc.price_batch(dtc.BlackScholes, {"sigma": sigma}, CALLS, MARKET, out=path, chunk=4, **options)
+
+
+def finish(path):
+    """The finished file's bytes, and the progress that was reported."""
+    seen = []
+    with pytest.warns(dtc.AccuracyWarning, match="^3 of 22 prices"):
+        run(path, progress=lambda done, total: seen.append(done))
+    assert list(path.parent.iterdir()) == [path]
+    return path.read_bytes(), seen
+
+
+def stop_at_eight(path):
+    """The draft and the note of a batch that was stopped."""
+
+    def stop(done, total):
+        if done == 8:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        run(path, progress=stop)
+    folder = path.with_name(path.name + ".partial")
+    return folder / "prices", folder / "progress.json"
+
+
+@both_formats
+def test_a_draft_cut_anywhere_ends_as_an_unbroken_run_does(tmp_path, name):
+    path = tmp_path / name
+    wanted, _ = finish(path)
+    size = 128 + 8 * 16 if name.endswith("npy") else wanted.index(b"\n8,") + 1
+    for kept in *range(0, size, 7), size - 1, size:
+        os.truncate(stop_at_eight(path)[0], kept)
+        found, seen = finish(path)
+        assert found == wanted
+        if kept >= size - 7:
+            assert seen == ([11] if kept == size else [8, 11])
+
+
+@both_formats
+def test_a_draft_of_the_first_release_resumes(tmp_path, name):
+    path, folder = tmp_path / name, tmp_path / f"{name}.partial"
+    wanted, _ = finish(path)
+    size = 128 + 4 * 16 if name.endswith("npy") else wanted.index(b"\n4,") + 1
+    folder.mkdir()
+    (folder / "prices").write_bytes(wanted[: size + 5])
+    note = {"job": JOB, "done": 4, "failed": 1, "bytes": size}
+    (folder / "progress.json").write_text(json.dumps(note))
+    assert finish(path) == (wanted, [8, 11])
+
+
+@pytest.mark.parametrize(
+    ("model", "scenarios", "contract", "start"),
+    [
+        (
+            dtc.Piecewise(HESTON, [0.5], {"theta": [0.1]}),
+            {"spot": [90.0, 110.0]},
+            dtc.VarianceSwap(strike=0.04, maturity=1.0),
+            "9d958e45089de5ba",
+        ),
+        (HESTON, {"v0": [0.1, 0.2]}, dtc.Put(100.0, np.repeat([0.5, 1.0], 16)), "6aaea15aa304f1a7"),
+    ],
+)
+def test_jobs_keep_the_names_that_the_first_release_gave_them(model, scenarios, contract, start):
+    """A name includes the way in which JAX and Equinox print a tree, which they could change."""
+    base, columns, table = tabulate(model, read_columns(scenarios))
+    assert prices._fingerprint(pose(base, contract, MARKET), columns, table).startswith(start)
+
+
+@both_formats
+@pytest.mark.parametrize(
+    ("file", "damage", "message"),
+    [
+        (0, lambda data: b"?" + data[1:], "lost their header"),
+        (0, lambda data: data[:-9] + bytes(4) + data[-5:], "not those that were written"),
+        (1, lambda data: data[:20], "progress.json cannot be read"),
+        (1, lambda data: data.replace(b'"done": 8', b'"done": -8'), "progress.json cannot be read"),
+        (1, lambda data: b"[]", "progress.json cannot be read"),
+    ],
+)
+def test_damage_is_called_damage_and_left_as_it_is(tmp_path, name, file, damage, message):
+    files = stop_at_eight(tmp_path / name)
+    files[file].write_bytes(damage(files[file].read_bytes()))
+    before = [each.read_bytes() for each in files]
+    with pytest.raises(ValueError, match=f"is damaged: .*{message}") as caught:
+        run(tmp_path / name)
+    assert "other inputs" not in str(caught.value)
+    assert [each.read_bytes() for each in files] == before
+
+
+def test_other_inputs_are_not_called_damage(tmp_path):
+    stop_at_eight(tmp_path / "prices.npy")
+    with pytest.raises(ValueError, match=r"with other inputs\. Finish"):
+        run(tmp_path / "prices.npy", sigma=SIGMA / 2)
+
+
+def test_a_batch_that_wrote_no_row_bars_no_other(tmp_path):
+    path = tmp_path / "prices.npy"
+    with pytest.raises(KeyError), journal.open_journal(path, "another job", Npy((1,))):
+        raise KeyError
+    assert finish(path)[1] == [4, 8, 11]
+
+
+@both_formats
+def test_a_full_disk_is_named_and_the_batch_resumes(tmp_path, name):
+    resource = pytest.importorskip("resource")
+    path = tmp_path / name
+    wanted, _ = finish(path)
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (len(wanted) - 10, limits[1]))
+    try:
+        with pytest.raises(OSError, match=name) as caught:
+            run(path)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert caught.value.errno == errno.EFBIG
+    assert finish(path) == (wanted, [11])

@@ -1,0 +1,95 @@
+"""One batch at a time writes a file."""
+
+import errno
+import os
+import subprocess
+import sys
+
+import filelock
+import numpy as np
+import pytest
+
+from dtc_jax.batch.lock import sole_writer
+from dtc_jax.cli.app import run as run_command
+from tests.batch.test_prices import WANTED, read, run
+
+posix = pytest.mark.skipif(os.name != "posix", reason="needs links, and to remove open files")
+
+
+@posix
+@pytest.mark.parametrize("name", ["prices.npy", "prices.csv"])
+def test_a_second_batch_is_refused_by_any_name_and_harms_nothing(tmp_path, capsys, name):
+    folder, link, table = tmp_path / "out", tmp_path / f"link-{name}", tmp_path / "sets.csv"
+    folder.mkdir()
+    link.symlink_to(folder / name)
+    (tmp_path / "alias").symlink_to(folder)
+    table.write_text("sigma\n0.2\n")
+    line = "--model black-scholes --spot 100 --strike 100 --maturity 1 --out"
+
+    def intrude(done, total):
+        for out in folder / name, link, tmp_path / "alias" / ".." / "alias" / name:
+            with pytest.raises(ValueError, match=f"Another batch is writing .*{name}"):
+                run({"sigma": [0.9]}, out=out)
+        assert run_command(["batch", str(table), *line.split(), str(link)]) == 1
+        assert "Error: Another batch is writing" in capsys.readouterr().err
+
+    run(out=folder / name, progress=intrude)
+    np.testing.assert_allclose(read(folder / name), WANTED, atol=1e-8)
+    assert list(folder.iterdir()) == [folder / name]
+
+
+def test_a_kill_releases_the_lock(tmp_path):
+    path = tmp_path / "prices.npy"
+    code = (
+        "import pathlib, sys; from dtc_jax.batch import formats, journal\n"
+        "with journal.open_journal(pathlib.Path(sys.argv[1]), 'job', formats.Npy((1,))):\n"
+        "    print(flush=True); input()"
+    )
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with subprocess.Popen([sys.executable, "-c", code, path], **pipes) as holder:
+        try:
+            assert holder.stdout.readline()
+            with pytest.raises(ValueError, match="Another batch"):
+                run(out=path)
+        finally:
+            holder.kill()
+    run(out=path)
+    assert list(tmp_path.iterdir()) == [path]
+
+
+@posix
+@pytest.mark.parametrize("overtaken", [False, True])
+def test_a_lock_on_a_marker_that_was_just_removed_does_not_count(tmp_path, monkeypatch, overtaken):
+    import fcntl
+
+    marker, flock = tmp_path / "marker", fcntl.flock
+    third = filelock.FileLock(marker, timeout=0)
+
+    def remove_first(*arguments):
+        monkeypatch.setattr(fcntl, "flock", flock)
+        marker.unlink()
+        if overtaken:
+            third.acquire()
+        flock(*arguments)
+
+    monkeypatch.setattr(fcntl, "flock", remove_first)
+    if overtaken:
+        with pytest.raises(ValueError, match="Another batch"), sole_writer(tmp_path, marker):
+            pass
+        assert marker.exists()
+        third.release()
+    else:
+        with sole_writer(tmp_path, marker), pytest.raises(filelock.Timeout):
+            third.acquire()
+
+
+@posix
+def test_a_disk_with_no_locks_still_takes_a_batch(tmp_path, monkeypatch):
+    def flock(*arguments):
+        raise OSError(errno.ENOSYS, "Function not implemented")
+
+    monkeypatch.setattr("fcntl.flock", flock)
+    with pytest.warns(RuntimeWarning, match="has no locks"):
+        run(out=tmp_path / "prices.npy")
+    np.testing.assert_allclose(np.load(tmp_path / "prices.npy"), WANTED, atol=1e-8)
+    assert list(tmp_path.iterdir()) == [tmp_path / "prices.npy"]

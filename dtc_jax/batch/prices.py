@@ -21,6 +21,7 @@ from dtc_jax.contracts.base import Contract
 from dtc_jax.market.market import Market
 from dtc_jax.models.base import Model
 from dtc_jax.numerics.fields import is_traced
+from dtc_jax.numerics.wording import counted
 from dtc_jax.pricing.problem import Problem, expect, pose
 from dtc_jax.pricing.valuation import AccuracyWarning, valuate
 
@@ -164,8 +165,8 @@ def _labels(problem: Problem) -> list[str]:
 def _warn(failed: int, shape: tuple[int, ...]) -> None:
     if failed:
         warnings.warn(
-            f"{failed:,} of {math.prod(shape):,} prices are NaN: the scenario breaks one of the "
-            "model's rules, or the price cannot meet the tolerance.",
+            f"{failed:,} of {counted(math.prod(shape), 'price is', 'prices are')} NaN: the "
+            "scenario breaks one of the model's rules, or the price cannot meet the tolerance.",
             AccuracyWarning,
             stacklevel=3,
         )

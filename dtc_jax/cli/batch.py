@@ -14,6 +14,8 @@ from dtc_jax.cli import catalog, output, request, values
 from dtc_jax.cli.price import ContractName
 from dtc_jax.cli.request import Dividend, ModelName, Parameters, Rate, Rtol, Spot, Tol
 from dtc_jax.cli.terms import build_grid, with_terms
+from dtc_jax.numerics.domains import RATE
+from dtc_jax.numerics.wording import counted
 from dtc_jax.pricing.valuation import AccuracyWarning
 
 
@@ -56,8 +58,8 @@ def batch(
     grid, columns = build_grid(cls, terms, pad=False), read_columns(scenarios)
     for name, column in columns.items():
         spec = catalog.numbers(source.cls).get(name.lower())
-        limit = 0.25 if name.lower() in ("rate", "dividend") else np.inf
-        values.warn_of_percentage(name, column, values.usual_limit(spec) if spec else limit)
+        limit = RATE.usual if name.lower() in ("rate", "dividend") else np.inf
+        values.warn_of_percentage(name, column, spec.domain.usual if spec else limit)
 
     start: Any = source.cls
     if source.model is not None:
@@ -77,7 +79,7 @@ def batch(
     strict = warnings.catch_warnings(action="error", category=AccuracyWarning)
     with output.progress("Pricing") as show, strict:
         options: dict[str, Any] = request.accuracy(tol, rtol)
-        options["progress"] = lambda done, total: show(f"{done:,} of {total:,} scenarios")
+        options["progress"] = lambda done, total: show(f"{done:,} of {counted(total, 'scenario')}")
         try:
             price_batch(start, columns, grid.contract, market, out=out, **options)
         except AccuracyWarning as warning:

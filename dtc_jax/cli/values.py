@@ -107,7 +107,3 @@ def warn_of_percentage(name: str, value: Any, limit: float) -> None:
     """Warns of a finite value so large that it was probably meant in percent."""
     if text := doubts([Given(name, value, limit)]):
         warnings.warn(text, PercentWarning, stacklevel=1)  # from one line, so that none repeats
-
-
-def usual_limit(spec: Spec) -> float:
-    return spec.domain.usual

@@ -204,7 +204,8 @@ def _twice(rows: Any) -> Any:
 
 def _integrand(problem: Problem, ray: Ray, centre: Row) -> _Struck:
     local = jnp.arange(2 * len(centre)) >= len(centre)
-    return _Struck(problem.model.parts(), *_twice((*_terms(problem), ray, centre)), local)
+    maturity, accrued, k, struck, ray, centre = _twice((*_terms(problem), ray, centre))
+    return _Struck(problem.model.parts(), maturity, accrued, k, struck, ray, centre, local)
 
 
 def _unit(problem: Problem) -> Values:

@@ -18,7 +18,16 @@ from dtc_jax.models.vix import vix_squared
 from dtc_jax.numerics.fields import is_traced, joint_shape, screen
 from dtc_jax.numerics.tables import Tabular
 from dtc_jax.simulation.base import MOST_EVENTS
-from dtc_jax.simulation.engine import CHUNK, check_inputs, scan, schedule, underivable, walk
+from dtc_jax.simulation.engine import (
+    CHUNK,
+    Progress,
+    check_inputs,
+    count_steps,
+    over_chunks,
+    schedule,
+    underivable,
+    walk,
+)
 
 #: The most numbers that are held at once, of paths on dates or of payoffs.
 ROOM = 2**22
@@ -39,19 +48,21 @@ def monte_carlo(
     key: PRNGKeyArray,
     paths: int = 100_000,
     steps: int | None = None,
+    progress: Progress | None = None,
 ) -> Estimate:
     """Prices by simulation: a second method, which shares no transform with `price`.
 
     Terms and market fields broadcast as in `price`, and one set of paths serves them all. `steps`
     is the number of time steps to each maturity. By default the clocks choose it, to keep the bias
-    under the standard error of a few hundred thousand paths.
+    under the standard error of a few hundred thousand paths. Paths times steps may be at most 10¹⁵.
+    `progress` is called as the run goes, with the paths done and their total.
 
     >>> model, call = dtc.BlackScholes(0.2), dtc.Call(strike=100, maturity=1)
     >>> result = dtc.monte_carlo(model, call, dtc.Market(100), key=jax.random.key(0))
     >>> print(f"{result.price:.0f} ± {result.error:.2f}")
     8 ± 0.04
     """
-    check_inputs(model, market, key, paths, steps, least=2)
+    check_inputs(model, market, key, paths, steps, progress, least=2)
     if not isinstance(contract, Contract):
         raise TypeError(f"contract must be one such as dtc.Call, but is {contract!r:.80}.")
     if type(contract).payoff is FourierPayoff.payoff:
@@ -63,16 +74,17 @@ def monte_carlo(
     if 0 in shape:
         return Estimate(jnp.zeros(shape), jnp.zeros(shape))
     dates, places = schedule(contract.dates(), model)
+    counts = count_steps(model, dates, steps, paths)
     size = _fitting(len(dates), CHUNK)
 
-    def add_chunk(tally: Any, chunk: Any) -> tuple[Any, None]:
-        seen = walk(model, key, chunk, dates, steps, size)
+    def add_chunk(tally: Any, chunk: Any, report: Any) -> tuple[Any, None]:
+        seen = walk(model, key, chunk, dates, steps, size, counts, report)
         vix = _vix(model, dates, seen.factors, size) if contract.reads_vix else seen.variance
         observed = Fixings(seen.log_price, seen.variance, vix)
         return _tally(tally, contract, market, places, observed, paths), None
 
     empty = jnp.zeros(()), jnp.zeros(shape), jnp.zeros(shape)
-    (_, mean, squares), _ = scan(add_chunk, empty, math.ceil(paths / size))
+    (_, mean, squares), _ = over_chunks(add_chunk, empty, paths, size, progress)
     if not is_traced(mean) and not np.isfinite(mean).all():
         message = (
             "Some simulated prices are not finite. A payoff was infinite or undefined on some "

@@ -11,7 +11,16 @@ from dtc_jax.market.market import Market
 from dtc_jax.models.base import Model
 from dtc_jax.numerics.domains import NON_NEGATIVE
 from dtc_jax.numerics.fields import Values, as_floats, check_value, joint_shape, screen
-from dtc_jax.simulation.engine import CHUNK, Snapshot, check_inputs, scan, schedule, walk
+from dtc_jax.simulation.engine import (
+    CHUNK,
+    Progress,
+    Snapshot,
+    check_inputs,
+    count_steps,
+    over_chunks,
+    schedule,
+    walk,
+)
 
 #: The most numbers in one field of `Paths`: 800 MB.
 MOST_VALUES = 10**8
@@ -36,18 +45,20 @@ def simulate(
     key: PRNGKeyArray,
     paths: int = 1000,
     steps: int | None = None,
+    progress: Progress | None = None,
 ) -> Paths:
     """Risk-neutral paths of the price, its quadratic variation and the activity rates.
 
     `times` are years from today, in any order, and broadcast with the market's fields. The clocks
-    take shorter steps between them where they need to. `steps` is as in `monte_carlo`.
+    take shorter steps between them where they need to. `steps`, its limit and `progress` are as in
+    `monte_carlo`.
 
     >>> model, market = dtc.BlackScholes(0.2), dtc.Market(spot=100)
     >>> paths = dtc.simulate(model, [0, 0.5, 1], market, key=jax.random.key(0), paths=5)
     >>> print(paths.spot.shape, paths.variance[0])
     (5, 3) [0.   0.02 0.04]
     """
-    check_inputs(model, market, key, paths, steps, least=1)
+    check_inputs(model, market, key, paths, steps, progress, least=1)
     check_value("times", times, NON_NEGATIVE)
     times = as_floats(times)
     shape = joint_shape({"times": times} | market.terms())
@@ -59,12 +70,15 @@ def simulate(
     if 0 in shape:
         return Paths(*[jnp.zeros((paths, *shape))] * 4)
     dates, places = schedule(times, model)
+    counts = count_steps(model, dates, steps, paths)
     size = CHUNK if paths > CHUNK // 8 else CHUNK // 8
 
-    def run(_: None, chunk: Any) -> tuple[None, Snapshot]:
-        return None, walk(model, key, chunk, dates, steps, size)._replace(factors=[])
+    def run(_: None, chunk: Any, report: Any) -> tuple[None, Snapshot]:
+        return None, walk(model, key, chunk, dates, steps, size, counts, report)._replace(
+            factors=[]
+        )
 
-    chunks = scan(run, None, math.ceil(paths / size))[1]
+    chunks = over_chunks(run, None, paths, size, progress)[1]
     seen = jax.tree.map(lambda x: x.swapaxes(1, 2).reshape(-1, len(dates))[:paths], chunks)
     return _observe(seen, times, places, market)
 

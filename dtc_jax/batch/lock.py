@@ -3,6 +3,7 @@
 import contextlib
 import errno
 import os
+import tempfile
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
@@ -35,9 +36,10 @@ def sole_writer(path: Path, marker: Path) -> Iterator[None]:
     try:
         yield
     finally:
-        # Only the holder may remove the marker. Windows refuses, and filelock does it on release.
-        with contextlib.suppress(OSError):
-            marker.unlink()
+        # Only the holder may remove the marker, and only once: the next one is another process's.
+        with contextlib.suppress(OSError, NotImplementedError):
+            if not (lock.is_locked and _removes_on_release(type(lock))):
+                marker.unlink()
         lock.release()
 
 
@@ -55,3 +57,11 @@ def _take(lock: Any, marker: Path) -> bool | None:
             return lock.is_locked
     lock.release()
     return None
+
+
+def _removes_on_release(kind: type) -> bool:
+    """Whether filelock removes its own files, which depends on its release and on the system."""
+    with tempfile.TemporaryDirectory() as folder:
+        with kind(trial := Path(folder, "trial"), timeout=0):
+            pass
+        return not trial.exists()

@@ -84,6 +84,20 @@ def test_a_lock_on_a_marker_that_was_just_removed_does_not_count(tmp_path, monke
 
 
 @posix
+def test_the_marker_is_removed_once_if_filelock_removes_it_too(tmp_path, monkeypatch):
+    class Tidy(filelock.FileLock):
+        def release(self, force=False):
+            if self.is_locked:
+                os.unlink(self.lock_file)  # it raises if the file is gone
+            super().release(force)
+
+    monkeypatch.setattr(filelock, "FileLock", Tidy)
+    with sole_writer(tmp_path, tmp_path / "marker"):
+        pass
+    assert not list(tmp_path.iterdir())
+
+
+@posix
 def test_a_disk_with_no_locks_still_takes_a_batch(tmp_path, monkeypatch):
     def flock(*arguments):
         raise OSError(errno.ENOSYS, "Function not implemented")

@@ -21,6 +21,7 @@ from dtc_jax.contracts.base import Contract
 from dtc_jax.market.market import Market
 from dtc_jax.models.base import Model
 from dtc_jax.numerics.fields import is_traced
+from dtc_jax.numerics.percent import warn_user
 from dtc_jax.numerics.wording import counted
 from dtc_jax.pricing.problem import Problem, expect, pose
 from dtc_jax.pricing.valuation import AccuracyWarning, valuate
@@ -69,6 +70,7 @@ def price_batch(
         path = None if out is None else Path(os.path.realpath(Path(out).expanduser()))
         text = path is not None and is_text(path)
         base, columns, table = tabulate(model, read_columns(scenarios))
+        warn_user(columns.given(table))
         problem = pose(base, contract, with_spot(market, columns), tol, rtol)
         if is_traced(problem):
             raise ValueError("price_batch cannot be traced. Use jax.vmap of dtc.price under jit.")

@@ -2,7 +2,7 @@
 
 import dataclasses
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import jax
@@ -13,11 +13,12 @@ from jaxtyping import Array, Float
 from dtc_jax.calibration.schema import Schema, schema_of
 from dtc_jax.market.market import Market
 from dtc_jax.models.base import Model
-from dtc_jax.numerics.domains import POSITIVE, REAL, Domain, Interval
+from dtc_jax.numerics.domains import POSITIVE, RATE, REAL, Domain, Interval
 from dtc_jax.numerics.fields import as_floats, check_value, replace
+from dtc_jax.numerics.percent import Given
 from dtc_jax.pricing.problem import Problem
 
-_MARKET: dict[str, Domain] = {"spot": POSITIVE, "rate": REAL, "dividend": REAL}
+_MARKET: dict[str, Domain] = {"spot": POSITIVE, "rate": RATE, "dividend": RATE}
 
 
 @jax.tree_util.register_static
@@ -35,6 +36,22 @@ class Columns:
         theta = jnp.stack([given.get(name, value) for name, value in base])
         market = replace(problem.market, **{name: given[name] for name in _MARKET if name in given})
         return problem._replace(model=self.schema.build(theta), market=market)
+
+    def given(self, table: np.ndarray) -> Iterator[Given]:
+        """Each column, and the size from which it looks like percent."""
+        domains = _domains(self.schema)
+        for name, column in zip(self.names, table.T, strict=True):
+            yield Given(f"The scenarios' {name}", column, domains[name].usual)
+
+
+def _domains(schema: Schema) -> dict[str, Domain]:
+    """All that a column can set."""
+    domains = dict(_MARKET)
+    for field, places in zip(schema.fields, schema.places, strict=True):
+        # What ties several numbers together is screened with each scenario, and gives NaN.
+        domain = field.domain if isinstance(field.domain, Interval) else REAL
+        domains |= {schema.names[place]: domain for place in places.ravel()}
+    return domains
 
 
 def read_columns(source: Any) -> dict[str, Any]:
@@ -58,12 +75,7 @@ def tabulate(
     """The model that the scenarios change, and their table, checked column by column."""
     base = model.guess(0.04, 0.04) if isinstance(model, type) else model
     schema = schema_of(base)
-    domains = dict(_MARKET)
-    for field, places in zip(schema.fields, schema.places, strict=True):
-        # What ties several numbers together is screened with each scenario, and gives NaN.
-        domain = field.domain if isinstance(field.domain, Interval) else REAL
-        domains |= {schema.names[place]: domain for place in places.ravel()}
-
+    domains = _domains(schema)
     names = tuple(_match(name, domains, type(base).__name__) for name in given)
     if len(set(names)) < len(names):
         raise ValueError(f"Two of the scenarios' columns set one number: {', '.join(names)}.")

@@ -48,6 +48,12 @@ def test_calibrate_warns_before_it_searches():
         dtc.calibrate(dtc.Merton, flat(), fixed={"sigma": 20, "intensity": 5})
 
 
+@pytest.mark.parametrize(("name", "value"), [("sigma", 20), ("rate", 5)])
+def test_a_batch_warns_before_it_prices(name, value):
+    with pytest.raises(dtc.PercentWarning, match=f"The scenarios' {name} is {value},"):
+        dtc.price_batch(FLAT, {name: [0.1, value]}, dtc.Call(100, 1), dtc.Market(100))
+
+
 def test_numbers_that_are_often_large_pass():
     dtc.ThreeHalves(0.06, 22.8, 0.2, 8.6, -0.9)
     dtc.Kou(1.5, 40, 0.3, 50, 25)

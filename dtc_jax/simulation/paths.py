@@ -11,6 +11,7 @@ from dtc_jax.market.market import Market
 from dtc_jax.models.base import Model
 from dtc_jax.numerics.domains import NON_NEGATIVE
 from dtc_jax.numerics.fields import Values, as_floats, check_value, joint_shape, screen
+from dtc_jax.numerics.wording import counted
 from dtc_jax.simulation.engine import (
     CHUNK,
     Progress,
@@ -64,8 +65,8 @@ def simulate(
     shape = joint_shape({"times": times} | market.terms())
     if paths * math.prod(shape) > MOST_VALUES:
         raise ValueError(
-            f"{paths:,} paths on {math.prod(shape):,} times are more than {MOST_VALUES:,} values. "
-            "Simulate them in batches, each with its own key."
+            f"{counted(paths, 'path')} on {counted(math.prod(shape), 'time')} would be more than "
+            f"{MOST_VALUES:,} values. Simulate them in batches, each with its own key."
         )
     if 0 in shape:
         return Paths(*[jnp.zeros((paths, *shape))] * 4)
@@ -74,9 +75,8 @@ def simulate(
     size = CHUNK if paths > CHUNK // 8 else CHUNK // 8
 
     def run(_: None, chunk: Any, report: Any) -> tuple[None, Snapshot]:
-        return None, walk(model, key, chunk, dates, steps, size, counts, report)._replace(
-            factors=[]
-        )
+        seen = walk(model, key, chunk, dates, steps, size, counts, report)
+        return None, seen._replace(factors=[])
 
     chunks = over_chunks(run, None, paths, size, progress)[1]
     seen = jax.tree.map(lambda x: x.swapaxes(1, 2).reshape(-1, len(dates))[:paths], chunks)

@@ -94,7 +94,8 @@ def plan_line(
     vol = 2 * jnp.sqrt(abs(level) * maturity)
     greek = jnp.maximum(1.0, jnp.maximum(2 / gap, (order > 1) * (8 * vol / gap) ** 2))
     room = jnp.log(allowed / (100 * size * noise * (greek if order else 1.0)))
-    period = gap * jnp.clip(damping / jnp.maximum(room, 1.0), 2.0, 12.0)
+    longest = 24.0 if kink else 12.0  # the indicator's sum runs over p too, so its nodes cost more
+    period = gap * jnp.clip(damping / jnp.maximum(room, 1.0), 2.0, longest)
     aliasing = 2 * jnp.exp(-damping) * (poles + (gap + period if kink else 1.0))
 
     centre, step = damping / period, 2 * math.pi / period

@@ -90,7 +90,8 @@ def test_curves_with_their_theta_and_rho():
     )
 
     def want(time=0.0, shift=0.0):
-        area = np.interp(t - time, [0, *(times - time)], [0, *((rates + shift) * (times - time))])
+        # The first forward rate is earned as time passes, and every later one keeps its date.
+        area = np.interp(t, [0, *times], [0, *((rates + shift) * times)]) - rates[0] * time
         return exact(105, t - time, rate=area / (t - time))
 
     risk = dtc.greeks(MODEL, dtc.Call(105, t), dtc.Market(100, dtc.Curve(times, rates), 0.01))
@@ -149,6 +150,7 @@ def test_rtol_gives_six_digits_in_the_wings(model, maturity):
     np.testing.assert_allclose(got, want, rtol=1e-6, atol=1e-280)
 
 
+@pytest.mark.slow
 def test_rtol_in_hestons_wings_against_a_forty_digit_integral():
     v0, kappa, theta, sigma, rho = jax.tree.map(float, jax.tree.leaves(EXAMPLES["Heston"]))
     t, strike = 7 / 365, np.array([90.0, 72.0, 60.0])

@@ -125,6 +125,7 @@ def heston_vix(model, maturity, strike):
     return capped(np.inf), strike - capped(strike)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::scipy.integrate.IntegrationWarning")
 def test_hestons_vix_is_within_its_error_on_random_models():
     rng = np.random.default_rng(0)

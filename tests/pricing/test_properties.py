@@ -87,6 +87,7 @@ def test_a_turned_contour_keeps_clear_of_the_jump_clocks_singularities():
     np.testing.assert_allclose(result.price, want, rtol=0, atol=3e-12)
 
 
+@pytest.mark.slow
 def test_models_nest():
     flat = {"v0": 0.04, "kappa": 2.0, "theta": 0.04, "sigma": 0.0, "rho": 0.3}
     steady = {"intensity_kappa": 1.0, "intensity_theta": 0.5, "intensity_sigma": 0.0}

@@ -34,7 +34,13 @@ def test_the_greeks_that_nag_publishes_for_s30nbf():
     np.testing.assert_allclose(got, [7.2743, 0.6945, 0.0251, -4.9969, 62.1735, 52.5461], atol=5e-5)
 
 
-@pytest.mark.parametrize("case", load("edge_cases"), ids=lambda case: case["kind"])
+EDGES = [
+    pytest.param(case, id=case["kind"], marks=[pytest.mark.slow] * (case["model"] == "Wishart"))
+    for case in load("edge_cases")
+]
+
+
+@pytest.mark.parametrize("case", EDGES)
 def test_greeks_at_the_edges_are_finite_and_match_differences(case):
     model, contract, market = build(case)
     risk = dtc.greeks(model, contract, market)

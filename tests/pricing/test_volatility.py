@@ -152,7 +152,7 @@ def test_joint_contracts_become_vanillas():
     )
 
 
-@pytest.mark.parametrize("on", ["Variance", "Volatility"])
+@pytest.mark.parametrize("on", mostly_slow(["Variance", "Volatility"], but=["Variance"]))
 def test_a_call_that_cannot_miss_is_a_swap(on):
     strikes = np.array([0.0, 1e-9, 0.01])
     call, swap = (getattr(dtc, on + x)(strikes, **SEASONED) for x in ("Call", "Swap"))
@@ -161,7 +161,7 @@ def test_a_call_that_cannot_miss_is_a_swap(on):
     )
 
 
-@pytest.mark.parametrize("name", KINDS)
+@pytest.mark.parametrize("name", mostly_slow(NAMES, but=["VarianceSwap", "VarianceCall"]))
 def test_at_maturity_the_price_is_the_payoff(name):
     contract = book(maturity=0.0, elapsed=1.0, accrued_variance=0.06)[name]
     np.testing.assert_allclose(dtc.price(BATES, contract, MARKET), contract.payoff(100.0, 0.0))

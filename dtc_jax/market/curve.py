@@ -4,10 +4,12 @@ from collections.abc import Iterator
 from typing import Any, Self
 
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Float
 
 from dtc_jax.numerics.domains import NON_NEGATIVE, RATE
-from dtc_jax.numerics.fields import Checked, Scalar, Values, Vector, parameter, replace
+from dtc_jax.numerics.fields import Checked, Scalar, Values, Vector, is_traced, parameter, replace
+from dtc_jax.numerics.percent import Given
 from dtc_jax.numerics.wording import counted
 
 
@@ -29,6 +31,12 @@ class Curve(Checked):
         times, rates = counted(len(self.times), "time"), counted(len(self.rates), "rate")
         yield len(self.times) == len(self.rates), f"it has {times} but {rates}"
         yield (self.times[1:] > self.times[:-1]).all(), "times must increase, with no repeats"
+
+    def _given(self) -> Iterator[Given]:
+        # A single dividend makes a large yield over a few days, but takes little off the forward.
+        if not is_traced(self):
+            large = abs(np.multiply(self.rates, self.times)) >= 0.1
+            yield Given("Curve.rates", np.asarray(self.rates)[large], RATE.usual)
 
     def integral(self, t: Values) -> Float[Array, "..."]:
         """Minus the logarithm of the discount factor at time `t`."""

@@ -59,6 +59,7 @@ def test_numbers_that_are_often_large_pass():
     dtc.Kou(1.5, 40, 0.3, 50, 25)
     dtc.CIRClock(v0=50, kappa=10, theta=50, sigma=20)
     dtc.Market(6500, 0.2, -0.05)
+    dtc.Curve([4 / 365, 5 / 365, 30 / 365], [0.0, 0.73, 0.12])  # a dividend of 1%
     dtc.VolCappedCall(100, 0.1, np.inf, 1)
 
 

@@ -28,10 +28,12 @@ def _example_names(doctest_namespace):
 
 
 @pytest.fixture(autouse=True)
-def _room_to_compile():
+def _room_to_compile(request):
     """JAX keeps every trace and compiled program, and each holds memory and memory maps."""
     maps = MAPS.read_bytes().count(b"\n") if MAPS.exists() else 0
-    if maps > MOST_MAPS or psutil.Process().memory_info().rss > MOST_BYTES:
+    # Tests that start other processes need room for those too.
+    most = 0.7e9 if hasattr(getattr(request, "module", None), "subprocess") else MOST_BYTES
+    if maps > MOST_MAPS or psutil.Process().memory_info().rss > most:
         jax.clear_caches()
         gc.collect()
         if platform.libc_ver()[0] == "glibc":  # which keeps what is freed until asked for it

@@ -71,7 +71,7 @@ def test_one_short_noisy_expiry_has_a_sane_discount(day):
 
 
 def test_a_tidy_table_is_taken_as_it_is():
-    table = pd.read_csv(FOLDER / "dax_2002-07-05.csv", float_precision="round_trip")
+    table = pd.read_csv(FOLDER / "dax_2002-07-05.csv", dtype=str).map(float)  # pandas 2 rounds
     pd.testing.assert_frame_equal(
         read("dax_2002-07-05.csv").to_frame()[table.columns],
         table,

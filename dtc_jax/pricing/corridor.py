@@ -32,6 +32,7 @@ from dtc_jax.pricing.windowed import (
     Tile,
     evaluate_sum,
     plan_sum,
+    twice,
 )
 
 
@@ -71,15 +72,15 @@ class Corridor(Method):
     def plan(self, problem: Problem, order: int, fallback: bool) -> Plan:
         below, cells = _below(problem, None), problem.layout.cells
         model, maturity, level, whole = below.model, below.maturity, below.level, below.whole
-        live = _twice(problem.layout.live())
-        allowed = jnp.where(live, _twice(cells(aim(problem) / _unit(problem) / 3)), jnp.inf)
+        live = twice(problem.layout.live())
+        allowed = jnp.where(live, twice(cells(aim(problem) / _unit(problem) / 3)), jnp.inf)
         # On Lewis's line the terms are larger than the price by this much.
         growth = jnp.maximum(jnp.exp((below.kind.asset - 0.5) * below.k), 1.0)
         least = (allowed / growth).min(axis=1).clip(max=1e-3)
 
         tail = left_tail(model, maturity, (0.0, 1.0))
         line = plan_line(model, maturity, tail, level, least / 4, order, kink=False)
-        empty = _twice(problem.layout.rows(problem.contract.open_below))
+        empty = twice(problem.layout.rows(problem.contract.open_below))
         empty = (level < 0) | (empty & (jnp.arange(len(level)) < len(level) // 2))
         line = line._replace(
             needed=whole | (line.needed & ~empty),
@@ -122,10 +123,6 @@ def _contract(problem: Problem) -> CorridorContract:
     return problem.contract
 
 
-def _twice(table: Array) -> Array:
-    return jnp.concatenate([table, table])
-
-
 def _unit(problem: Problem) -> Values:
     """Today's value of the asset, or of cash, at maturity."""
     market, maturity = problem.market, problem.contract.maturity
@@ -143,10 +140,10 @@ def _below(problem: Problem, centre: Row | None) -> _Below:
     level = jnp.concatenate(levels)
     return _Below(
         model=problem.model.parts(),
-        maturity=_twice(layout.rows(contract.maturity)),
+        maturity=twice(layout.rows(contract.maturity)),
         kind=contract.vanilla,
-        k=_twice(layout.cells(k)),
-        struck=_twice(layout.cells(struck)),
+        k=twice(layout.cells(k)),
+        struck=twice(layout.cells(struck)),
         level=level,
         whole=jnp.concatenate([layout.rows(False), ~layout.rows(capped)]),
         centre=jnp.ones_like(level) if centre is None else centre,

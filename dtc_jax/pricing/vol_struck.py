@@ -14,7 +14,7 @@ itself, and the ray is left with the rest, which dies out early.
 """
 
 import math
-from typing import Any, ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -44,6 +44,7 @@ from dtc_jax.pricing.windowed import (
     Tile,
     evaluate_sum,
     plan_sum,
+    twice,
 )
 
 Z = Complex[Array, "..."]
@@ -176,10 +177,8 @@ class VolStruck(Method):
         allowed = jnp.where(reached[:, None], jnp.where(split, allowed / 2, allowed), jnp.inf)
         allowed = jnp.concatenate([allowed, jnp.where(split, allowed, jnp.inf)])
         # Vega sees only the variance still to come.
-        request = Request(
-            allowed, *_twice((noise, jnp.where(split[:, 0], tail.typical(), typical)))
-        )
-        sums = plan_sum(_integrand(problem, ray, centre), _twice(start), request, order)
+        request = Request(allowed, *twice((noise, jnp.where(split[:, 0], tail.typical(), typical))))
+        sums = plan_sum(_integrand(problem, ray, centre), twice(start), request, order)
         return Plan(ray, centre, jnp.where(reached, least / 2, jnp.inf), ~full.any(axis=1), sums)
 
     def evaluate(self, problem: Problem, plan: Plan) -> Priced:
@@ -198,13 +197,9 @@ class VolStruck(Method):
         return result._replace(ok=result.ok & jnp.logical_and(*halves(plan.sums.ok)))
 
 
-def _twice(rows: Any) -> Any:
-    return jax.tree.map(lambda x: jnp.concatenate([x, x]), rows)
-
-
 def _integrand(problem: Problem, ray: Ray, centre: Row) -> _Struck:
     local = jnp.arange(2 * len(centre)) >= len(centre)
-    maturity, accrued, k, struck, ray, centre = _twice((*_terms(problem), ray, centre))
+    maturity, accrued, k, struck, ray, centre = twice((*_terms(problem), ray, centre))
     return _Struck(problem.model.parts(), maturity, accrued, k, struck, ray, centre, local)
 
 

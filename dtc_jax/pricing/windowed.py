@@ -153,6 +153,11 @@ def evaluate_sum(integrand: Integrand, plan: Sum) -> Table:
     return with_value(total, plan.value)
 
 
+def twice(rows: Any) -> Any:
+    """Each array's rows and then the same again, for a price that is made of two sums."""
+    return jax.tree.map(lambda x: jnp.concatenate([x, x]), rows)
+
+
 def _over_tiles(integrand: Integrand, lattice: Lattice, active: Array, reduce: Callable) -> Any:
     tiles = jnp.where(active[:, None], integrand.tiles(lattice), 0)
 

@@ -1,7 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-QUICK := tests/chains tests/market tests/numerics tests/cli/test_arguments.py tests/test_api.py \
+QUICK := tests/chains tests/market tests/core tests/jax_tools tests/cli/test_arguments.py tests/test_api.py \
 	tests/pricing/test_bad_input.py tests/pricing/test_references.py -k 'not greeks'
 
 .PHONY: demo test test-quick test-all lint docs notebooks wheel bench

@@ -13,8 +13,8 @@ import numpy as np
 
 import dtc_jax as dtc
 from benchmarks.fits import FOLDER
-from dtc_jax.calibration.levenberg import begin, descend
 from dtc_jax.calibration.options import settle
+from dtc_jax.calibration.solvers.levenberg_marquardt import begin, descend
 
 STARTS = {
     "Heston": dtc.Heston(v0=0.1, kappa=1, theta=0.1, sigma=0.5, rho=-0.5),

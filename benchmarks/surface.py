@@ -12,8 +12,8 @@ import QuantLib as ql
 import dtc_jax as dtc
 from benchmarks import peers
 from benchmarks.timing import in_turns, measure, table
-from dtc_jax.numerics.fourier_sum import BLOCK
-from dtc_jax.pricing.inversion import StrikeInversion
+from dtc_jax.jax_tools.fourier_sum import BLOCK
+from dtc_jax.pricing.methods.vanilla import StrikeInversion
 from dtc_jax.pricing.problem import pose
 
 HESTON = {"v0": 0.04, "kappa": 1.5, "theta": 0.05, "sigma": 0.6, "rho": -0.7}

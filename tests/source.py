@@ -11,7 +11,7 @@ ROOT = Path(dtc_jax.__file__).parent
 
 @functools.cache
 def modules():
-    """Every node of each file's syntax tree, by a name such as "numerics/lapack.py"."""
+    """Every node of each file's syntax tree, by a name such as "jax_tools/lapack.py"."""
     return {
         path.relative_to(ROOT).as_posix(): list(ast.walk(ast.parse(path.read_bytes())))
         for path in sorted(ROOT.rglob("*.py"))

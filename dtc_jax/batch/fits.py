@@ -8,15 +8,15 @@ import numpy as np
 
 from dtc_jax.batch.devices import check_chunk
 from dtc_jax.batch.team import Team, together
-from dtc_jax.calibration.fit import Fit
-from dtc_jax.calibration.fitting import calibrate, prepare
-from dtc_jax.calibration.goal import Goal
-from dtc_jax.calibration.levenberg import begin, descend
 from dtc_jax.calibration.options import settle
-from dtc_jax.calibration.schema import Theta, schema_of
+from dtc_jax.calibration.pipeline import calibrate, prepare
+from dtc_jax.calibration.problem.least_squares import Goal
+from dtc_jax.calibration.problem.parameters import Theta, schema_of
+from dtc_jax.calibration.result import Fit
+from dtc_jax.calibration.solvers.levenberg_marquardt import begin, descend
 from dtc_jax.calibration.starts import scatter
 from dtc_jax.chains.chain import Chain
-from dtc_jax.models.base import Model
+from dtc_jax.models.composition.base import Model
 
 _STEPS, _TOL = 200, 1e-8
 

@@ -18,7 +18,7 @@ import numpy as np
 
 from dtc_jax.batch.formats import Csv, Npy, Rows
 from dtc_jax.batch.lock import sole_writer
-from dtc_jax.numerics.files import atomic_write, check_target
+from dtc_jax.core.files import atomic_write, check_target
 
 _EVERY = 1.0  # seconds between notes, which is the most work that a kill can cost
 

@@ -18,11 +18,11 @@ from dtc_jax.batch.journal import open_journal
 from dtc_jax.batch.scenarios import Columns, read_columns, tabulate, with_spot
 from dtc_jax.batch.team import Team, together
 from dtc_jax.contracts.base import Contract
+from dtc_jax.core.messages import counted
+from dtc_jax.core.percent import warn_user
+from dtc_jax.jax_tools.tracers import is_traced
 from dtc_jax.market.market import Market
-from dtc_jax.models.base import Model
-from dtc_jax.numerics.fields import is_traced
-from dtc_jax.numerics.percent import warn_user
-from dtc_jax.numerics.wording import counted
+from dtc_jax.models.composition.base import Model
 from dtc_jax.pricing.problem import Problem, expect, pose
 from dtc_jax.pricing.valuation import AccuracyWarning, valuate
 

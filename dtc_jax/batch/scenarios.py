@@ -10,12 +10,12 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from dtc_jax.calibration.schema import Schema, schema_of
+from dtc_jax.calibration.problem.parameters import Schema, schema_of
+from dtc_jax.core.domains import POSITIVE, RATE, REAL, Domain, Interval
+from dtc_jax.core.fields import as_floats, check_value, replace
+from dtc_jax.core.percent import Given
 from dtc_jax.market.market import Market
-from dtc_jax.models.base import Model
-from dtc_jax.numerics.domains import POSITIVE, RATE, REAL, Domain, Interval
-from dtc_jax.numerics.fields import as_floats, check_value, replace
-from dtc_jax.numerics.percent import Given
+from dtc_jax.models.composition.base import Model
 from dtc_jax.pricing.problem import Problem
 
 _MARKET: dict[str, Domain] = {"spot": POSITIVE, "rate": RATE, "dividend": RATE}

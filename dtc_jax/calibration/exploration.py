@@ -5,12 +5,12 @@ import dataclasses
 import numpy as np
 
 from dtc_jax.calibration.options import Options
-from dtc_jax.calibration.quotes import digest
-from dtc_jax.calibration.schema import Theta, schema_of
-from dtc_jax.calibration.search import Rival, Search
+from dtc_jax.calibration.problem.parameters import Theta, schema_of
+from dtc_jax.calibration.problem.quotes import digest
+from dtc_jax.calibration.solvers.search import Rival, Search
 from dtc_jax.calibration.starts import SIMPLER, at_the_money, scatter
 from dtc_jax.chains.chain import Chain
-from dtc_jax.models.base import Model
+from dtc_jax.models.composition.base import Model
 
 _MOST_STARTS = 16
 _FEW_STARTS = 4  # racing this many on the whole chain costs less than compiling for a digest

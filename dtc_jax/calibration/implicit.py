@@ -13,12 +13,12 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
-from dtc_jax.calibration.goal import Goal
-from dtc_jax.calibration.levenberg import Status, begin, descend
-from dtc_jax.calibration.region import TOUCHING
-from dtc_jax.calibration.schema import Theta
-from dtc_jax.numerics.lapack import pinv
-from dtc_jax.numerics.products import matmul
+from dtc_jax.calibration.problem.constraints import TOUCHING
+from dtc_jax.calibration.problem.least_squares import Goal
+from dtc_jax.calibration.problem.parameters import Theta
+from dtc_jax.calibration.solvers.levenberg_marquardt import Status, begin, descend
+from dtc_jax.jax_tools.lapack import pinv
+from dtc_jax.jax_tools.products import matmul
 
 _MAX_STEPS = 500
 _FLAT = (

@@ -8,18 +8,18 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from dtc_jax.calibration.fitting import prepare
-from dtc_jax.calibration.goal import Goal
 from dtc_jax.calibration.options import fractions, settle
-from dtc_jax.calibration.region import TOUCHING, Region
-from dtc_jax.calibration.schema import Theta, schema_of
+from dtc_jax.calibration.pipeline import prepare
+from dtc_jax.calibration.problem.constraints import TOUCHING, Region
+from dtc_jax.calibration.problem.least_squares import Goal
+from dtc_jax.calibration.problem.parameters import Theta, schema_of
 from dtc_jax.calibration.starts import off_the_edge
 from dtc_jax.chains.chain import Chain
-from dtc_jax.models.base import Model
-from dtc_jax.numerics.derivatives import spoil, with_value
-from dtc_jax.numerics.lapack import pinv
-from dtc_jax.numerics.percent import warn_user
-from dtc_jax.numerics.products import matmul
+from dtc_jax.core.percent import warn_user
+from dtc_jax.jax_tools.derivatives import nan_derivative, with_value
+from dtc_jax.jax_tools.lapack import pinv
+from dtc_jax.jax_tools.products import matmul
+from dtc_jax.models.composition.base import Model
 
 
 class Objective(eqx.Module):
@@ -77,7 +77,7 @@ def _measure(goal: Goal, theta: Theta) -> tuple[Array, Array]:
     terms, bad = goal.terms(theta, found.vol), ~(lawful & found.priced)
 
     def checked(x: Array) -> Array:
-        return with_value(x + spoil(theta.sum(), bad), jnp.where(bad, jnp.nan, x))
+        return with_value(x + nan_derivative(theta.sum(), bad), jnp.where(bad, jnp.nan, x))
 
     return checked(matmul(terms, terms)), checked(found.vol - goal.quotes.vol)
 

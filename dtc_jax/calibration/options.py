@@ -8,18 +8,18 @@ from typing import Any
 import jax
 import numpy as np
 
-from dtc_jax.calibration.goal import Goal
-from dtc_jax.calibration.instruments import Instruments, aim_at
-from dtc_jax.calibration.quotes import tabulate, tighten
-from dtc_jax.calibration.region import Region, feller_margins
-from dtc_jax.calibration.schema import Schema, schema_of
+from dtc_jax.calibration.problem.constraints import Region, feller_margins
+from dtc_jax.calibration.problem.instruments import Instruments, aim_at
+from dtc_jax.calibration.problem.least_squares import Goal
+from dtc_jax.calibration.problem.parameters import Schema, schema_of
+from dtc_jax.calibration.problem.quotes import tabulate, tighten
 from dtc_jax.chains.chain import Chain
 from dtc_jax.chains.vols import Floats
-from dtc_jax.models.base import Model
-from dtc_jax.numerics.domains import NON_NEGATIVE, POSITIVE, REAL
-from dtc_jax.numerics.fields import as_floats, check_value
-from dtc_jax.numerics.percent import Given
-from dtc_jax.numerics.wording import quote
+from dtc_jax.core.domains import NON_NEGATIVE, POSITIVE, REAL
+from dtc_jax.core.fields import as_floats, check_value
+from dtc_jax.core.messages import quote
+from dtc_jax.core.percent import Given
+from dtc_jax.models.composition.base import Model
 
 Fixed = Mapping[str, Any] | Iterable[str] | str
 Bounds = Mapping[str, tuple[Any, Any]]

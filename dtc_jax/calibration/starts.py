@@ -5,15 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from dtc_jax.calibration.region import Region
-from dtc_jax.calibration.schema import Theta
+from dtc_jax.calibration.problem.constraints import Region
+from dtc_jax.calibration.problem.parameters import Theta
 from dtc_jax.chains.chain import Chain
-from dtc_jax.models.base import Model
+from dtc_jax.core.fields import specs
 from dtc_jax.models.bates import Bates
+from dtc_jax.models.composition.base import Model
 from dtc_jax.models.fang import Fang
 from dtc_jax.models.heston import Heston
 from dtc_jax.models.wishart import Wishart
-from dtc_jax.numerics.fields import specs
 
 
 def at_the_money(chain: Chain) -> tuple[float, float]:

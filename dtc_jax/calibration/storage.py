@@ -16,15 +16,16 @@ from typing import Any
 import jax
 import numpy as np
 
-from dtc_jax.calibration.fit import Fit
-from dtc_jax.calibration.instruments import Instruments
 from dtc_jax.calibration.options import Options
-from dtc_jax.calibration.schema import schema_of
+from dtc_jax.calibration.problem.instruments import Instruments
+from dtc_jax.calibration.problem.parameters import schema_of
+from dtc_jax.calibration.result import Fit
 from dtc_jax.chains.chain import Chain
-from dtc_jax.models.base import Model
-from dtc_jax.numerics.fields import Checked, is_traced, specs
-from dtc_jax.numerics.files import atomic_write
-from dtc_jax.numerics.wording import counted
+from dtc_jax.core.fields import Checked, specs
+from dtc_jax.core.files import atomic_write
+from dtc_jax.core.messages import counted
+from dtc_jax.jax_tools.tracers import is_traced
+from dtc_jax.models.composition.base import Model
 
 FORMAT, VERSION = "dtc-jax", 1
 MAX_BYTES = 2**28

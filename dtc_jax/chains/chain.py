@@ -12,11 +12,11 @@ from numpy.typing import ArrayLike, NDArray
 
 from dtc_jax.chains.arbitrage import find_arbitrage
 from dtc_jax.chains.vols import Flags, Floats, otm_price, otm_vol
+from dtc_jax.core.domains import NON_NEGATIVE, POSITIVE
+from dtc_jax.core.fields import as_floats, check_value, joint_shape
+from dtc_jax.core.files import atomic_write
+from dtc_jax.core.messages import counted, quote
 from dtc_jax.market.market import Market
-from dtc_jax.numerics.domains import NON_NEGATIVE, POSITIVE
-from dtc_jax.numerics.fields import as_floats, check_value, joint_shape
-from dtc_jax.numerics.files import atomic_write
-from dtc_jax.numerics.wording import counted, quote
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dtc_jax.chains import forwards, screening
 from dtc_jax.chains.chain import Chain
-from dtc_jax.chains.extract import extract, given_moment
-from dtc_jax.chains.grids import find_grid
+from dtc_jax.chains.cleaning import forwards, screening
+from dtc_jax.chains.cleaning.settlement import add_maturities
+from dtc_jax.chains.parsing.extract import extract, given_moment
+from dtc_jax.chains.parsing.grids import find_grid
+from dtc_jax.chains.parsing.table import filled, find_table
 from dtc_jax.chains.settings import Log, Settings
-from dtc_jax.chains.sources import load
-from dtc_jax.chains.table import filled, find_table
-from dtc_jax.chains.timing import add_maturities
-from dtc_jax.numerics.wording import quote
+from dtc_jax.chains.sources.loading import load
+from dtc_jax.core.messages import quote
 
 
 def build_chain(source: Any, settings: Settings, log: Log) -> Chain:

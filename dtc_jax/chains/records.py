@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dtc_jax.chains import numbers
-from dtc_jax.chains.sources import load
+from dtc_jax.chains.cells import numbers
+from dtc_jax.chains.sources.loading import load
 from dtc_jax.chains.vols import Floats
-from dtc_jax.numerics.wording import quote
+from dtc_jax.core.messages import quote
 
 
 class Records(NamedTuple):

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from dtc_jax.core.domains import NON_NEGATIVE, POSITIVE, REAL
+from dtc_jax.core.fields import check_value
+from dtc_jax.core.messages import quote
 from dtc_jax.market.curve import Curve
-from dtc_jax.numerics.domains import NON_NEGATIVE, POSITIVE, REAL
-from dtc_jax.numerics.fields import check_value
-from dtc_jax.numerics.wording import quote
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -7,7 +7,7 @@ import jax
 import numpy as np
 from numpy.typing import NDArray
 
-from dtc_jax.numerics.black import black_otm, total_vol
+from dtc_jax.numerics.special.black import black_otm, total_vol
 
 Floats: TypeAlias = NDArray[np.float64]
 Flags: TypeAlias = NDArray[np.bool_]

@@ -12,16 +12,18 @@ from typing import Annotated, Any, NoReturn
 import jax
 import typer
 
-from dtc_jax.cli import cache, catalog, output
-from dtc_jax.cli.batch import batch
-from dtc_jax.cli.calibrate import calibrate
-from dtc_jax.cli.chain import chain
-from dtc_jax.cli.demo import demo
-from dtc_jax.cli.models import models
-from dtc_jax.cli.paper import paper
-from dtc_jax.cli.price import greeks, price
-from dtc_jax.cli.surface import surface
-from dtc_jax.numerics.percent import PercentWarning
+from dtc_jax.cli.arguments import catalog
+from dtc_jax.cli.commands.batch import batch
+from dtc_jax.cli.commands.calibrate import calibrate
+from dtc_jax.cli.commands.chain import chain
+from dtc_jax.cli.commands.demo import demo
+from dtc_jax.cli.commands.models import models
+from dtc_jax.cli.commands.paper import paper
+from dtc_jax.cli.commands.price import greeks, price
+from dtc_jax.cli.commands.surface import surface
+from dtc_jax.cli.display import output
+from dtc_jax.core.percent import PercentWarning
+from dtc_jax.jax_tools import compilation_cache
 
 app = typer.Typer(
     add_completion=False,
@@ -60,7 +62,7 @@ def run(args: Sequence[str]) -> int:
     with warnings.catch_warnings():
         warnings.showwarning = _show_warning
         warnings.simplefilter("default", PercentWarning)
-        cache.repair_when_warned()
+        compilation_cache.repair_when_warned()
         try:
             return command.main(args, "dtc-jax", standalone_mode=False) or 0
         except typer.TyperException as error:
@@ -94,7 +96,7 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
 def main() -> NoReturn:
     """The program: double precision, the compilation cache, and one command."""
     jax.config.update("jax_enable_x64", True)
-    cache.enable()
+    compilation_cache.enable()
     gc.freeze()  # spares each collection, and the exit, a walk over all that was imported
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a terminal with no Greek letters must not crash us

@@ -11,7 +11,7 @@ from collections.abc import Iterator
 import jax
 import numpy as np
 
-from dtc_jax.cli.demo import TRUTH
+from dtc_jax.cli.commands.demo import TRUTH
 from dtc_jax.contracts.vanilla import Call
 from dtc_jax.market.market import Market
 from dtc_jax.models.heston import Heston

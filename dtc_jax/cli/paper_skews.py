@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dtc_jax.chains.vols import Floats
-from dtc_jax.cli import output, plots
+from dtc_jax.cli.display import output, plots
 from dtc_jax.contracts.vanilla import Call
 from dtc_jax.market.market import Market
-from dtc_jax.models.base import Model
 from dtc_jax.models.bates import Bates
+from dtc_jax.models.composition.base import Model
 from dtc_jax.models.fang import Fang
 from dtc_jax.models.wishart import Wishart
 from dtc_jax.pricing.implied import implied_vol

@@ -4,12 +4,12 @@ from dtc_jax.clocks.affine import AffineClocks
 from dtc_jax.clocks.base import Clock, ClockPair, Exponents
 from dtc_jax.clocks.cir import CIRClock
 from dtc_jax.clocks.cojumps import CoJumps
+from dtc_jax.clocks.combinations.independent import IndependentClocks
+from dtc_jax.clocks.combinations.shared import SharedClock
+from dtc_jax.clocks.combinations.sum import SumClock
 from dtc_jax.clocks.constant import ConstantClock
 from dtc_jax.clocks.double_jump import DoubleJumpClocks
-from dtc_jax.clocks.independent import IndependentClocks
 from dtc_jax.clocks.rough import RoughClock
-from dtc_jax.clocks.shared import SharedClock
-from dtc_jax.clocks.sum import SumClock
 from dtc_jax.clocks.three_halves import ThreeHalvesClock
 from dtc_jax.clocks.wishart import WishartClocks
 from dtc_jax.clocks.wishart_trace import WishartTraceClock

@@ -8,14 +8,15 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from dtc_jax.clocks.base import ClockPair, Exponents, Factors, State, Time, Z
+from dtc_jax.array_types import ComplexArray, Matrix, Scalar, Vector
+from dtc_jax.clocks.base import ClockPair, Exponents, Factors, State, Time
 from dtc_jax.clocks.cojumps import CoJumps, bounded, jump_transform
 from dtc_jax.clocks.shifts import shift_total
-from dtc_jax.numerics.domains import CORRELATION, NON_NEGATIVE, REAL, VOL_OF_VOL
-from dtc_jax.numerics.elementary import safe_sqrt
-from dtc_jax.numerics.fields import Matrix, Scalar, Vector, parameter, replace
-from dtc_jax.numerics.stiff import solve_stiff
-from dtc_jax.numerics.vouch import attainable, is_sound
+from dtc_jax.core.domains import CORRELATION, NON_NEGATIVE, REAL, VOL_OF_VOL
+from dtc_jax.core.fields import parameter, replace
+from dtc_jax.jax_tools.elementary import safe_sqrt
+from dtc_jax.numerics.ode.accuracy import attainable_accuracy, meets_accuracy
+from dtc_jax.numerics.ode.stiff import solve_stiff
 
 MAX_FACTORS = 8
 
@@ -67,7 +68,7 @@ class AffineClocks(ClockPair):
             "reversion must be at most 0 off its diagonal, or a factor could turn negative",
         )
 
-    def log_laplace(self, at: Exponents, tau: Time) -> Z:
+    def log_laplace(self, at: Exponents, tau: Time) -> ComplexArray:
         a, b = self.riccati(at, tau)
         return -a - (b * jnp.broadcast_to(self.y0, b.shape)).sum(axis=-1)
 
@@ -77,7 +78,7 @@ class AffineClocks(ClockPair):
 
     def riccati(
         self, at: Exponents, tau: Time, terminal: Factors | None = None
-    ) -> tuple[Z, Factors]:
+    ) -> tuple[ComplexArray, Factors]:
         """a and b such that E[exp(pX − sV − terminal·y(τ))] = exp(−a − b·y0).
 
         Factors take the last axis. With Ξ(b) = E[1 + p(e^J − 1) − exp(pJ − sJ² − b·size·E)] for
@@ -118,12 +119,12 @@ class AffineClocks(ClockPair):
         reach = column(self.y0 + 0.01, 1.0) + tau * column(self.drift)
         first = 1 / (1 + tau[0] * jnp.sqrt(square.max() * abs(source).max(axis=0)))
         y, error = solve_stiff(rate, jnp.moveaxis(start, -1, 0), first, reach, self.accuracy / 4)
-        sound = is_sound(-(column(self.y0, 1.0) * y).sum(axis=0), error, 10 * self.accuracy)
+        sound = meets_accuracy(-(column(self.y0, 1.0) * y).sum(axis=0), error, 10 * self.accuracy)
         return jnp.where(sound, y[n], jnp.nan), jnp.moveaxis(y[:n], 0, -1)
 
     @property
     def accuracy(self) -> float:
-        return attainable(1e-11)
+        return attainable_accuracy(1e-11)
 
     def shift_vol(self, move: Scalar) -> Self:
         diffusive = self.variance > 0

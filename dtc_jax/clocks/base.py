@@ -7,9 +7,9 @@ from typing import Any, NamedTuple, Self
 import jax.numpy as jnp
 from jaxtyping import Array, Complex, Float
 
-from dtc_jax.numerics.fields import Checked, Scalar
+from dtc_jax.array_types import ComplexArray, Scalar
+from dtc_jax.core.fields import Checked
 
-Z = Complex[Array, "..."]
 Time = Float[Array, "..."]
 Factors = Complex[Array, "... factors"]
 State = Float[Array, " factors"]
@@ -25,19 +25,19 @@ class Exponents(NamedTuple):
     0.125
     """
 
-    p: Z
-    s: Z
-    jump_exponent: Callable[[Z, Z], Z]
+    p: ComplexArray
+    s: ComplexArray
+    jump_exponent: Callable[[ComplexArray, ComplexArray], ComplexArray]
     #: Whether a bound with no dips is wanted. Only a clock with price jumps of its own reads it.
     envelope: bool = False
 
     @property
-    def zeta(self) -> Z:
+    def zeta(self) -> ComplexArray:
         """The Brownian motion's exponent."""
         return self.p * (1 - self.p) / 2 + self.s
 
     @property
-    def xi(self) -> Z:
+    def xi(self) -> ComplexArray:
         """The jumps' exponent."""
         return self.jump_exponent(self.p, self.s)
 
@@ -87,7 +87,7 @@ class Clock(_Activity):
     """
 
     @abstractmethod
-    def log_laplace(self, x: Z, p: Z, tau: Time) -> Z:
+    def log_laplace(self, x: ComplexArray, p: ComplexArray, tau: Time) -> ComplexArray:
         """log E[exp(−xT)] at time `tau`, under the leverage-neutral measure of p.
 
         That measure adds p times the clock's covariance with the price to the drift of v, so a
@@ -95,7 +95,9 @@ class Clock(_Activity):
         a number that is not real.
         """
 
-    def riccati(self, x: Z, p: Z, tau: Time, terminal: Factors | None = None) -> tuple[Z, Factors]:
+    def riccati(
+        self, x: ComplexArray, p: ComplexArray, tau: Time, terminal: Factors | None = None
+    ) -> tuple[ComplexArray, Factors]:
         """a and b such that E[exp(−xT − terminal·y(τ))] = exp(−a − b·y), from any state y."""
         raise self._not_affine()
 
@@ -111,29 +113,29 @@ class ClockPair(_Activity):
     """
 
     @abstractmethod
-    def log_laplace(self, at: Exponents, tau: Time) -> Z:
+    def log_laplace(self, at: Exponents, tau: Time) -> ComplexArray:
         """log E[exp(−ζT − ξU)] at time `tau`, under the leverage-neutral measure."""
 
     def riccati(
         self, at: Exponents, tau: Time, terminal: Factors | None = None
-    ) -> tuple[Z, Factors]:
+    ) -> tuple[ComplexArray, Factors]:
         """a and b such that E[exp(−ζT − ξU − terminal·y(τ))] = exp(−a − b·y), from any state y."""
         raise self._not_affine()
 
-    def log_laplace_of_jump_clock(self, x: Z, tau: Time) -> Z:
+    def log_laplace_of_jump_clock(self, x: ComplexArray, tau: Time) -> ComplexArray:
         """log E[exp(−xU)]."""
         plain: Any = 0.0  # on the host, where a transform can see that s is 0
         return self.log_laplace(Exponents(0 * x, plain, lambda p, s: x, True), tau)
 
 
-def dot(b: Factors, state: State) -> Z:
+def dot(b: Factors, state: State) -> ComplexArray:
     """b·y, written out so that it fuses with the arithmetic around it."""
     return sum((b[..., i] * state[i] for i in range(len(state))), jnp.zeros(b.shape[:-1], b.dtype))
 
 
 def side_by_side(
-    clocks: Sequence[tuple[Clock, Z, Z]], tau: Time, terminal: Factors | None
-) -> tuple[Z, Factors]:
+    clocks: Sequence[tuple[Clock, ComplexArray, ComplexArray]], tau: Time, terminal: Factors | None
+) -> tuple[ComplexArray, Factors]:
     """`riccati` for independent clocks, each at its own x and p, with their states in a row."""
     a, columns, first = jnp.zeros((), complex), [], 0
     for clock, x, p in clocks:

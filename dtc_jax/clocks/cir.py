@@ -5,11 +5,12 @@ from typing import Self
 
 import jax.numpy as jnp
 
-from dtc_jax.clocks.base import Clock, Factors, State, Time, Z
+from dtc_jax.array_types import ComplexArray, Scalar
+from dtc_jax.clocks.base import Clock, Factors, State, Time
 from dtc_jax.clocks.shifts import shift_root
-from dtc_jax.numerics.domains import CORRELATION, NON_NEGATIVE, VOL_OF_VOL
-from dtc_jax.numerics.fields import Scalar, parameter, replace
-from dtc_jax.numerics.riccati import solve_riccati
+from dtc_jax.core.domains import CORRELATION, NON_NEGATIVE, VOL_OF_VOL
+from dtc_jax.core.fields import parameter, replace
+from dtc_jax.numerics.ode.riccati import solve_riccati
 
 
 class CIRClock(Clock):
@@ -26,7 +27,7 @@ class CIRClock(Clock):
     sigma: Scalar = parameter(VOL_OF_VOL, doc="volatility of activity")
     rho: Scalar = parameter(CORRELATION, doc="correlation with the price", default=0.0)
 
-    def log_laplace(self, x: Z, p: Z, tau: Time) -> Z:
+    def log_laplace(self, x: ComplexArray, p: ComplexArray, tau: Time) -> ComplexArray:
         a, b = self.riccati(x, p, tau)
         return -a - b[..., 0] * self.v0
 
@@ -34,7 +35,9 @@ class CIRClock(Clock):
     def state(self) -> State:
         return jnp.reshape(self.v0, 1)
 
-    def riccati(self, x: Z, p: Z, tau: Time, terminal: Factors | None = None) -> tuple[Z, Factors]:
+    def riccati(
+        self, x: ComplexArray, p: ComplexArray, tau: Time, terminal: Factors | None = None
+    ) -> tuple[ComplexArray, Factors]:
         reversion = jnp.asarray(self.kappa - self.rho * self.sigma * p, complex)
         start = None if terminal is None else terminal[..., 0]
         area, b = solve_riccati(jnp.asarray(x, complex), reversion, self.sigma**2 / 2, tau, start)

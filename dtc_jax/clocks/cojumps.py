@@ -5,11 +5,12 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 
-from dtc_jax.clocks.base import Exponents, Z
-from dtc_jax.numerics.domains import LOG_JUMP, NON_NEGATIVE, VOLATILITY, Interval
-from dtc_jax.numerics.elementary import exp, inverse, log
-from dtc_jax.numerics.fields import Checked, Scalar, Vector, parameter
-from dtc_jax.numerics.half_line import half_line_integral
+from dtc_jax.array_types import ComplexArray, Scalar, Vector
+from dtc_jax.clocks.base import Exponents
+from dtc_jax.core.domains import LOG_JUMP, NON_NEGATIVE, VOLATILITY, Interval
+from dtc_jax.core.fields import Checked, parameter
+from dtc_jax.jax_tools.elementary import exp, inverse, log
+from dtc_jax.numerics.special.half_line import half_line_integral
 
 
 class CoJumps(Checked):
@@ -38,12 +39,12 @@ class JumpTransform(NamedTuple):
     `curvature` is `None` where s is known to be 0. `drift` is 1 + p·E[e^J − 1].
     """
 
-    drift: Z
-    weight: Z
-    rate: Z
-    curvature: Z | None
+    drift: ComplexArray
+    weight: ComplexArray
+    rate: ComplexArray
+    curvature: ComplexArray | None
 
-    def integral(self, b: Z) -> Z:
+    def integral(self, b: ComplexArray) -> ComplexArray:
         """The integral at b, without its weight. NaN where it is real and diverges."""
         rate = self.rate + b
         if self.curvature is not None:
@@ -66,6 +67,6 @@ def jump_transform(at: Exponents, mean: Scalar, std: Scalar, slope: Scalar) -> J
     return JumpTransform(drift, weight, rate, s * slope**2 * shrink)
 
 
-def bounded(at: Exponents, transform: Z) -> Z:
+def bounded(at: Exponents, transform: ComplexArray) -> ComplexArray:
     """The jumps' transform, or its modulus where an envelope is wanted."""
     return abs(transform).astype(complex) if at.envelope else transform

@@ -5,10 +5,11 @@ from typing import Self
 
 import jax.numpy as jnp
 
-from dtc_jax.clocks.base import Clock, Factors, State, Time, Z
+from dtc_jax.array_types import ComplexArray, Scalar
+from dtc_jax.clocks.base import Clock, Factors, State, Time
 from dtc_jax.clocks.shifts import shift_root
-from dtc_jax.numerics.domains import NON_NEGATIVE
-from dtc_jax.numerics.fields import Scalar, parameter, replace
+from dtc_jax.core.domains import NON_NEGATIVE
+from dtc_jax.core.fields import parameter, replace
 
 
 class ConstantClock(Clock):
@@ -20,14 +21,16 @@ class ConstantClock(Clock):
 
     rate: Scalar = parameter(NON_NEGATIVE, doc="activity a year")
 
-    def log_laplace(self, x: Z, p: Z, tau: Time) -> Z:
+    def log_laplace(self, x: ComplexArray, p: ComplexArray, tau: Time) -> ComplexArray:
         return -x * (self.rate * tau)
 
     @property
     def state(self) -> State:
         return jnp.zeros(0)
 
-    def riccati(self, x: Z, p: Z, tau: Time, terminal: Factors | None = None) -> tuple[Z, Factors]:
+    def riccati(
+        self, x: ComplexArray, p: ComplexArray, tau: Time, terminal: Factors | None = None
+    ) -> tuple[ComplexArray, Factors]:
         a = -self.log_laplace(x, p, tau)
         return a, jnp.zeros((*jnp.shape(a), 0), complex)
 

@@ -7,15 +7,16 @@ from typing import Any, Self
 import jax
 import jax.numpy as jnp
 
-from dtc_jax.clocks.base import ClockPair, Exponents, Factors, State, Time, Z
+from dtc_jax.array_types import ComplexArray, Scalar
+from dtc_jax.clocks.base import ClockPair, Exponents, Factors, State, Time
 from dtc_jax.clocks.cir import CIRClock
 from dtc_jax.clocks.cojumps import JumpTransform, bounded, jump_transform
-from dtc_jax.numerics.domains import LOG_JUMP, NON_NEGATIVE, REAL, VARIANCE, VOLATILITY
-from dtc_jax.numerics.elementary import inverse
-from dtc_jax.numerics.fields import Scalar, parameter, replace
-from dtc_jax.numerics.riccati import solve_riccati
-from dtc_jax.numerics.riccati_path import integrate_along, integrate_reciprocal
-from dtc_jax.numerics.vouch import attainable, is_sound
+from dtc_jax.core.domains import LOG_JUMP, NON_NEGATIVE, REAL, VARIANCE, VOLATILITY
+from dtc_jax.core.fields import parameter, replace
+from dtc_jax.jax_tools.elementary import inverse
+from dtc_jax.numerics.ode.accuracy import attainable_accuracy, meets_accuracy
+from dtc_jax.numerics.ode.riccati import solve_riccati
+from dtc_jax.numerics.ode.riccati_path import integrate_along, integrate_reciprocal
 
 # Between the two Gauss rules. The one that is used has 40% more digits than the other.
 _DISAGREEMENT = 1e-9
@@ -42,7 +43,7 @@ class DoubleJumpClocks(ClockPair):
     def rules(self) -> Iterator[tuple[Any, str]]:
         return finite_forward(self.jump_corr, self.var_jump_mean)
 
-    def log_laplace(self, at: Exponents, tau: Time) -> Z:
+    def log_laplace(self, at: Exponents, tau: Time) -> ComplexArray:
         a, b = self.riccati(at, tau)
         return -a - b[..., 0] * self.variance.v0
 
@@ -52,7 +53,7 @@ class DoubleJumpClocks(ClockPair):
 
     def riccati(
         self, at: Exponents, tau: Time, terminal: Factors | None = None
-    ) -> tuple[Z, Factors]:
+    ) -> tuple[ComplexArray, Factors]:
         """a and b such that E[exp(pX − sV − terminal·v(τ))] = exp(−a − b·v0).
 
         The jumps leave b as it is for `CIRClock`, and add to a the time integral of their
@@ -78,7 +79,7 @@ class DoubleJumpClocks(ClockPair):
         # The equation for b(t) − b(0).
         x, reversion = x - (reversion + c * start) * start, reversion + 2 * c * start
 
-        def integrand(rise: Z) -> Z:
+        def integrand(rise: ComplexArray) -> ComplexArray:
             return jax.vmap(lambda rise: jump.integral(size * (start + rise)))(rise)
 
         width = (abs(jump.rate + size * start) + abs(jump.curvature) ** 0.5) / (size + 1e-30)
@@ -87,14 +88,16 @@ class DoubleJumpClocks(ClockPair):
         # A variance with no noise has a floor, which a pricer divides out: so it excuses no error.
         level = jnp.where(c > 0, a + b * clock.v0, self._jumps(at, jump, tau, total))
         error *= self.intensity * abs(jump.weight)
-        return jnp.where(is_sound(-level, error, attainable(_DISAGREEMENT)), a, jnp.nan), b[
-            ..., None
-        ]
+        return jnp.where(
+            meets_accuracy(-level, error, attainable_accuracy(_DISAGREEMENT)), a, jnp.nan
+        ), b[..., None]
 
-    def log_laplace_of_jump_clock(self, x: Z, tau: Time) -> Z:
+    def log_laplace_of_jump_clock(self, x: ComplexArray, tau: Time) -> ComplexArray:
         return -x * tau
 
-    def _jumps(self, at: Exponents, jump: JumpTransform, tau: Time, total: Z) -> Z:
+    def _jumps(
+        self, at: Exponents, jump: JumpTransform, tau: Time, total: ComplexArray
+    ) -> ComplexArray:
         return self.intensity * (jump.drift * tau - bounded(at, jump.weight * total))
 
     @property
@@ -104,7 +107,7 @@ class DoubleJumpClocks(ClockPair):
 
     @property
     def accuracy(self) -> float:
-        return attainable(2e-13)
+        return attainable_accuracy(2e-13)
 
     def shift_vol(self, move: Scalar) -> Self:
         return replace(self, variance=self.variance.shift_vol(move))

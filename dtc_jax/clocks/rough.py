@@ -5,13 +5,14 @@ from typing import Any, Self
 import jax.numpy as jnp
 from jaxtyping import Array
 
-from dtc_jax.clocks.base import Clock, Time, Z
+from dtc_jax.array_types import ComplexArray, Scalar
+from dtc_jax.clocks.base import Clock, Time
 from dtc_jax.clocks.shifts import shift_root
-from dtc_jax.numerics.domains import CORRELATION, NON_NEGATIVE, VOL_OF_VOL, Interval
-from dtc_jax.numerics.fields import Scalar, parameter, replace
-from dtc_jax.numerics.fractional import QUICK, THOROUGH, Scheme, solve_fractional
-from dtc_jax.numerics.loops import ragged_sum
-from dtc_jax.numerics.vouch import attainable, is_sound
+from dtc_jax.core.domains import CORRELATION, NON_NEGATIVE, VOL_OF_VOL, Interval
+from dtc_jax.core.fields import parameter, replace
+from dtc_jax.jax_tools.loops import ragged_sum
+from dtc_jax.numerics.ode.accuracy import attainable_accuracy, meets_accuracy
+from dtc_jax.numerics.ode.fractional import QUICK, THOROUGH, Scheme, solve_fractional
 
 HURST = Interval(0.0, 0.5, open_low=True)
 
@@ -32,7 +33,7 @@ class RoughClock(Clock):
     rho: Scalar = parameter(CORRELATION, doc="correlation with the price")
     hurst: Scalar = parameter(HURST, doc="roughness: the Hurst exponent")
 
-    def log_laplace(self, x: Z, p: Z, tau: Time) -> Z:
+    def log_laplace(self, x: ComplexArray, p: ComplexArray, tau: Time) -> ComplexArray:
         """−∫(v0·D^α h + κθh)dt, where D^α h = x − (κ − ρσp)h − σ²h²/2 and α = H + 1/2."""
         shape = jnp.broadcast_shapes(*map(jnp.shape, (x, p, tau)))
         x, p, tau = (jnp.broadcast_to(value, shape).ravel() for value in (x, p, tau))
@@ -44,13 +45,13 @@ class RoughClock(Clock):
         weights = jnp.stack([self.v0 * tau, self.kappa * self.theta * tau * unit], axis=1)
         growing = (b.imag == 0) & (q.imag == 0) & (q.real < 0)
 
-        def attempt(at: Any, scheme: Scheme) -> tuple[Z, Array]:
+        def attempt(at: Any, scheme: Scheme) -> tuple[ComplexArray, Array]:
             """log M, and 1 where it can be trusted."""
             both = solve_fractional(b[at], q[at], alpha, scheme)
             mean, excess = ((weights[at] * part).sum(axis=1) for part in both)
             # The floor on x guards the derivative at x = 0, which is the mean of T.
             error = abs(excess) * jnp.maximum(abs(x[at]), 1.0)
-            sound = is_sound(-x[at] * mean, error, 2 * self.accuracy)
+            sound = meets_accuracy(-x[at] * mean, error, 2 * self.accuracy)
             # Past an explosion the two grids are far apart, however small the M that they claim.
             sound &= ~growing[at] | (abs(excess) <= 1e-4 * abs(mean))
             return jnp.where(sound, -x[at] * mean, 0.0), sound.astype(float)
@@ -66,7 +67,7 @@ class RoughClock(Clock):
 
     @property
     def accuracy(self) -> float:
-        return attainable(1e-9)
+        return attainable_accuracy(1e-9)
 
     def shift_vol(self, move: Scalar) -> Self:
         return replace(self, v0=shift_root(self.v0, move))

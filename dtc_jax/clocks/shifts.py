@@ -3,8 +3,8 @@
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from dtc_jax.numerics.elementary import safe_sqrt
-from dtc_jax.numerics.fields import Scalar, Values
+from dtc_jax.array_types import Scalar, Values
+from dtc_jax.jax_tools.elementary import safe_sqrt
 
 
 def shift_root(variance: Scalar, move: Scalar) -> Scalar:

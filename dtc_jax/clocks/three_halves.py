@@ -6,12 +6,13 @@ from typing import Any, Self
 
 import jax.numpy as jnp
 
-from dtc_jax.clocks.base import Clock, Time, Z
+from dtc_jax.array_types import ComplexArray, Scalar
+from dtc_jax.clocks.base import Clock, Time
 from dtc_jax.clocks.shifts import shift_root
-from dtc_jax.numerics.domains import CORRELATION, NON_NEGATIVE, POSITIVE_VOL_OF_VOL
-from dtc_jax.numerics.elementary import exprel, inverse, sqrt
-from dtc_jax.numerics.fields import Scalar, parameter, replace
-from dtc_jax.numerics.kummer import log_kummer
+from dtc_jax.core.domains import CORRELATION, NON_NEGATIVE, POSITIVE_VOL_OF_VOL
+from dtc_jax.core.fields import parameter, replace
+from dtc_jax.jax_tools.elementary import exprel, inverse, sqrt
+from dtc_jax.numerics.special.kummer import log_kummer
 
 
 def three_halves_rules(kappa: Scalar, sigma: Scalar, rho: Scalar) -> Iterator[tuple[Any, str]]:
@@ -42,7 +43,7 @@ class ThreeHalvesClock(Clock):
     def rules(self) -> Iterator[tuple[Any, str]]:
         return three_halves_rules(self.kappa, self.sigma, self.rho)
 
-    def log_laplace(self, x: Z, p: Z, tau: Time) -> Z:
+    def log_laplace(self, x: ComplexArray, p: ComplexArray, tau: Time) -> ComplexArray:
         mu = jnp.asarray(0.5 + (self.kappa - self.rho * self.sigma * p) / self.sigma**2, complex)
         load = jnp.asarray(x, complex) * (2 / self.sigma**2)
         square = mu * mu + load

@@ -6,17 +6,12 @@ from typing import Self
 import jax
 import jax.numpy as jnp
 
-from dtc_jax.clocks.base import ClockPair, Exponents, Factors, State, Time, Z
+from dtc_jax.array_types import ComplexArray, Matrix, Scalar
+from dtc_jax.clocks.base import ClockPair, Exponents, Factors, State, Time
 from dtc_jax.clocks.shifts import shift_root
-from dtc_jax.numerics.domains import (
-    CORRELATION,
-    SIGNED_VOL_OF_VOL,
-    Covariance,
-    Interval,
-    Stable,
-)
-from dtc_jax.numerics.fields import Matrix, Scalar, parameter, replace
-from dtc_jax.numerics.riccati_2x2 import Symmetric, solve_riccati_2x2
+from dtc_jax.core.domains import CORRELATION, SIGNED_VOL_OF_VOL, Covariance, Interval, Stable
+from dtc_jax.core.fields import parameter, replace
+from dtc_jax.numerics.ode.riccati_2x2 import Symmetric, solve_riccati_2x2
 
 
 class WishartClocks(ClockPair):
@@ -35,7 +30,7 @@ class WishartClocks(ClockPair):
     c: Scalar = parameter(Interval(1.0), doc="degrees of freedom")
     rho: Scalar = parameter(CORRELATION, doc="correlation with the price")
 
-    def log_laplace(self, at: Exponents, tau: Time) -> Z:
+    def log_laplace(self, at: Exponents, tau: Time) -> ComplexArray:
         a, (a11, a12, a22) = self._solve(at, tau)
         today = self.Sigma0
         value = -a - a11 * today[0, 0] - a12 * (today[0, 1] + today[1, 0]) - a22 * today[1, 1]
@@ -51,14 +46,14 @@ class WishartClocks(ClockPair):
 
     def riccati(
         self, at: Exponents, tau: Time, terminal: Factors | None = None
-    ) -> tuple[Z, Factors]:
+    ) -> tuple[ComplexArray, Factors]:
         start = None if terminal is None else (terminal[..., 0], terminal[..., 1], terminal[..., 2])
         a, A = self._solve(at, tau, start)
         return a, jnp.stack(A, axis=-1)
 
     def _solve(
         self, at: Exponents, tau: Time, terminal: Symmetric | None = None
-    ) -> tuple[Z, Symmetric]:
+    ) -> tuple[ComplexArray, Symmetric]:
         """a and A such that E[exp(−ζT − ξU − tr(terminal·Σ(τ)))] = exp(−a − tr(A·Σ₀))."""
         (m11, m12), (m21, m22) = self.M
         (q11, q12), (q21, q22) = self.Q

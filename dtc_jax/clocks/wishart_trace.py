@@ -8,11 +8,12 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from dtc_jax.clocks.base import Clock, Factors, State, Time, Z
+from dtc_jax.array_types import ComplexArray, Matrix, Scalar
+from dtc_jax.clocks.base import Clock, Factors, State, Time
 from dtc_jax.clocks.shifts import shift_total
-from dtc_jax.numerics.domains import NON_NEGATIVE, REAL, SIGNED_VOL_OF_VOL, Covariance, Stable
-from dtc_jax.numerics.fields import Matrix, Scalar, parameter, replace
-from dtc_jax.numerics.riccati_matrix import solve_riccati_matrix
+from dtc_jax.core.domains import NON_NEGATIVE, REAL, SIGNED_VOL_OF_VOL, Covariance, Stable
+from dtc_jax.core.fields import parameter, replace
+from dtc_jax.numerics.ode.riccati_matrix import solve_riccati_matrix
 from dtc_jax.numerics.small_matrices import Matrices, identity, product
 
 SQUARE = (None, None)
@@ -38,7 +39,7 @@ class WishartTraceClock(Clock):
     def rules(self) -> Iterator[tuple[Any, str]]:
         return admissible(self.Sigma0, self.M, self.Q, self.c, self.R)
 
-    def log_laplace(self, x: Z, p: Z, tau: Time) -> Z:
+    def log_laplace(self, x: ComplexArray, p: ComplexArray, tau: Time) -> ComplexArray:
         a, A = self.riccati(x, p, tau)
         value = -a - (A * jnp.broadcast_to(self.state, A.shape)).sum(axis=-1)
         # With nothing to discount the answer is 0, which an unstable drift would lose to rounding.
@@ -54,7 +55,9 @@ class WishartTraceClock(Clock):
         """Σ, row by row."""
         return jnp.ravel(self.Sigma0)
 
-    def riccati(self, x: Z, p: Z, tau: Time, terminal: Factors | None = None) -> tuple[Z, Factors]:
+    def riccati(
+        self, x: ComplexArray, p: ComplexArray, tau: Time, terminal: Factors | None = None
+    ) -> tuple[ComplexArray, Factors]:
         n = len(self.M)
         shape = jnp.broadcast_shapes(
             *map(jnp.shape, (x, p, tau)), getattr(terminal, "shape", ())[:-1]

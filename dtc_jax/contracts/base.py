@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, ClassVar, NamedTuple, Self
 import jax.numpy as jnp
 from jaxtyping import Array, Complex, Float
 
-from dtc_jax.numerics.elementary import inverse
-from dtc_jax.numerics.fields import Checked, Scalar, Values, as_floats, replace
+from dtc_jax.array_types import Scalar, Values
+from dtc_jax.core.fields import Checked, as_floats, replace
+from dtc_jax.jax_tools.elementary import inverse
 
 
 class Fixings(NamedTuple):

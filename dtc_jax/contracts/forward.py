@@ -8,9 +8,10 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from dtc_jax.array_types import Scalar, Values
 from dtc_jax.contracts.base import Contract, Fixings, StrikeContract
-from dtc_jax.numerics.domains import NON_NEGATIVE, Interval, namespace
-from dtc_jax.numerics.fields import Scalar, Values, replace, term
+from dtc_jax.core.domains import NON_NEGATIVE, Interval, namespace
+from dtc_jax.core.fields import replace, term
 
 MAX_PERIODS = 1024
 

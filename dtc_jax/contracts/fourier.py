@@ -5,13 +5,12 @@ from typing import ClassVar
 
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Complex, Float
+from jaxtyping import Array, Float
 
+from dtc_jax.array_types import ComplexArray, Values
 from dtc_jax.contracts.realized import RealizedContract
-from dtc_jax.numerics.domains import NON_NEGATIVE
-from dtc_jax.numerics.fields import Values, term
-
-Z = Complex[Array, "..."]
+from dtc_jax.core.domains import NON_NEGATIVE
+from dtc_jax.core.fields import term
 
 
 class FourierPayoff(RealizedContract):
@@ -53,7 +52,7 @@ class FourierPayoff(RealizedContract):
             )
 
     @abstractmethod
-    def transform(self, z: Z, w: Z) -> Z:
+    def transform(self, z: ComplexArray, w: ComplexArray) -> ComplexArray:
         """F̂(z, w), in `jax.numpy`. The terms arrive shaped to broadcast with z and w."""
 
     def payoff(self, spot: Values, variance: Values) -> Float[Array, "..."]:

@@ -8,12 +8,13 @@ from typing import Any, ClassVar
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
+from dtc_jax.array_types import Values
 from dtc_jax.contracts.base import StrikeContract
 from dtc_jax.contracts.realized import RealizedContract
 from dtc_jax.contracts.vanilla import Call, DigitalCall
-from dtc_jax.numerics.domains import NON_NEGATIVE, VARIANCE, VOLATILITY, Fractions
-from dtc_jax.numerics.elementary import safe_sqrt
-from dtc_jax.numerics.fields import Values, term
+from dtc_jax.core.domains import NON_NEGATIVE, VARIANCE, VOLATILITY, Fractions
+from dtc_jax.core.fields import term
+from dtc_jax.jax_tools.elementary import safe_sqrt
 
 _HISTORY = ("maturity", "elapsed", "accrued_variance")
 _NO_CAP = 1e8  # no variance comes near this volatility's square, and a larger one might overflow

@@ -2,9 +2,10 @@
 
 from typing import ClassVar
 
+from dtc_jax.array_types import Values
 from dtc_jax.contracts.base import StrikeContract
-from dtc_jax.numerics.domains import NON_NEGATIVE
-from dtc_jax.numerics.fields import Values, term
+from dtc_jax.core.domains import NON_NEGATIVE
+from dtc_jax.core.fields import term
 
 
 class _Struck(StrikeContract):

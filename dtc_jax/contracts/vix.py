@@ -5,9 +5,10 @@ from typing import ClassVar
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
+from dtc_jax.array_types import Values
 from dtc_jax.contracts.base import Contract, Fixings
-from dtc_jax.numerics.domains import NON_NEGATIVE, VOLATILITY
-from dtc_jax.numerics.fields import Values, term
+from dtc_jax.core.domains import NON_NEGATIVE, VOLATILITY
+from dtc_jax.core.fields import term
 
 
 class VixContract(Contract):

@@ -7,7 +7,7 @@ import jax
 import numpy as np
 from jaxtyping import Array, Complex
 
-from dtc_jax.numerics.fields import Checked
+from dtc_jax.core.fields import Checked
 
 #: The s of contracts on the price alone. It stays on the host, where `is_plain` can see it.
 PLAIN: Any = 0.0

@@ -2,14 +2,11 @@
 
 import math
 
-from jaxtyping import Array, Complex
-
+from dtc_jax.array_types import ComplexArray, Scalar
+from dtc_jax.core.domains import NON_NEGATIVE, POSITIVE
+from dtc_jax.core.fields import parameter
 from dtc_jax.jumps.base import JumpLaw
 from dtc_jax.jumps.tempered_stable import POWER, UP_RATE, TemperedStableJumps
-from dtc_jax.numerics.domains import NON_NEGATIVE, POSITIVE
-from dtc_jax.numerics.fields import Scalar, parameter
-
-Z = Complex[Array, "..."]
 
 
 class CGMYJumps(JumpLaw):
@@ -28,10 +25,10 @@ class CGMYJumps(JumpLaw):
         """The same law, with each side's parameters spelled out."""
         return TemperedStableJumps(self.C, self.C, self.G, self.M, self.Y, self.Y)
 
-    def exponent(self, p: Z, s: Z) -> Z:
+    def exponent(self, p: ComplexArray, s: ComplexArray) -> ComplexArray:
         return self.tempered_stable().exponent(p, s)
 
-    def envelope(self, p: Z, s: Z) -> Z:
+    def envelope(self, p: ComplexArray, s: ComplexArray) -> ComplexArray:
         return self.tempered_stable().envelope(p, s)
 
     @property

@@ -4,16 +4,14 @@ import math
 
 import jax.numpy as jnp
 from jax.scipy.special import wofz
-from jaxtyping import Array, Complex
 
+from dtc_jax.array_types import ComplexArray, Scalar
+from dtc_jax.core.domains import POSITIVE, Interval
+from dtc_jax.core.fields import parameter
+from dtc_jax.jax_tools.elementary import inverse
 from dtc_jax.jumps.base import JumpLaw, is_plain
 from dtc_jax.jumps.tempered_stable import UP_RATE
-from dtc_jax.numerics.damping import Damper, on_domain, power_series, tails, tilted_rates
-from dtc_jax.numerics.domains import POSITIVE, Interval
-from dtc_jax.numerics.elementary import inverse
-from dtc_jax.numerics.fields import Scalar, parameter
-
-Z = Complex[Array, "..."]
+from dtc_jax.numerics.special.damping import Damper, on_domain, power_series, tails, tilted_rates
 
 PROBABILITY = Interval(0.0, 1.0)
 
@@ -34,7 +32,7 @@ class KouJumps(JumpLaw):
     eta_up: Scalar = parameter(UP_RATE, doc="1 / mean size of an upward log jump")
     eta_down: Scalar = parameter(POSITIVE, doc="1 / mean size of a downward log jump")
 
-    def exponent(self, p: Z, s: Z) -> Z:
+    def exponent(self, p: ComplexArray, s: ComplexArray) -> ComplexArray:
         a = tilted_rates(self.eta_up, self.eta_down, p, s)
         p, reach = jnp.broadcast_to(p, a.shape), inverse(a)
         share = tails(self.p_up, 1 - self.p_up, a)

@@ -7,15 +7,14 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jaxtyping import Array, Complex
+from jaxtyping import Array
 
+from dtc_jax.array_types import ComplexArray, Scalar
+from dtc_jax.core.domains import NON_NEGATIVE, REAL, Interval
+from dtc_jax.core.fields import parameter
+from dtc_jax.jax_tools.elementary import exp, inverse, log, sqrt
 from dtc_jax.jumps.base import JumpLaw, is_plain
-from dtc_jax.numerics.damping import SERIES_TERMS, Damper, node_sum, on_domain, tilted_rates
-from dtc_jax.numerics.domains import NON_NEGATIVE, REAL, Interval
-from dtc_jax.numerics.elementary import exp, inverse, log, sqrt
-from dtc_jax.numerics.fields import Scalar, parameter
-
-Z = Complex[Array, "..."]
+from dtc_jax.numerics.special.damping import SERIES_TERMS, Damper, node_sum, on_domain, tilted_rates
 
 #: No β meets the rule below unless α > 1/2.
 STEEPNESS = Interval(0.5, open_low=True)
@@ -42,7 +41,7 @@ class NIGJumps(JumpLaw):
     def rules(self) -> Iterator[tuple[Any, str]]:
         return nig_rules(self.alpha, self.beta)
 
-    def exponent(self, p: Z, s: Z) -> Z:
+    def exponent(self, p: ComplexArray, s: ComplexArray) -> ComplexArray:
         up, down = self.alpha - self.beta, self.alpha + self.beta
         a = tilted_rates(up, down, p, s)
         rest, root = jnp.sqrt(up * down), sqrt(a[0] * a[1])
@@ -58,10 +57,10 @@ class NIGJumps(JumpLaw):
     def sector(self) -> float:
         return math.pi / 4
 
-    def _damped(self, damper: Damper) -> Z:
+    def _damped(self, damper: Damper) -> ComplexArray:
         """What takes the place of −√(α² − (β + p)²) once exp(−sx²) damps the jumps."""
 
-        def undamped(log_a: Z) -> Z:
+        def undamped(log_a: ComplexArray) -> ComplexArray:
             # One tail gives (α/π)·u·sinh u, where a = α(1 + cosh u).
             cosh = exp((log_a - jnp.log(2 * self.alpha)) / 2)
             sinh = sqrt(cosh - 1) * sqrt(cosh + 1)
@@ -72,14 +71,14 @@ class NIGJumps(JumpLaw):
         blocked = damper.has_saddle & ((damper.turn * damper.root).real < -damper.root.real)
         return jnp.where(blocked, jnp.nan, value).sum(0)
 
-    def _saddle(self, damper: Damper, w: Z) -> Z:
+    def _saddle(self, damper: Damper, w: ComplexArray) -> ComplexArray:
         """A tail is a mixture of exponentials of rate a + λ, with weight √(λ(λ + 2α))/π. This adds
         up their saddle terms along λ = ±2i√s·y, turned to where the integrand falls fast."""
         angle = jnp.angle(lax.stop_gradient(w))
         tilt = jnp.sign(angle) * jnp.maximum(abs(angle) - math.pi / 4, 0.0) / 2
         ray = jnp.exp(-1j * tilt) / (1 + abs(lax.stop_gradient(w)))
 
-        def term(node: Array, weight: Array) -> Z:
+        def term(node: Array, weight: Array) -> ComplexArray:
             y = ray * node
             rate = damper.turn * damper.root * y
             return weight * sqrt(rate) * sqrt(rate + 2 * self.alpha) * exp(-y * (y + 2 * w))
@@ -90,12 +89,14 @@ class NIGJumps(JumpLaw):
         return total * ray * damper.turn * (2 / math.sqrt(math.pi))
 
 
-def _series(a: Z, s: Z) -> Z:
+def _series(a: ComplexArray, s: ComplexArray) -> ComplexArray:
     """Σ (−s)ⁿ/n!·f⁽²ⁿ⁾/f over n ≥ 1, for f(p) = √(a₀a₁), by the recurrence of its derivatives."""
     scale = inverse(a[0] * a[1])
     slope = (a[1] - a[0]) / 2
 
-    def step(carry: tuple[Z, Z, Z], n: Array) -> tuple[tuple[Z, Z, Z], None]:
+    def step(
+        carry: tuple[ComplexArray, ComplexArray, ComplexArray], n: Array
+    ) -> tuple[tuple[ComplexArray, ComplexArray, ComplexArray], None]:
         even, odd, total = carry  # (−s)ⁿ/n! times the derivatives of orders 2n and 2n + 1
         even = scale * ((4 * n + 1) * slope * odd + (2 * n + 1) * (2 * n - 1) * even)
         odd = scale * ((4 * n + 3) * slope * even + (2 * n + 2) * (2 * n) * odd)

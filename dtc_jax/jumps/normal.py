@@ -3,14 +3,12 @@
 import math
 
 import jax.numpy as jnp
-from jaxtyping import Array, Complex
 
+from dtc_jax.array_types import ComplexArray, Scalar
+from dtc_jax.core.domains import LOG_JUMP, VOLATILITY
+from dtc_jax.core.fields import parameter
+from dtc_jax.jax_tools.elementary import exp, inverse, log
 from dtc_jax.jumps.base import JumpLaw, is_plain
-from dtc_jax.numerics.domains import LOG_JUMP, VOLATILITY
-from dtc_jax.numerics.elementary import exp, inverse, log
-from dtc_jax.numerics.fields import Scalar, parameter
-
-Z = Complex[Array, "..."]
 
 
 class NormalJumps(JumpLaw):
@@ -25,10 +23,10 @@ class NormalJumps(JumpLaw):
     mean: Scalar = parameter(LOG_JUMP, doc="mean of the log jump")
     std: Scalar = parameter(VOLATILITY, doc="standard deviation of the log jump")
 
-    def exponent(self, p: Z, s: Z) -> Z:
+    def exponent(self, p: ComplexArray, s: ComplexArray) -> ComplexArray:
         return self._compensator(p) - exp(self._log_transform(p, s))
 
-    def envelope(self, p: Z, s: Z) -> Z:
+    def envelope(self, p: ComplexArray, s: ComplexArray) -> ComplexArray:
         # ξ circles the compensator. Take the corner of that box nearest to the negative axis.
         centre = jnp.asarray(self._compensator(p), complex)
         radius = jnp.exp(self._log_transform(p, s).real)
@@ -38,10 +36,10 @@ class NormalJumps(JumpLaw):
     def sector(self) -> float:
         return math.pi / 4
 
-    def _compensator(self, p: Z) -> Z:
+    def _compensator(self, p: ComplexArray) -> ComplexArray:
         return p * jnp.expm1(self.mean + self.std**2 / 2) + 1
 
-    def _log_transform(self, p: Z, s: Z) -> Z:
+    def _log_transform(self, p: ComplexArray, s: ComplexArray) -> ComplexArray:
         plain = p * (self.mean + p * self.std**2 / 2)
         if is_plain(s):
             return jnp.asarray(plain, complex)

@@ -4,10 +4,13 @@ import math
 
 import jax.numpy as jnp
 from jax.scipy.special import gammaln
-from jaxtyping import Array, Complex, Float
 
+from dtc_jax.array_types import ComplexArray, RealArray, Scalar
+from dtc_jax.core.domains import NON_NEGATIVE, POSITIVE, Interval
+from dtc_jax.core.fields import parameter
+from dtc_jax.jax_tools.elementary import exp, exprel, inverse, log, logrel
 from dtc_jax.jumps.base import JumpLaw, is_plain
-from dtc_jax.numerics.damping import (
+from dtc_jax.numerics.special.damping import (
     Damper,
     gaussian_mean,
     on_domain,
@@ -15,12 +18,6 @@ from dtc_jax.numerics.damping import (
     tails,
     tilted_rates,
 )
-from dtc_jax.numerics.domains import NON_NEGATIVE, POSITIVE, Interval
-from dtc_jax.numerics.elementary import exp, exprel, inverse, log, logrel
-from dtc_jax.numerics.fields import Scalar, parameter
-
-Z = Complex[Array, "..."]
-X = Float[Array, "..."]
 
 #: The forward is finite only if upward jumps thin out faster than exp(−x).
 UP_RATE = Interval(1.0, open_low=True)
@@ -45,17 +42,17 @@ class TemperedStableJumps(JumpLaw):
     Y_down: Scalar = parameter(POWER, doc="power of small downward jumps")
     Y_up: Scalar = parameter(POWER, doc="power of small upward jumps")
 
-    def exponent(self, p: Z, s: Z) -> Z:
+    def exponent(self, p: ComplexArray, s: ComplexArray) -> ComplexArray:
         return self._exponent(p, s, envelope=False)
 
-    def envelope(self, p: Z, s: Z) -> Z:
+    def envelope(self, p: ComplexArray, s: ComplexArray) -> ComplexArray:
         return self._exponent(p, s, envelope=True)
 
     @property
     def sector(self) -> float:
         return math.pi / 4
 
-    def _exponent(self, p: Z, s: Z, envelope: bool) -> Z:
+    def _exponent(self, p: ComplexArray, s: ComplexArray, envelope: bool) -> ComplexArray:
         a = tilted_rates(self.M, self.G, p, s)
         rate, Y = tails(self.M, self.G, a), tails(self.Y_up, self.Y_down, a)
         step = tails(-1.0, 1.0, a) / rate
@@ -84,7 +81,7 @@ class TemperedStableJumps(JumpLaw):
         return on_domain(value, a, s)
 
 
-def _cumulant(u: Z, log_u: Z, Y: X) -> Z:
+def _cumulant(u: ComplexArray, log_u: ComplexArray, Y: RealArray) -> ComplexArray:
     """(u^Y − 1)/(Y(Y − 1)), give or take a multiple of u − 1, which ξ does not feel.
 
     With none there is a pole at Y = 1. The multiple that removes it is used only from there up,
@@ -97,14 +94,14 @@ def _cumulant(u: Z, log_u: Z, Y: X) -> Z:
     )
 
 
-def _damped(damper: Damper, rate: X, Y: X, weight: X) -> Z:
+def _damped(damper: Damper, rate: RealArray, Y: RealArray, weight: RealArray) -> ComplexArray:
     """What takes the place of `_cumulant` once exp(−sx²) damps the jumps."""
 
-    def undamped(log_a: Z) -> Z:
+    def undamped(log_a: ComplexArray) -> ComplexArray:
         log_u = log_a - jnp.log(rate)
         return _cumulant(exp(log_u), log_u, Y)
 
-    def saddle(w: Z) -> Z:
+    def saddle(w: ComplexArray) -> ComplexArray:
         scale = Y * log(damper.root / 2) + (1 + Y) * damper.turn * (math.pi / 2)
         return gaussian_mean(lambda x: exp(scale - (1 + Y) * log(x)), w)
 

@@ -5,15 +5,13 @@ from collections.abc import Iterator
 from typing import Any
 
 import jax.numpy as jnp
-from jaxtyping import Array, Complex
 
+from dtc_jax.array_types import ComplexArray, Scalar
+from dtc_jax.core.domains import POSITIVE, POSITIVE_VOLATILITY, REAL
+from dtc_jax.core.fields import parameter
+from dtc_jax.jax_tools.elementary import logrel
 from dtc_jax.jumps.base import JumpLaw, is_plain
 from dtc_jax.jumps.tempered_stable import TemperedStableJumps
-from dtc_jax.numerics.domains import POSITIVE, POSITIVE_VOLATILITY, REAL
-from dtc_jax.numerics.elementary import logrel
-from dtc_jax.numerics.fields import Scalar, parameter
-
-Z = Complex[Array, "..."]
 
 
 def variance_gamma_rules(sigma: Scalar, nu: Scalar, theta: Scalar) -> Iterator[tuple[Any, str]]:
@@ -50,7 +48,7 @@ class VarianceGammaJumps(JumpLaw):
         G, M = jnp.where(falling, small, large), jnp.where(falling, large, small)
         return TemperedStableJumps(1 / self.nu, 1 / self.nu, G, M, 0.0, 0.0)
 
-    def exponent(self, p: Z, s: Z) -> Z:
+    def exponent(self, p: ComplexArray, s: ComplexArray) -> ComplexArray:
         if not is_plain(s):
             return self.tempered_stable().exponent(p, s)
         return p * self._cumulant(1.0).real - self._cumulant(p)
@@ -59,7 +57,7 @@ class VarianceGammaJumps(JumpLaw):
     def sector(self) -> float:
         return math.pi / 4
 
-    def _cumulant(self, p: Z | float) -> Z:
+    def _cumulant(self, p: ComplexArray | float) -> ComplexArray:
         brownian = jnp.asarray(p * (self.theta + p * (self.sigma**2 / 2)), complex)
         y = -self.nu * brownian
         return jnp.where((y.imag == 0) & (y.real <= -1), jnp.nan, brownian * logrel(y, 1 + y))

@@ -7,10 +7,12 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from dtc_jax.numerics.domains import NON_NEGATIVE, RATE
-from dtc_jax.numerics.fields import Checked, Scalar, Values, Vector, is_traced, parameter, replace
-from dtc_jax.numerics.percent import Given
-from dtc_jax.numerics.wording import counted
+from dtc_jax.array_types import Scalar, Values, Vector
+from dtc_jax.core.domains import NON_NEGATIVE, RATE
+from dtc_jax.core.fields import Checked, parameter, replace
+from dtc_jax.core.messages import counted
+from dtc_jax.core.percent import Given
+from dtc_jax.jax_tools.tracers import is_traced
 
 
 class Curve(Checked):

@@ -5,18 +5,10 @@ from typing import Any
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
+from dtc_jax.array_types import Scalar, Values, Vector
+from dtc_jax.core.domains import POSITIVE, RATE, namespace
+from dtc_jax.core.fields import Checked, as_floats, check_value, replace, term
 from dtc_jax.market.curve import Curve
-from dtc_jax.numerics.domains import POSITIVE, RATE, namespace
-from dtc_jax.numerics.fields import (
-    Checked,
-    Scalar,
-    Values,
-    Vector,
-    as_floats,
-    check_value,
-    replace,
-    term,
-)
 
 
 class Market(Checked):

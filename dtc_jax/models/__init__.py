@@ -1,11 +1,12 @@
 """The composition Φ = L(ζ, ξ), and the named presets."""
 
-from dtc_jax.models.base import DTCModel, Model
 from dtc_jax.models.bates import Bates
 from dtc_jax.models.black_scholes import BlackScholes
 from dtc_jax.models.bns import BNS
 from dtc_jax.models.cgmy import CGMY
 from dtc_jax.models.cgmy_cir import CGMYCIR
+from dtc_jax.models.composition.base import DTCModel, Model
+from dtc_jax.models.composition.piecewise import Piecewise
 from dtc_jax.models.double_heston import DoubleHeston
 from dtc_jax.models.double_jump import DoubleJump
 from dtc_jax.models.fang import Fang
@@ -14,7 +15,6 @@ from dtc_jax.models.kou import Kou
 from dtc_jax.models.merton import Merton
 from dtc_jax.models.nig import NIG
 from dtc_jax.models.nig_cir import NIGCIR
-from dtc_jax.models.piecewise import Piecewise
 from dtc_jax.models.rough_heston import RoughHeston
 from dtc_jax.models.tempered_stable import TemperedStable
 from dtc_jax.models.three_halves import ThreeHalves

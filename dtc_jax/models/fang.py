@@ -2,11 +2,10 @@
 
 from typing import Self
 
+from dtc_jax.array_types import Scalar
 from dtc_jax.clocks.cir import CIRClock
-from dtc_jax.clocks.independent import IndependentClocks
-from dtc_jax.jumps.normal import NormalJumps
-from dtc_jax.models.base import DTCModel, Model
-from dtc_jax.numerics.domains import (
+from dtc_jax.clocks.combinations.independent import IndependentClocks
+from dtc_jax.core.domains import (
     CORRELATION,
     LOG_JUMP,
     NON_NEGATIVE,
@@ -14,7 +13,9 @@ from dtc_jax.numerics.domains import (
     VOL_OF_VOL,
     VOLATILITY,
 )
-from dtc_jax.numerics.fields import Scalar, parameter
+from dtc_jax.core.fields import parameter
+from dtc_jax.jumps.normal import NormalJumps
+from dtc_jax.models.composition.base import DTCModel, Model
 
 
 class Fang(Model):

@@ -2,11 +2,12 @@
 
 from typing import Self
 
+from dtc_jax.array_types import Scalar
 from dtc_jax.clocks.cir import CIRClock
-from dtc_jax.clocks.independent import IndependentClocks
-from dtc_jax.models.base import DTCModel, Model
-from dtc_jax.numerics.domains import CORRELATION, NON_NEGATIVE, VARIANCE, VOL_OF_VOL
-from dtc_jax.numerics.fields import Scalar, parameter
+from dtc_jax.clocks.combinations.independent import IndependentClocks
+from dtc_jax.core.domains import CORRELATION, NON_NEGATIVE, VARIANCE, VOL_OF_VOL
+from dtc_jax.core.fields import parameter
+from dtc_jax.models.composition.base import DTCModel, Model
 
 
 class Heston(Model):

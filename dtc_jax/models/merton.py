@@ -2,12 +2,13 @@
 
 from typing import Self
 
+from dtc_jax.array_types import Scalar
+from dtc_jax.clocks.combinations.independent import IndependentClocks
 from dtc_jax.clocks.constant import ConstantClock
-from dtc_jax.clocks.independent import IndependentClocks
+from dtc_jax.core.domains import LOG_JUMP, NON_NEGATIVE, VOLATILITY
+from dtc_jax.core.fields import parameter
 from dtc_jax.jumps.normal import NormalJumps
-from dtc_jax.models.base import DTCModel, Model
-from dtc_jax.numerics.domains import LOG_JUMP, NON_NEGATIVE, VOLATILITY
-from dtc_jax.numerics.fields import Scalar, parameter
+from dtc_jax.models.composition.base import DTCModel, Model
 
 
 class Merton(Model):

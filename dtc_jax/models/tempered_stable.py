@@ -2,12 +2,13 @@
 
 from typing import Self
 
+from dtc_jax.array_types import Scalar
+from dtc_jax.clocks.combinations.independent import IndependentClocks
 from dtc_jax.clocks.constant import ConstantClock
-from dtc_jax.clocks.independent import IndependentClocks
+from dtc_jax.core.domains import NON_NEGATIVE, POSITIVE
+from dtc_jax.core.fields import parameter
 from dtc_jax.jumps.tempered_stable import POWER, UP_RATE, TemperedStableJumps
-from dtc_jax.models.base import DTCModel, Model
-from dtc_jax.numerics.domains import NON_NEGATIVE, POSITIVE
-from dtc_jax.numerics.fields import Scalar, parameter
+from dtc_jax.models.composition.base import DTCModel, Model
 
 
 class TemperedStable(Model):

@@ -3,16 +3,12 @@
 from collections.abc import Iterator
 from typing import Any, Self
 
-from dtc_jax.clocks.independent import IndependentClocks
+from dtc_jax.array_types import Scalar
+from dtc_jax.clocks.combinations.independent import IndependentClocks
 from dtc_jax.clocks.three_halves import ThreeHalvesClock, three_halves_rules
-from dtc_jax.models.base import DTCModel, Model
-from dtc_jax.numerics.domains import (
-    CORRELATION,
-    NON_NEGATIVE,
-    POSITIVE_VOL_OF_VOL,
-    VARIANCE,
-)
-from dtc_jax.numerics.fields import Scalar, parameter
+from dtc_jax.core.domains import CORRELATION, NON_NEGATIVE, POSITIVE_VOL_OF_VOL, VARIANCE
+from dtc_jax.core.fields import parameter
+from dtc_jax.models.composition.base import DTCModel, Model
 
 
 class ThreeHalves(Model):

@@ -3,12 +3,13 @@
 from collections.abc import Iterator
 from typing import Any, Self
 
+from dtc_jax.array_types import Scalar
+from dtc_jax.clocks.combinations.independent import IndependentClocks
 from dtc_jax.clocks.constant import ConstantClock
-from dtc_jax.clocks.independent import IndependentClocks
+from dtc_jax.core.domains import POSITIVE, POSITIVE_VOLATILITY, REAL
+from dtc_jax.core.fields import parameter
 from dtc_jax.jumps.variance_gamma import VarianceGammaJumps, variance_gamma_rules
-from dtc_jax.models.base import DTCModel, Model
-from dtc_jax.numerics.domains import POSITIVE, POSITIVE_VOLATILITY, REAL
-from dtc_jax.numerics.fields import Scalar, parameter
+from dtc_jax.models.composition.base import DTCModel, Model
 
 
 class VarianceGamma(Model):

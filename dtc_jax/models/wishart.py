@@ -5,10 +5,9 @@ from typing import Self
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
+from dtc_jax.array_types import Matrix, Scalar
 from dtc_jax.clocks.wishart import WishartClocks
-from dtc_jax.jumps.normal import NormalJumps
-from dtc_jax.models.base import DTCModel, Model
-from dtc_jax.numerics.domains import (
+from dtc_jax.core.domains import (
     CORRELATION,
     LOG_JUMP,
     SIGNED_VOL_OF_VOL,
@@ -17,7 +16,9 @@ from dtc_jax.numerics.domains import (
     Interval,
     Stable,
 )
-from dtc_jax.numerics.fields import Matrix, Scalar, parameter
+from dtc_jax.core.fields import parameter
+from dtc_jax.jumps.normal import NormalJumps
+from dtc_jax.models.composition.base import DTCModel, Model
 
 
 class Wishart(Model):

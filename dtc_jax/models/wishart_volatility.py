@@ -3,11 +3,12 @@
 from collections.abc import Iterator
 from typing import Any, Self
 
-from dtc_jax.clocks.independent import IndependentClocks
+from dtc_jax.array_types import Matrix, Scalar
+from dtc_jax.clocks.combinations.independent import IndependentClocks
 from dtc_jax.clocks.wishart_trace import SQUARE, WishartTraceClock, admissible
-from dtc_jax.models.base import DTCModel, Model
-from dtc_jax.numerics.domains import NON_NEGATIVE, REAL, SIGNED_VOL_OF_VOL, Covariance, Stable
-from dtc_jax.numerics.fields import Matrix, Scalar, parameter
+from dtc_jax.core.domains import NON_NEGATIVE, REAL, SIGNED_VOL_OF_VOL, Covariance, Stable
+from dtc_jax.core.fields import parameter
+from dtc_jax.models.composition.base import DTCModel, Model
 
 
 class WishartVolatility(Model):

@@ -8,7 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Complex
 
-from dtc_jax.numerics.elementary import Z, inverse, norm2
+from dtc_jax.array_types import ComplexArray
+from dtc_jax.jax_tools.elementary import inverse, norm2
 
 Matrices = Complex[Array, "n n ..."]
 
@@ -26,12 +27,12 @@ def transpose(a: Matrices) -> Matrices:
     return jnp.swapaxes(a, 0, 1)
 
 
-def inner(a: Matrices, b: Matrices) -> Z:
+def inner(a: Matrices, b: Matrices) -> ComplexArray:
     """tr(aᵀb)."""
     return (a * b).sum(axis=(0, 1))
 
 
-def invert(a: Matrices) -> tuple[Matrices, Z]:
+def invert(a: Matrices) -> tuple[Matrices, ComplexArray]:
     """The inverse and the determinant, by Gauss-Jordan elimination with partial pivoting."""
     n = len(a)
     row = np.arange(n).reshape(n, *[1] * (a.ndim - 1))

@@ -7,13 +7,14 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from dtc_jax.array_types import Values
 from dtc_jax.contracts.forward import ForwardStart
 from dtc_jax.contracts.vanilla import Call, Put
+from dtc_jax.core.fields import as_floats, joint_shape, screen
+from dtc_jax.core.precision import require_x64
+from dtc_jax.jax_tools.derivatives import nan_derivative
 from dtc_jax.market.market import Market
-from dtc_jax.numerics.black import total_vol
-from dtc_jax.numerics.derivatives import spoil
-from dtc_jax.numerics.fields import Values, as_floats, joint_shape, screen
-from dtc_jax.numerics.precision import require_x64
+from dtc_jax.numerics.special.black import total_vol
 from dtc_jax.pricing.problem import expect
 
 Option: TypeAlias = Call | Put | ForwardStart
@@ -69,4 +70,4 @@ def _invert(price: Values, contract: Option, market: Market) -> Float[Array, "..
     total = total_vol(otm / forward, k)
     valid &= ~jnp.isnan(total)
     vol = jnp.where(valid, total, 0.0) / jnp.sqrt(tenor)
-    return jnp.where(valid, vol, jnp.nan) + spoil(inputs, ~valid)
+    return jnp.where(valid, vol, jnp.nan) + nan_derivative(inputs, ~valid)

@@ -10,7 +10,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Int, Shaped
 
-from dtc_jax.numerics.fields import Values, is_traced, shape_of
+from dtc_jax.array_types import Values
+from dtc_jax.core.fields import shape_of
+from dtc_jax.jax_tools.tracers import is_traced
 
 _ROW_COST = 80  # a row's transform takes about as long as this many strikes
 _WIDTHS = 2 ** np.arange(10)

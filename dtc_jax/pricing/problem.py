@@ -7,12 +7,14 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
+from dtc_jax.array_types import Values
 from dtc_jax.contracts.base import Contract
+from dtc_jax.core.domains import POSITIVE
+from dtc_jax.core.fields import as_floats, check_value, joint_shape, screen
+from dtc_jax.core.precision import require_x64
+from dtc_jax.jax_tools.tracers import is_traced
 from dtc_jax.market.market import Market
-from dtc_jax.models.base import Model
-from dtc_jax.numerics.domains import POSITIVE
-from dtc_jax.numerics.fields import Values, as_floats, check_value, is_traced, joint_shape, screen
-from dtc_jax.numerics.precision import require_x64
+from dtc_jax.models.composition.base import Model
 from dtc_jax.pricing.layout import Layout, lay_out
 
 FLOAT32_TOL = 1e-5

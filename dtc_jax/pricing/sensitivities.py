@@ -9,12 +9,12 @@ import jax.numpy as jnp
 from jax.flatten_util import ravel_pytree
 from jaxtyping import Array, Bool, Float
 
+from dtc_jax.array_types import Values
 from dtc_jax.contracts.base import Contract
+from dtc_jax.core.tables import Tabular
+from dtc_jax.jax_tools.derivatives import with_derivative_order
 from dtc_jax.market.market import Market
-from dtc_jax.models.base import Model
-from dtc_jax.numerics.derivatives import by_order
-from dtc_jax.numerics.fields import Values
-from dtc_jax.numerics.tables import Tabular
+from dtc_jax.models.composition.base import Model
 from dtc_jax.pricing.method import Move, Priced, method_for
 from dtc_jax.pricing.problem import Problem, pose
 from dtc_jax.pricing.valuation import conclude, solve
@@ -98,7 +98,9 @@ def _derivatives(
     problem: Problem, parameters: Float[Array, " n"], rebuild: Any, fallback: bool
 ) -> tuple[Priced, Float[Array, "5+n ..."], Float[Array, "3 ..."]]:
     method = method_for(problem.contract)
-    plan = by_order(lambda problem, order: method.plan(problem, order, fallback), problem, order=2)
+    plan = with_derivative_order(
+        lambda problem, order: method.plan(problem, order, fallback), problem, order=2
+    )
 
     def moved(move: Move) -> Problem:
         time, accrued = (0.0, 0.0) if move.law is None else move.law[:2]

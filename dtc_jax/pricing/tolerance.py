@@ -4,7 +4,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from dtc_jax.numerics.fields import Values
+from dtc_jax.array_types import Values
 from dtc_jax.pricing.method import Priced
 from dtc_jax.pricing.problem import Problem
 

@@ -8,10 +8,12 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Complex
 
-from dtc_jax.models.base import Model, is_real
-from dtc_jax.numerics.domains import NON_NEGATIVE, REAL, namespace
-from dtc_jax.numerics.fields import Values, as_floats, check_value, is_traced, joint_shape, screen
-from dtc_jax.numerics.precision import require_x64
+from dtc_jax.array_types import Values
+from dtc_jax.core.domains import NON_NEGATIVE, REAL, namespace
+from dtc_jax.core.fields import as_floats, check_value, joint_shape, screen
+from dtc_jax.core.precision import require_x64
+from dtc_jax.jax_tools.tracers import is_traced
+from dtc_jax.models.composition.base import Model, is_real
 from dtc_jax.pricing.problem import expect
 from dtc_jax.pricing.valuation import AccuracyWarning
 

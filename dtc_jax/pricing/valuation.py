@@ -11,14 +11,15 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
+from dtc_jax.array_types import Values
 from dtc_jax.contracts.base import Contract, Fixings
+from dtc_jax.core.messages import counted
+from dtc_jax.core.tables import Tabular
+from dtc_jax.jax_tools.derivatives import nan_derivative, with_derivative_order, with_value
+from dtc_jax.jax_tools.packing import deliver, pack
+from dtc_jax.jax_tools.tracers import is_traced, is_tracer
 from dtc_jax.market.market import Market
-from dtc_jax.models.base import Model
-from dtc_jax.numerics.derivatives import by_order, spoil, with_value
-from dtc_jax.numerics.fields import Values, is_traced
-from dtc_jax.numerics.tables import Tabular
-from dtc_jax.numerics.wording import counted
-from dtc_jax.pricing.dispatch import deliver, pack
+from dtc_jax.models.composition.base import Model
 from dtc_jax.pricing.method import Priced, method_for
 from dtc_jax.pricing.problem import Problem, pose
 
@@ -98,7 +99,7 @@ def solve(program: Callable[..., Result], problem: Problem) -> tuple[Result, boo
     parcel = pack(problem)
     if parcel is not None:
         result = deliver(program, False, *parcel)
-        if not isinstance(ok := result.ok, jax.core.Tracer) and np.asarray(ok).all():
+        if not is_tracer(ok := result.ok) and np.asarray(ok).all():
             return result, False
     problem.check()
     result = program(problem, fallback=True) if parcel is None else deliver(program, True, *parcel)
@@ -117,7 +118,9 @@ def valuate(problem: Problem, fallback: bool) -> Valuation:
         return Valuation(empty, empty, empty == 0)
     clean, valid = problem.screened()
     method = method_for(clean.contract)
-    plan = by_order(lambda problem, order: method.plan(problem, order, fallback), clean)
+    plan = with_derivative_order(
+        lambda problem, order: method.plan(problem, order, fallback), clean
+    )
     return conclude(problem, clean, valid, method.evaluate(clean, plan))
 
 
@@ -139,7 +142,7 @@ def conclude(
     terms = [*given.contract.terms().values(), *given.market.terms().values()]
     rest = [x for x in jax.tree.leaves(given[:3]) if not any(x is term for term in terms)]
     inputs: Values = sum(terms, start=0.0) + sum(map(jnp.sum, rest), start=0.0)
-    moving = jnp.where(sound, estimate.price, 0.0) + spoil(inputs, ~sound)
+    moving = jnp.where(sound, estimate.price, 0.0) + nan_derivative(inputs, ~sound)
     return Valuation(with_value(moving, final), jax.lax.stop_gradient(error), ok)
 
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, TypeVar
 import equinox as eqx
 from jaxtyping import Array, Float, PRNGKeyArray
 
-from dtc_jax.numerics.fields import Scalar
+from dtc_jax.array_types import Scalar
 
 PerPath = Float[Array, " paths"]
 Factory = TypeVar("Factory", bound=Callable[..., Any])

@@ -13,7 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, PRNGKeyArray
 
-X = Float[Array, "..."]
+from dtc_jax.array_types import RealArray
 
 
 def uniforms(key: PRNGKeyArray, count: int, paths: int) -> list[Float[Array, " paths"]]:
@@ -23,7 +23,7 @@ def uniforms(key: PRNGKeyArray, count: int, paths: int) -> list[Float[Array, " p
     return [_split_mix((high << 32) | low, index + row * paths) for row in range(count)]
 
 
-def _split_mix(seed: Array, index: Array) -> X:
+def _split_mix(seed: Array, index: Array) -> RealArray:
     z = seed + (index + 1) * np.uint64(0x9E3779B97F4A7C15)
     z = (z ^ (z >> 30)) * np.uint64(0xBF58476D1CE4E5B9)
     z = (z ^ (z >> 27)) * np.uint64(0x94D049BB133111EB)
@@ -32,22 +32,22 @@ def _split_mix(seed: Array, index: Array) -> X:
     return one_to_two - (1 - 2.0**-53)
 
 
-def normal_quantile(u: X) -> X:
+def normal_quantile(u: RealArray) -> RealArray:
     """The standard normal at level u, out to 5.4 deviations."""
     centred = jnp.clip((2 * u - 1).astype(jnp.float32), -1 + 2.0**-24, 1 - 2.0**-24)
     return math.sqrt(2) * jax.lax.erf_inv(centred).astype(float)
 
 
-def exponential_quantile(u: X) -> X:
+def exponential_quantile(u: RealArray) -> RealArray:
     """The standard exponential that is exceeded with probability u."""
     return -jnp.log(u.astype(jnp.float32)).astype(float)
 
 
-def log1p(x: X) -> X:
+def log1p(x: RealArray) -> RealArray:
     return jnp.log1p(x.astype(jnp.float32)).astype(float)
 
 
-def quadratic_martingale(z: X, linear: X, quadratic: X) -> X:
+def quadratic_martingale(z: RealArray, linear: RealArray, quadratic: RealArray) -> RealArray:
     """linear·z + quadratic·z², less what makes its exponential's mean 1 for a normal z."""
     cumulant = (linear**2 / (1 - 2 * quadratic) - log1p(-2 * quadratic)) / 2
     return linear * z + quadratic * z * z - cumulant

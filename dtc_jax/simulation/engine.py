@@ -15,10 +15,12 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, PRNGKeyArray
 
+from dtc_jax.array_types import Scalar
+from dtc_jax.core.fields import screen
+from dtc_jax.core.precision import require_x64
+from dtc_jax.jax_tools.tracers import is_traced
 from dtc_jax.market.market import Market
-from dtc_jax.models.base import DTCModel, Model
-from dtc_jax.numerics.fields import Scalar, is_traced, screen
-from dtc_jax.numerics.precision import require_x64
+from dtc_jax.models.composition.base import DTCModel, Model
 from dtc_jax.simulation.base import ClockSampler, PerPath, Tick, sampler_for
 
 #: Paths at a time: few enough to stay in a CPU's cache.

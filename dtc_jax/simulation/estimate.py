@@ -12,11 +12,12 @@ from jaxtyping import Array, Float, PRNGKeyArray
 
 from dtc_jax.contracts.base import Contract, Fixings
 from dtc_jax.contracts.fourier import FourierPayoff
+from dtc_jax.core.fields import joint_shape, screen
+from dtc_jax.core.tables import Tabular
+from dtc_jax.jax_tools.tracers import is_traced
 from dtc_jax.market.market import Market
-from dtc_jax.models.base import Model
-from dtc_jax.models.vix import vix_squared
-from dtc_jax.numerics.fields import is_traced, joint_shape, screen
-from dtc_jax.numerics.tables import Tabular
+from dtc_jax.models.composition.base import Model
+from dtc_jax.models.composition.vix import vix_squared
 from dtc_jax.simulation.base import MOST_EVENTS
 from dtc_jax.simulation.engine import (
     CHUNK,

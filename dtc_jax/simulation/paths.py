@@ -7,11 +7,12 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, PRNGKeyArray
 
+from dtc_jax.array_types import Values
+from dtc_jax.core.domains import NON_NEGATIVE
+from dtc_jax.core.fields import as_floats, check_value, joint_shape, screen
+from dtc_jax.core.messages import counted
 from dtc_jax.market.market import Market
-from dtc_jax.models.base import Model
-from dtc_jax.numerics.domains import NON_NEGATIVE
-from dtc_jax.numerics.fields import Values, as_floats, check_value, joint_shape, screen
-from dtc_jax.numerics.wording import counted
+from dtc_jax.models.composition.base import Model
 from dtc_jax.simulation.engine import (
     CHUNK,
     Progress,

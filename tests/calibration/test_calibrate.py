@@ -6,9 +6,9 @@ import optax
 import pytest
 
 import dtc_jax as dtc
-from dtc_jax.calibration.goal import Goal
-from dtc_jax.calibration.levenberg import begin, descend
 from dtc_jax.calibration.options import settle
+from dtc_jax.calibration.problem.least_squares import Goal
+from dtc_jax.calibration.solvers.levenberg_marquardt import begin, descend
 from tests.calibration.surfaces import (
     HESTON,
     MERTON,

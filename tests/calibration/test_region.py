@@ -6,8 +6,8 @@ import pytest
 
 import dtc_jax as dtc
 from dtc_jax.calibration.options import settle
-from dtc_jax.calibration.quotes import digest, tabulate
-from dtc_jax.calibration.schema import schema_of
+from dtc_jax.calibration.problem.parameters import schema_of
+from dtc_jax.calibration.problem.quotes import digest, tabulate
 from tests.calibration.surfaces import flat
 
 PRESETS = [

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from dtc_jax import Chain, read_chain
-from dtc_jax.numerics.files import atomic_write
+from dtc_jax.core.files import atomic_write
 from tests.chains import market_data as data
 
 

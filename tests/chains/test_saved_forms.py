@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 from dtc_jax import read_chain
-from dtc_jax.chains.dates import moment
-from dtc_jax.chains.numbers import number
+from dtc_jax.chains.cells.dates import moment
+from dtc_jax.chains.cells.numbers import number
 from tests.chains import market_data as data
 
 

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import dtc_jax as dtc
-from dtc_jax.cli import catalog, request, terms, values
-from dtc_jax.cli.models import example
+from dtc_jax.cli.arguments import catalog, request, terms, values
+from dtc_jax.cli.commands.models import example
 
 CALL = "price --model black-scholes sigma=0.2 --spot 100"
 ONE = "--spot 100 --strike 100 --maturity 1"

@@ -8,9 +8,11 @@ import numpy as np
 import pytest
 
 import dtc_jax as dtc
-from dtc_jax.cli import constraints, demo, demo_chain, request
+from dtc_jax.cli import demo_chain
+from dtc_jax.cli.arguments import constraints, request
+from dtc_jax.cli.commands import demo
 
-QUOTES = Path(demo.__file__).with_name("demo_chain.csv")
+QUOTES = Path(demo_chain.__file__).with_name("demo_chain.csv")
 FLAT = f"calibrate '{QUOTES}' --model black-scholes"
 
 

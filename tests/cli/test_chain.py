@@ -8,7 +8,7 @@ from types import SimpleNamespace
 import pytest
 
 from dtc_jax import Chain, read_chain
-from dtc_jax.cli.chain import chain
+from dtc_jax.cli.commands.chain import chain
 from tests.chains import market_data as data
 
 

@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 
 import dtc_jax as dtc
-from dtc_jax.cli import paper, paper_skews
+from dtc_jax.cli import paper_skews
+from dtc_jax.cli.commands import paper
 from tests.cases import build, load
 
 CASES = {(c["table"], c["model"], c["contract"]): c for c in load("paper_tables")}

@@ -9,7 +9,8 @@ import pytest
 from scipy.stats import norm
 
 import dtc_jax as dtc
-from dtc_jax.cli import catalog, price
+from dtc_jax.cli.arguments import catalog
+from dtc_jax.cli.commands import price
 
 FLAT = "--model black-scholes sigma=0.2 --spot 100"
 HESTON = "--model heston v0=0.04 kappa=1.5 theta=0.05 sigma=0.6 rho=-0.7"

@@ -10,7 +10,8 @@ import jax
 import numpy as np
 import pytest
 
-from dtc_jax.cli import cache, output
+from dtc_jax.cli.display import output
+from dtc_jax.jax_tools import compilation_cache as cache
 
 
 def test_tables_align_and_spell_out_escapes(capsys):
@@ -31,7 +32,7 @@ def test_csv_holds_no_formula(capsys):
 def test_files_are_written_when_the_reader_of_the_output_has_left(tmp_path):
     reader, writer = os.pipe()
     os.close(reader)
-    chain, out = Path(output.__file__).with_name("demo_chain.csv"), tmp_path / "tidy.csv"
+    chain, out = Path(output.__file__).parents[1].joinpath("demo_chain.csv"), tmp_path / "tidy.csv"
     command = [sys.executable, "-m", "dtc_jax", "chain", chain, "--out", out]
     subprocess.run(
         command, stdout=writer, check=True, env=os.environ | {"XDG_CACHE_HOME": tmp_path}

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import dtc_jax as dtc
-from dtc_jax.cli.instruments import read_instruments
+from dtc_jax.cli.arguments.instruments import read_instruments
 from tests.calibration.surfaces import flat
 from tests.oracles import black_scholes
 

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 import dtc_jax as dtc
-from dtc_jax.numerics.fields import replace
+from dtc_jax.core.fields import replace
 from tests import affine_oracles as oracle
 from tests.affine_oracles import POINTS, TAU, P, S, log_transform
 from tests.cases import EXAMPLES, JUMPS, MARKET, VARIANCE

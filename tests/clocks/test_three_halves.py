@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import dtc_jax as dtc
-from dtc_jax.numerics.kummer import log_kummer
+from dtc_jax.numerics.special.kummer import log_kummer
 
 SIZE = 120
 

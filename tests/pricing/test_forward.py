@@ -8,7 +8,7 @@ import pytest
 from scipy import integrate, stats
 
 import dtc_jax as dtc
-from dtc_jax.models.vix import WINDOW, vix_squared
+from dtc_jax.models.composition.vix import WINDOW, vix_squared
 from tests.cases import MARKET, build, load, mostly_slow
 from tests.test_every_model import MODELS
 

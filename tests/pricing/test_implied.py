@@ -3,7 +3,7 @@ import mpmath
 import numpy as np
 
 import dtc_jax as dtc
-from dtc_jax.numerics.black import black_otm
+from dtc_jax.numerics.special.black import black_otm
 from tests import oracles
 from tests.cases import MARKET
 

@@ -1,0 +1,75 @@
+"""Quoted prices that are fitted together with a chain."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from dtc_jax.array_types import Values
+from dtc_jax.chains.chain import Chain
+from dtc_jax.contracts.base import Contract
+from dtc_jax.contracts.variance import VarianceSwap
+from dtc_jax.core.domains import NON_NEGATIVE, REAL
+from dtc_jax.core.fields import Checked, joint_shape, term
+from dtc_jax.models.composition.base import Model
+from dtc_jax.pricing.problem import Problem, pose
+from dtc_jax.pricing.valuation import valuate
+
+
+class Instruments(Checked):
+    """Contracts with their quoted prices, for `calibrate(model, chain, also=[...])`.
+
+    Each counts as `weight` quotes of the chain, with its error in price taken as an error in
+    volatility. For that, the error is divided by the contract's scale, and a variance swap's by
+    2√strike. A swap is quoted by its fair strike, at a price of 0.
+
+    >>> futures = dtc.Instruments(dtc.VixFuture([1 / 12, 3 / 12]), price=[0.185, 0.196])
+    >>> swaps = dtc.Instruments(dtc.VarianceSwap(strike=0.045, maturity=1), price=0, weight=10)
+    """
+
+    contract: Contract
+    price: Values = term(REAL, doc="quoted price")
+    weight: Values = term(NON_NEGATIVE, doc="how many quotes each counts as", default=1.0)
+
+    def rules(self) -> Iterator[tuple[Any, str]]:
+        yield (
+            isinstance(self.contract, Contract),
+            "contract must be one such as dtc.VixFuture(maturity=0.25)",
+        )
+        joint_shape(self.contract.terms() | self.terms())
+        if isinstance(self.contract, VarianceSwap):
+            yield self.contract.strike > 0, "give a variance swap its quoted strike, and price=0"
+        if self.contract.reads_vix:
+            yield (
+                (self.price < 2) & (getattr(self.contract, "strike", 0.0) < 2),
+                "VIX prices and strikes are fractions: 0.2 for an index of 20",
+            )
+
+
+class Target(NamedTuple):
+    """`Instruments` as terms of the cost. The problem lacks only its model."""
+
+    problem: Problem
+    price: Float[Array, "..."] | Any
+    factor: Float[Array, "..."] | Any
+
+    def terms(self, model: Model) -> Float[Array, " terms"]:
+        """NaN where the model gives no price."""
+        found = valuate(self.problem._replace(model=model), fallback=True).price
+        return jnp.ravel((jnp.broadcast_to(found, self.price.shape) - self.price) * self.factor)
+
+
+def aim_at(quoted: Instruments, model: Model, chain: Chain, share: float) -> Target:
+    """The target, where one quote of the chain has this share of the cost."""
+    contract = quoted.contract
+    unit = np.asarray(contract.scale(chain.spot))
+    if isinstance(contract, VarianceSwap):
+        unit = 2 * np.sqrt(contract.strike)
+    shape = joint_shape(contract.terms() | quoted.terms())
+    price, factor = (
+        np.broadcast_to(x, shape) for x in (quoted.price, np.sqrt(share * quoted.weight) / unit)
+    )
+    problem: Any = pose(model, contract, chain.market)
+    return Target(problem._replace(model=None), price, factor)

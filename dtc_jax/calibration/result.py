@@ -1,0 +1,171 @@
+"""The result of a calibration."""
+
+import dataclasses
+import html
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import jax
+import numpy as np
+from jaxtyping import Array, Float
+
+from dtc_jax.array_types import Values
+from dtc_jax.calibration.implicit import refit, sensitivity
+from dtc_jax.calibration.options import Options
+from dtc_jax.calibration.problem.instruments import Instruments
+from dtc_jax.calibration.problem.parameters import schema_of
+from dtc_jax.chains.chain import Chain
+from dtc_jax.chains.vols import Flags, Floats
+from dtc_jax.contracts.base import Contract
+from dtc_jax.core.domains import POSITIVE
+from dtc_jax.core.fields import as_floats, check_value
+from dtc_jax.core.messages import counted
+from dtc_jax.core.precision import require_x64
+from dtc_jax.jax_tools.products import matmul
+from dtc_jax.market.market import Market
+from dtc_jax.pricing.valuation import price
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class ExpiryErrors(NamedTuple):
+    """One entry a maturity: the number of quotes, and their RMSE, mean and largest residual."""
+
+    maturity: Floats
+    quotes: np.ndarray
+    rmse: Floats
+    mean: Floats
+    worst: Floats
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Fit:
+    """A fitted model, with what is needed to judge it. Volatilities are fractions.
+
+    Attributes:
+        residuals: Model minus market implied volatility, in the order of `chain`.
+        resolved: Where the residual is proven good to 1e-6. Elsewhere the model's price is too
+            small to compute, and the residual is only an upper bound.
+        cost: What was minimized. It is `rmse` squared unless options change it.
+        converged, reason: Whether the search ended at a minimum, and why it ended.
+        steps: Evaluations of the model and its derivatives, over all starts.
+        standard_errors: By name, from s²(JᵀJ)⁻¹: 0 if fixed, infinite if the quotes are silent.
+        on_bound: The free parameters that ended on a bound, or on a condition such as Feller's.
+        unidentified: Those that the quotes do not pin down to within about a factor of e.
+    """
+
+    model: Any
+    chain: Chain
+    residuals: Floats
+    resolved: Flags
+    cost: float
+    converged: bool
+    reason: str
+    steps: int
+    standard_errors: Mapping[str, float]
+    on_bound: tuple[str, ...]
+    unidentified: tuple[str, ...]
+    _options: Options
+    _exact: bool
+
+    def __repr__(self) -> str:
+        return (
+            f"Fit({type(self.model).__name__} to {counted(len(self.chain), 'quote', spec='')}, "
+            f"RMSE {100 * self.rmse:.3f} volatility points, "
+            f"{'converged' if self.converged else 'not converged'}: {self.reason})"
+        )
+
+    def _repr_html_(self) -> str:
+        import pandas as pd
+
+        table = pd.DataFrame({"value": self.parameters, "standard error": self.standard_errors})
+        return f"<p>{html.escape(repr(self))}</p>{table.to_html()}"
+
+    def to_frame(self) -> "pd.DataFrame":
+        """The chain's table, with the model's volatility and the residual at each quote."""
+        return self.chain.to_frame().assign(model_vol=self.implied_vol, residual=self.residuals)
+
+    @property
+    def rmse(self) -> float:
+        """The root mean square of the residuals, unweighted."""
+        return float(np.sqrt(np.mean(self.residuals**2)))
+
+    @property
+    def implied_vol(self) -> Floats:
+        """The model's implied volatility at each quote."""
+        return self.chain.implied_vol + self.residuals
+
+    @property
+    def also(self) -> tuple[Instruments, ...]:
+        """The instruments that were fitted together with the chain."""
+        return self._options.also
+
+    @property
+    def price_errors(self) -> tuple[Floats, ...]:
+        """Model minus quoted price, for each of `also`."""
+        prices = (price(self.model, x.contract, self.chain.market) for x in self.also)
+        return tuple(
+            np.asarray(found) - x.price for found, x in zip(prices, self.also, strict=True)
+        )
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        """The model's numbers by name, such as "kappa" or "M[0,1]"."""
+        schema = schema_of(self.model)
+        return dict(zip(schema.names, schema.flatten(self.model).tolist(), strict=True))
+
+    @property
+    def fixed(self) -> tuple[str, ...]:
+        """The parameters that were held."""
+        held = self._options.low == self._options.high
+        return tuple(name for name, is_held in zip(self.parameters, held, strict=True) if is_held)
+
+    @property
+    def inside_spread(self) -> float | None:
+        """The share of quotes that the model prices between bid and ask, if the chain has them."""
+        bid, ask, vol = self.chain.bid_vol, self.chain.ask_vol, self.implied_vol
+        return None if bid is None or ask is None else float(np.mean((bid <= vol) & (vol <= ask)))
+
+    @property
+    def by_expiry(self) -> ExpiryErrors:
+        """The residuals summed up for each maturity, shortest first."""
+        times, group, counts = np.unique(
+            self.chain.maturity, return_inverse=True, return_counts=True
+        )
+        worst = np.zeros(len(times))
+        np.maximum.at(worst, group, abs(self.residuals))
+        mean, square = (np.bincount(group, self.residuals**n) / counts for n in (1, 2))
+        return ExpiryErrors(times, counts, np.sqrt(square), mean, worst)
+
+    def refit(self, implied_vol: Values) -> Any:
+        """The model fitted to other volatilities at the same quotes, starting from this fit.
+
+        It works under `jit`, `grad` and `jacfwd`. Derivatives come from the condition that the
+        cost stays at a minimum, not from the iterations. Weights and the other options are held.
+        The parameters are NaN if the search does not converge.
+        """
+        require_x64()
+        check_value("implied_vol", implied_vol, POSITIVE, (len(self.chain),))
+        return schema_of(self.model).build(refit(*self._solved(), as_floats(implied_vol)))
+
+    def quote_risk(
+        self, contract: Contract, market: Market | None = None
+    ) -> Float[Array, "... quotes"]:
+        """The derivative of each price in each quote's implied volatility, through the fit.
+
+        The last axis runs over the quotes. Divide by 100 for a move of one volatility point.
+        `market` defaults to the chain's.
+        """
+        require_x64()
+        if not self.converged:
+            raise ValueError(f"quote_risk needs a fit at a minimum, but {self.reason}.")
+        schema, market = schema_of(self.model), self.chain.market if market is None else market
+        price(self.model, contract, market)  # checks the input, and warns of what is out of reach
+        goal, places, theta, exact = self._solved()
+        slopes = jax.jacfwd(lambda theta: price(schema.build(theta), contract, market))(theta)
+        return matmul(slopes, sensitivity(goal, theta, exact)[:, places])
+
+    def _solved(self) -> tuple[Any, np.ndarray, Floats, bool]:
+        goal, places = self._options.goal(self.model, self.chain, self.implied_vol)
+        return goal, places, goal.region.schema.flatten(self.model), self._exact

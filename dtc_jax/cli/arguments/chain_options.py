@@ -1,0 +1,155 @@
+"""The arguments of every command that reads a chain.
+
+@with_chain_options
+def command(files: ChainFiles, *, reading: Reading) -> None:
+    chain = load_chain(files, reading)
+"""
+
+import functools
+import inspect
+import re
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any, Literal, TypeAlias
+
+import typer
+
+from dtc_jax.chains.chain import Chain
+from dtc_jax.chains.reading import read_chain
+from dtc_jax.chains.settings import CHOICES, ChainWarning
+from dtc_jax.cli.arguments import values
+from dtc_jax.cli.display import output
+from dtc_jax.core.messages import respell
+
+Reading: TypeAlias = dict[str, Any]
+ChainFiles: TypeAlias = Annotated[
+    list[Path],
+    typer.Argument(
+        metavar="FILE", help="Quotes: CSV, text or Excel files, or a folder.", show_default=False
+    ),
+]
+
+# By help panel: each argument of `read_chain`, with its type (None for a choice) and its help.
+_OPTIONS: dict[str, dict[str, tuple[Any, str]]] = {
+    "Market": {
+        "spot": (float, "The spot price, where the file has none."),
+        "date": (str, "The quote date, as 2026-03-13 or '2026-03-13 15:45'."),
+        "rate": (float, "The interest rate (0.03 for 3%). By default, from put-call parity."),
+        "dividend": (float, "The dividend yield. Sets the forwards from the spot."),
+    },
+    "Which quotes": {
+        "min_maturity": (str, "The shortest maturity: years, or 30d, 2w, 6m."),
+        "max_maturity": (str, "The longest maturity: years, or 30d, 2w, 6m."),
+        "min_moneyness": (float, "The lowest strike over forward."),
+        "max_moneyness": (float, "The highest strike over forward."),
+        "max_spread": (float, "The widest (ask - bid)/mid."),
+        "keep_stale": (bool, "Keep prices that lie far off the smile."),
+        "underlying": (str, "The ticker, where the file has several."),
+        "sheet": (str, "The sheet of a workbook. By default, all with quotes."),
+        "quotes": (None, "The columns to use."),
+    },
+    "Where the file is ambiguous": {
+        "expiry": (str, "The expiry date of a table that has none."),
+        "option_type": (None, "The type of a table that has none."),
+        "time_unit": (None, "The unit of the maturities."),
+        "strike_unit": (None, "The unit of the strikes."),
+        "relative_to": (None, "What relative strikes refer to."),
+        "vol_unit": (None, "The unit of the volatilities."),
+        "day_first": (bool, "The order in dates such as 01/02/2026."),
+        "decimal": (None, "The decimal mark."),
+        "grid_rows": (None, "What each row of a grid is."),
+        "in_coin": (bool, "Whether prices are in units of the underlying."),
+        "columns": (list[str], "An unknown header, as strike=Basis. May be repeated."),
+    },
+}
+_NAMES = [name for panel in _OPTIONS.values() for name in panel]
+_FLAGS = {name: "--" + name.replace("_", "-") for name in _NAMES} | {
+    "day_first": "--day-first/--month-first",
+    "in_coin": "--in-coin/--in-cash",
+    "columns": "--column",
+}
+_TIMES = ("min_maturity", "max_maturity")
+_METAVARS: dict[Any, str] = {float: "NUMBER", str: "NAME", None: "CHOICE"}
+_METAVARS |= {"date": "DATE", "expiry": "DATE", "columns": "PAIR"} | dict.fromkeys(_TIMES, "TIME")
+
+
+def _help(name: str, text: str) -> str:
+    choices = [choice for choice in CHOICES.get(name, ()) if isinstance(choice, str)]
+    return f"{text[:-1]}: {output.listing(list(map(repr, choices)), 'or')}." if choices else text
+
+
+def _parameters() -> list[inspect.Parameter]:
+    literal: Any = Literal
+    return [
+        inspect.Parameter(
+            name,
+            inspect.Parameter.KEYWORD_ONLY,
+            default=None,
+            annotation=Annotated[
+                (kind or literal[CHOICES[name]]) | None,
+                typer.Option(
+                    _FLAGS[name],
+                    help=_help(name, text),
+                    metavar=_METAVARS.get(name, _METAVARS.get(kind)),
+                    rich_help_panel=panel,
+                    show_default=False,
+                ),
+            ],
+        )
+        for panel, options in _OPTIONS.items()
+        for name, (kind, text) in options.items()
+    ]
+
+
+def with_chain_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Gives a command the reader's options, and passes it those that were set as `reading`."""
+
+    @functools.wraps(command)
+    def wrapped(*args: Any, **options: Any) -> None:
+        reading = {name: value for name in _NAMES if (value := options.pop(name, None)) is not None}
+        command(*args, reading=reading, **options)
+
+    signature = inspect.signature(command, eval_str=True)
+    own = [parameter for name, parameter in signature.parameters.items() if name != "reading"]
+    signature = signature.replace(parameters=[*own, *_parameters()])
+    wrapped.__dict__["__signature__"] = signature
+    wrapped.__annotations__ = {name: p.annotation for name, p in signature.parameters.items()}
+    return wrapped
+
+
+def in_flags(message: str) -> str:
+    """A message of `read_chain`, with each argument that it names spelled as a flag."""
+
+    def flag(found: re.Match[str]) -> str:
+        name, value = found[1], found[2] or ""
+        if name not in _FLAGS:
+            return found[0]
+        spellings = _FLAGS[name].split("/")
+        if value in ("", "True", "False"):
+            return spellings[value == "False"]
+        return f"{spellings[0]} " + re.sub(r'["{}]', "", value).replace(": ", "=")
+
+    return respell(message, {r"`(\w+)(?:=([^`]*))?`": flag})
+
+
+def load_chain(files: list[Path], reading: Reading) -> Chain:
+    """Reads the chain and prints the reader's notes on standard error. Errors name flags."""
+    columns = {}
+    for pair in reading.get("columns", []):
+        role, _, header = pair.partition("=")
+        if not header:
+            raise ValueError(f"--column takes MEANING=HEADER, as strike=Basis, but is {pair!r}.")
+        columns[role.strip()] = header
+    times = {name: values.time(_FLAGS[name], reading[name]) for name in _TIMES if name in reading}
+    arguments: Reading = reading | times | {"columns": columns}
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", ChainWarning)
+            chain = read_chain(files, **arguments)
+    except ValueError as error:
+        raise ValueError(in_flags(str(error))) from None
+    doubts = {str(warning.message) for warning in caught}
+    for note in chain.notes:
+        output.note(f"{'Warning' if note in doubts else 'Note'}: {in_flags(note)}")
+    return chain

@@ -1,0 +1,71 @@
+"""A variance clock and a jump clock that know nothing of each other."""
+
+import math
+from collections.abc import Iterator
+from typing import Any, Self
+
+import jax.numpy as jnp
+
+from dtc_jax.array_types import ComplexArray, Scalar
+from dtc_jax.clocks.base import Clock, ClockPair, Exponents, Factors, State, Time, side_by_side
+from dtc_jax.core.fields import replace
+
+
+class IndependentClocks(ClockPair):
+    """L(ζ, ξ) = L_variance(ζ)·L_jumps(ξ). Leave a clock out for no diffusion, or for no jumps.
+
+    >>> clocks = dtc.IndependentClocks(variance=dtc.ConstantClock(0.04), jumps=dtc.ConstantClock(1))
+    """
+
+    variance: Clock | None = None
+    jumps: Clock | None = None
+
+    def rules(self) -> Iterator[tuple[Any, str]]:
+        for name, clock in (("variance", self.variance), ("jumps", self.jumps)):
+            yield (
+                isinstance(clock, Clock | None),
+                f"{name} must be a Clock, such as ConstantClock(rate), not {type(clock).__name__}",
+            )
+
+    def log_laplace(self, at: Exponents, tau: Time) -> ComplexArray:
+        total = jnp.zeros(
+            jnp.broadcast_shapes(at.p.shape, jnp.shape(at.s), jnp.shape(tau)), complex
+        )
+        if self.variance is not None:
+            total += self.variance.log_laplace(at.zeta, at.p, tau)
+        if self.jumps is not None:
+            total += self.log_laplace_of_jump_clock(at.xi, tau)
+        return total
+
+    @property
+    def state(self) -> State:
+        return jnp.concatenate([jnp.zeros(0), *(clock.state for clock in self._present())])
+
+    def riccati(
+        self, at: Exponents, tau: Time, terminal: Factors | None = None
+    ) -> tuple[ComplexArray, Factors]:
+        asked = [] if self.variance is None else [(self.variance, at.zeta, at.p)]
+        if self.jumps is not None:
+            asked.append((self.jumps, at.xi, jnp.zeros((), complex)))
+        return side_by_side(asked, tau, terminal)
+
+    def log_laplace_of_jump_clock(self, x: ComplexArray, tau: Time) -> ComplexArray:
+        return (
+            0 * x if self.jumps is None else self.jumps.log_laplace(x, jnp.zeros((), complex), tau)
+        )
+
+    @property
+    def sector(self) -> float:
+        return min((clock.sector for clock in self._present()), default=math.pi / 2)
+
+    @property
+    def accuracy(self) -> float:
+        return sum(clock.accuracy for clock in self._present())
+
+    def _present(self) -> list[Clock]:
+        return [clock for clock in (self.variance, self.jumps) if clock is not None]
+
+    def shift_vol(self, move: Scalar) -> Self:
+        if self.variance is None:
+            return self
+        return replace(self, variance=self.variance.shift_vol(move))

@@ -1,0 +1,51 @@
+"""One clock for both the Brownian motion and the jumps (Carr and Wu, 2004)."""
+
+from collections.abc import Iterator
+from typing import Any, Self
+
+from dtc_jax.array_types import ComplexArray, Scalar
+from dtc_jax.clocks.base import Clock, ClockPair, Exponents, Factors, State, Time
+from dtc_jax.core.domains import NON_NEGATIVE
+from dtc_jax.core.fields import parameter, replace
+
+
+class SharedClock(ClockPair):
+    """The variance rate v is the activity of `clock`, and the jumps run at `intensity`·v.
+
+    So L(ζ, ξ) = L_clock(ζ + intensity·ξ). Vega moves today's jump rate with today's variance.
+
+    >>> variance = dtc.CIRClock(v0=0.04, kappa=1.5, theta=0.05, sigma=0.6, rho=-0.7)
+    >>> model = dtc.DTCModel(dtc.SharedClock(variance, intensity=20), dtc.NormalJumps(-0.1, 0.1))
+    """
+
+    clock: Clock
+    intensity: Scalar = parameter(NON_NEGATIVE, doc="jump rate a unit of variance", default=1.0)
+
+    def rules(self) -> Iterator[tuple[Any, str]]:
+        yield (
+            isinstance(self.clock, Clock),
+            f"clock must be a Clock, such as CIRClock(...), not {type(self.clock).__name__}",
+        )
+
+    def log_laplace(self, at: Exponents, tau: Time) -> ComplexArray:
+        return self.clock.log_laplace(at.zeta + self.intensity * at.xi, at.p, tau)
+
+    @property
+    def state(self) -> State:
+        return self.clock.state
+
+    def riccati(
+        self, at: Exponents, tau: Time, terminal: Factors | None = None
+    ) -> tuple[ComplexArray, Factors]:
+        return self.clock.riccati(at.zeta + self.intensity * at.xi, at.p, tau, terminal)
+
+    @property
+    def sector(self) -> float:
+        return self.clock.sector
+
+    @property
+    def accuracy(self) -> float:
+        return self.clock.accuracy
+
+    def shift_vol(self, move: Scalar) -> Self:
+        return replace(self, clock=self.clock.shift_vol(move))

@@ -1,0 +1,117 @@
+"""The sets of values that a field may take."""
+
+import dataclasses
+import math
+from abc import ABC, abstractmethod
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Bool, Float
+
+from dtc_jax.jax_tools import lapack
+
+
+def namespace(*values: Any) -> Any:
+    """NumPy for host values, so that checking them compiles nothing; otherwise `jax.numpy`."""
+    return np if all(isinstance(x, np.ndarray | np.generic | float) for x in values) else jnp
+
+
+class Domain(ABC):
+    """A set of values. `str` of it completes the sentence "x must be ..."."""
+
+    #: The size from which a value was probably meant in percent.
+    usual: float = math.inf
+
+    @abstractmethod
+    def contains(self, x: Float[Array, "..."]) -> Bool[Array, "..."]:
+        """Membership: an answer for each element of an interval, one for a whole matrix."""
+
+
+@dataclasses.dataclass(frozen=True)
+class Interval(Domain):
+    """The finite numbers from `low` to `high`, each end included unless it is marked open.
+
+    >>> print(dtc.Interval(0, 2, open_high=True))
+    in [0, 2)
+    """
+
+    low: float = -math.inf
+    high: float = math.inf
+    open_low: bool = False
+    open_high: bool = False
+
+    def contains(self, x: Float[Array, "..."]) -> Bool[Array, "..."]:
+        open_low, open_high = self._open_ends()
+        above = x > self.low if open_low else x >= self.low
+        return above & (x < self.high if open_high else x <= self.high)
+
+    def __str__(self) -> str:
+        open_low, open_high = self._open_ends()
+        return f"in {'[('[open_low]}{self.low:g}, {self.high:g}{'])'[open_high]}"
+
+    def _open_ends(self) -> tuple[bool, bool]:
+        return self.open_low or math.isinf(self.low), self.open_high or math.isinf(self.high)
+
+
+@dataclasses.dataclass(frozen=True)
+class Fractions(Interval):
+    """An interval for a quantity that people often state in percent."""
+
+    usual: float = 2.0
+
+
+def _rounding(x: Float[Array, "n n"]) -> Float[Array, ""]:
+    """The slack that keeps a singular matrix inside its domain after rounding."""
+    return 1e4 * np.finfo(x.dtype).eps * abs(x).max()
+
+
+@dataclasses.dataclass(frozen=True)
+class Covariance(Domain):
+    """Matrices whose symmetric part is positive semidefinite."""
+
+    def contains(self, x: Float[Array, "n n"]) -> Bool[Array, ""]:
+        xp = namespace(x)
+        finite = xp.isfinite(x).all()
+        x = xp.where(finite, x, 0.0)
+        x = (x + x.T) / 2
+        if x.shape == (2, 2):  # spares the pricing path a LAPACK call
+            least = (x[0, 0] + x[1, 1]) / 2 - xp.hypot((x[0, 0] - x[1, 1]) / 2, x[0, 1])
+        else:
+            least = (np.linalg if xp is np else lapack).eigh(x)[0][0]
+        return finite & (least >= -_rounding(x))
+
+    def __str__(self) -> str:
+        return "a finite, positive semidefinite matrix"
+
+
+@dataclasses.dataclass(frozen=True)
+class Stable(Domain):
+    """Matrices with no eigenvalue in the open right half-plane."""
+
+    def contains(self, x: Float[Array, "n n"]) -> Bool[Array, ""]:
+        xp = namespace(x)
+        finite = xp.isfinite(x).all()
+        x = xp.where(finite, x, 0.0)
+        slack = _rounding(x)
+        if x.shape == (2, 2):
+            determinant = x[0, 0] * x[1, 1] - x[0, 1] * x[1, 0]
+            return finite & (x[0, 0] + x[1, 1] <= slack) & (determinant >= -slack * abs(x).max())
+        return finite & ((np.linalg if xp is np else lapack).eigvals(x).real.max() <= slack)
+
+    def __str__(self) -> str:
+        return "a finite matrix with no eigenvalue whose real part is positive"
+
+
+REAL = Interval()
+NON_NEGATIVE = Interval(0.0)
+POSITIVE = Interval(0.0, open_low=True)
+CORRELATION = Interval(-1.0, 1.0)
+
+RATE = Fractions(usual=0.25)
+LOG_JUMP = Fractions()
+VOLATILITY = VARIANCE = Fractions(0.0)
+POSITIVE_VOLATILITY = Fractions(0.0, open_low=True)
+VOL_OF_VOL = Fractions(0.0, usual=30.0)  # the 3/2 model's is often near 10
+POSITIVE_VOL_OF_VOL = dataclasses.replace(VOL_OF_VOL, open_low=True)
+SIGNED_VOL_OF_VOL = dataclasses.replace(VOL_OF_VOL, low=-math.inf)

@@ -1,0 +1,45 @@
+"""Results that print their numbers, and convert to pandas frames."""
+
+from typing import TYPE_CHECKING, Any
+
+import equinox as eqx
+import numpy as np
+
+from dtc_jax.core.fields import Checked, entries, joint_shape
+from dtc_jax.jax_tools.tracers import is_traced
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Tabular(eqx.Module):
+    """Arrays with one entry a contract, among them `price`."""
+
+    if TYPE_CHECKING:
+        price: Any
+
+    def to_frame(self, contract: Checked | None = None) -> "pd.DataFrame":
+        """One row a contract, in NumPy's order. Give the contracts to get their terms too.
+
+        >>> call = dtc.Call(strike=100, maturity=1)
+        >>> list(dtc.value(dtc.BlackScholes(0.2), call, dtc.Market(100)).to_frame(call))
+        ['strike', 'maturity', 'price', 'error', 'ok']
+        """
+        import pandas as pd
+
+        columns, terms = self._columns(), {} if contract is None else contract.terms()
+        named = {name.partition(".")[2]: value for name, value in terms.items()}
+        columns = {f"{n} (term)" if n in columns else n: x for n, x in named.items()} | columns
+        shape = joint_shape(columns)
+        return pd.DataFrame({n: np.broadcast_to(x, shape).ravel() for n, x in columns.items()})
+
+    def _columns(self) -> dict[str, Any]:
+        return entries(self, leading=np.ndim(self.price))
+
+    def __repr__(self) -> str:
+        return eqx.tree_pformat(self, short_arrays=False)
+
+    def _repr_html_(self) -> str | None:
+        return (
+            None if is_traced(self) else self.to_frame().to_html(max_rows=12, show_dimensions=True)
+        )

@@ -1,0 +1,81 @@
+"""Hooks into autodiff that keep derivatives as trustworthy as values."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Bool, Float
+
+A = TypeVar("A")
+T = TypeVar("T")
+
+
+def with_derivative_order(decide: Callable[[A, int], T], args: A, order: int = 0) -> T:
+    """`decide(args, n)` as a constant, where n counts the derivatives being taken of the caller.
+
+    A grid that is fine enough for a price may be too coarse for its gradient. This lets it grow
+    under a user's own `grad` or `hessian`, at no cost to a plain call.
+    """
+    return jax.lax.stop_gradient(_counting(decide, order)(args))
+
+
+def _counting(decide: Callable[[A, int], T], order: int) -> Callable[[A], T]:
+    def zero(x: Array) -> Any:
+        inexact = jnp.issubdtype(x.dtype, jnp.inexact)
+        return jnp.zeros_like(x) if inexact else np.zeros(x.shape, jax.dtypes.float0)
+
+    def one_more(primals: tuple[A], _: Any) -> tuple[T, Any]:
+        decision = _counting(decide, order + 1)(*primals)
+        return decision, jax.tree.map(zero, decision)
+
+    function = jax.custom_jvp(lambda args: decide(args, order))
+    function.defjvp(one_more)
+    return function
+
+
+def with_value(x: Float[Array, "..."], value: Float[Array, "..."]) -> Float[Array, "..."]:
+    """`value`, with the derivatives of `x`."""
+    return _with_value(*jnp.broadcast_arrays(x, jax.lax.stop_gradient(value)))
+
+
+@jax.custom_jvp
+def _with_value(x: Array, value: Array) -> Array:
+    return _tied(value, x)
+
+
+_with_value.defjvp(lambda primals, tangents: (_with_value(*primals), tangents[0]))
+
+
+def nan_derivative(inputs: Float[Array, "..."], bad: Bool[Array, "..."]) -> Float[Array, "..."]:
+    """Zeros, whose derivative in `inputs` is NaN where `bad`, but only for whoever asks for it.
+
+    `where(bad, nan, x)` has the derivative 0 there, a wrong number with no warning. A plain NaN
+    derivative would leak, as 0·NaN, into gradients that never touched the bad element.
+    """
+    return _nan_derivative(*jnp.broadcast_arrays(inputs, bad))
+
+
+@jax.custom_jvp
+def _nan_derivative(inputs: Array, bad: Array) -> Array:
+    return _tied(_tied(jnp.zeros_like(inputs), inputs), bad)
+
+
+def _tied(value: Array, other: Array) -> Array:
+    """`value`, batched wherever `other` is. A custom derivative may not be batched more widely than
+    its value, or `grad` of `vmap` fails."""
+    return jax.lax.select(other == other, value, value)
+
+
+@_nan_derivative.defjvp
+def _nan_derivative_jvp(
+    primals: tuple[Array, Array], tangents: tuple[Array, Any]
+) -> tuple[Array, Array]:
+    def mark(_: Any, t: Array) -> Array:
+        return jnp.where(primals[1] & (abs(t) > 0), jnp.nan, jnp.zeros_like(t))
+
+    # A linear solve is JAX's public way to declare a map that is its own transpose.
+    return _nan_derivative(*primals), jax.lax.custom_linear_solve(
+        lambda t: t, tangents[0], mark, symmetric=True
+    )

@@ -1,0 +1,132 @@
+"""A block of a Fourier series, summed at many angles with two exponentials an angle.
+
+It is a primitive so that its derivatives are such sums too, each device can have a kernel of its
+own, and the transpose can have another.
+"""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jax.extend.core import Primitive
+from jax.interpreters import ad, batching, mlir
+from jaxtyping import Array, Complex, Float
+
+from dtc_jax.jax_tools.elementary import exp, times
+from dtc_jax.jax_tools.materialize import materialize
+
+_GROUP = 8
+BLOCK = _GROUP**2
+
+Terms = Complex[Array, "rows *sets block"]
+Angles = Float[Array, "rows width"]
+Offsets = Float[Array, "rows 1"]
+Sums = Float[Array, "rows *sets width"]
+
+
+def fourier_sum(terms: Terms, angle: Angles, first: Offsets) -> Sums:
+    """Re Σₙ terms[n]·exp(−i·angle·(first + n)). `first` counts as a constant."""
+    return _sum_p.bind(terms, angle, first)
+
+
+def by_horner(terms: Terms, angle: Angles, first: Offsets) -> Sums:
+    """As a polynomial in z⁸, for z = exp(−i·angle), in real multiply-adds that suit a CPU.
+
+    Each group of 8 terms is centred on its fourth. As z⁻ⁿ is the conjugate of zⁿ, the two terms at
+    each distance n then share one product.
+    """
+    z, lead = (_like(terms, _turn(x)) for x in (angle, angle * (first + 3)))
+    powers, stride = [z, z**2, z**3, z**4], z**_GROUP
+
+    def group(centre: int, real: Sums, imag: Sums) -> tuple[Sums, Sums]:
+        for n, power in enumerate(powers, 1):
+            up = terms[..., centre + n, None]
+            down = terms[..., centre - n, None] if n < 4 else jnp.zeros_like(up)
+            even, odd = up + down, up - down
+            real = real + even.real * power.real - odd.imag * power.imag
+            imag = imag + even.imag * power.real + odd.real * power.imag
+        return real, imag
+
+    total = None
+    for centre in range(BLOCK - 5, 0, -_GROUP):
+        real, imag = group(centre, terms[..., centre, None].real, terms[..., centre, None].imag)
+        if total is not None:
+            real = real + total[0] * stride.real - total[1] * stride.imag
+            imag = imag + total[0] * stride.imag + total[1] * stride.real
+        total = real, imag
+    return real * lead.real - imag * lead.imag
+
+
+def by_matrix(terms: Terms, angle: Angles, first: Offsets) -> Sums:
+    """As a matrix product, which suits a GPU."""
+    coarse, fine = _factors(jnp.ones_like(angle), angle, first)
+    basis = (coarse[:, :, None] * fine[:, None]).reshape(len(angle), BLOCK, -1)
+
+    def contract(a: Array, b: Array) -> Array:
+        return jnp.einsum("r...n,rnw->r...w", a, b, precision=lax.Precision.HIGHEST)
+
+    return contract(terms.real, basis.real) - contract(terms.imag, basis.imag)
+
+
+def _like(terms: Terms, table: Array) -> Array:
+    """A table that all sets of terms share."""
+    return jnp.expand_dims(table, tuple(range(1, terms.ndim - 1)))
+
+
+def _turn(angle: Angles) -> Complex[Array, "rows width"]:
+    return exp(lax.complex(jnp.zeros_like(angle), -angle))
+
+
+def _factors(weight: Angles, angle: Angles, first: Offsets) -> tuple[Array, Array]:
+    """Arrays whose product at [:, i] and [:, j] is weight·exp(−i·angle·(first + 8i + j))."""
+    z, lead = _turn(angle), materialize(times(_turn(angle * first), weight))
+    return lead[:, None] * _powers(materialize(z**_GROUP)), _powers(z)
+
+
+def _powers(z: Complex[Array, "rows width"]) -> Complex[Array, "rows group width"]:
+    """z⁰ to z⁷, by the bits of the exponent: unlike a stack, that is one vectorized loop."""
+    n, z = np.arange(_GROUP)[None, :, None], z[:, None]
+    one, two, four = (jnp.where(n & bit > 0, z**bit, 1.0) for bit in (1, 2, 4))
+    return one * two * four
+
+
+def _jvp_in_angle(d_angle: Angles, terms: Terms, angle: Angles, first: Offsets) -> Sums:
+    frequency = first + jnp.arange(BLOCK, dtype=angle.dtype)[None]
+    factor = _like(terms, lax.complex(jnp.zeros_like(frequency), -frequency))
+    slope = fourier_sum(materialize(factor * terms), angle, first)
+    return slope * _like(terms, d_angle)
+
+
+def _transpose(weights: Any, terms: Any, angle: Angles, first: Offsets) -> list[Any]:
+    def one(weight: Sums) -> Terms:
+        if weight.ndim > 2:
+            return jax.vmap(one, 1, 1)(weight)
+        coarse, fine = _factors(weight, angle, first)
+        sums = jnp.einsum("riw,rjw->rij", coarse, fine, precision=lax.Precision.HIGHEST)
+        return sums.reshape(len(angle), BLOCK)
+
+    return [one(ad.instantiate_zeros(weights)), None, None]
+
+
+def _batch(args: Any, axes: Any) -> tuple[Sums, int]:
+    """More sets of terms share the angles. More angles are more rows."""
+    if axes[1] is None and axes[2] is None:
+        return fourier_sum(jnp.moveaxis(args[0], axes[0], 1), *args[1:]), 1
+    size = next(x.shape[axis] for x, axis in zip(args, axes, strict=True) if axis is not None)
+    spread = [batching.bdim_at_front(x, axis, size) for x, axis in zip(args, axes, strict=True)]
+    sums = fourier_sum(*(lax.collapse(x, 0, 2) for x in spread))
+    return sums.reshape(*spread[0].shape[:2], *sums.shape[1:]), 0
+
+
+_sum_p = Primitive("fourier_sum")
+_sum_p.def_impl(jax.jit(fourier_sum))
+_sum_p.def_abstract_eval(
+    lambda terms, angle, _: jax.core.ShapedArray((*terms.shape[:-1], angle.shape[1]), angle.dtype)
+)
+mlir.register_lowering(_sum_p, mlir.lower_fun(by_matrix, multiple_results=False))
+mlir.register_lowering(_sum_p, mlir.lower_fun(by_horner, multiple_results=False), platform="cpu")
+ad.defjvp(_sum_p, lambda d, _, *rest: fourier_sum(d, *rest), _jvp_in_angle, None)
+ad.primitive_transposes[_sum_p] = _transpose
+batching.primitive_batchers[_sum_p] = _batch

@@ -1,0 +1,101 @@
+"""Dense linear algebra that hands a CPU's LAPACK one matrix at a time, even under `vmap`.
+
+jaxlib 0.10 shares a large batch of matrices among XLA's threads, and waits for them on one of those
+threads. As many such calls at once as there are cores wait for ever. One matrix is never shared.
+"""
+
+import functools
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jax.custom_batching import custom_vmap, sequential_vmap
+from jaxtyping import Array, Float, Inexact
+
+from dtc_jax.jax_tools.products import matmul
+
+Matrix = Inexact[Array, "n n"]
+Columns = Inexact[Array, "n columns"]
+
+
+def _singly(function: Callable[[Matrix], Any]) -> Callable[[Matrix], Any]:
+    in_turn = sequential_vmap(lambda x: function(x))  # it would trace the default arguments too
+
+    def call(x: Matrix) -> Any:
+        return lax.platform_dependent(lax.stop_gradient(x), cpu=in_turn, default=function)
+
+    return jax.jit(call)
+
+
+# These two have no derivatives.
+_eigh, eigvals = _singly(jnp.linalg.eigh), _singly(jnp.linalg.eigvals)
+
+
+@jax.custom_jvp
+def eigh(matrix: Float[Array, "n n"]) -> tuple[Float[Array, " n"], Float[Array, "n n"]]:
+    """The rising eigenvalues and the eigenvectors of a real matrix's symmetric part."""
+    values, vectors = _eigh(matrix)
+    return values, vectors
+
+
+@eigh.defjvp
+def _eigh_jvp(primals: tuple[Array], tangents: tuple[Array]) -> Any:
+    values, vectors = eigh(*primals)
+    change = matmul(vectors.T, (tangents[0] + tangents[0].T) / 2, vectors)
+    # Vectors that share an eigenvalue do not turn toward each other, so derivatives stay finite.
+    gaps = values[None] - values[:, None]
+    turn = change * jnp.where(gaps == 0, 0.0, 1 / jnp.where(gaps == 0, 1.0, gaps))
+    return (values, vectors), (jnp.diag(change), matmul(vectors, turn))
+
+
+@functools.partial(jax.custom_jvp, nondiff_argnums=(1, 2))
+def pinv(
+    matrix: Float[Array, "m n"], rtol: float | None = None, hermitian: bool = False
+) -> Float[Array, "n m"]:
+    """The pseudo-inverse of a real matrix, differentiable while its rank stays the same."""
+    return _singly(functools.partial(jnp.linalg.pinv, rtol=rtol, hermitian=hermitian))(matrix)
+
+
+@pinv.defjvp
+def _pinv_jvp(
+    rtol: float | None, hermitian: bool, primals: tuple[Array], tangents: tuple[Array]
+) -> tuple[Array, Array]:
+    (a,), (change,) = primals, tangents
+    p = pinv(a, rtol, hermitian)
+    change = (change + change.T) / 2 if hermitian else change
+    # The inverse's derivative, and a term for what lies outside each of the two ranges.
+    left, right = jnp.eye(len(a)) - matmul(a, p), jnp.eye(len(p)) - matmul(p, a)
+    outside = matmul(p, p.T, change.T, left) + matmul(right, change.T, p.T, p)
+    return p, outside - matmul(p, change, p)
+
+
+def solve(matrix: Matrix, right: Inexact[Array, " n"]) -> Inexact[Array, " n"]:
+    """matrix⁻¹·right, differentiable in both."""
+
+    def inverse(a: Matrix, y: Array) -> Array:
+        return lax.platform_dependent(a, y[:, None], cpu=_eliminate, default=jnp.linalg.solve)[:, 0]
+
+    return lax.custom_linear_solve(
+        lambda x: (matrix * x[None]).sum(axis=1),
+        right,
+        solve=lambda _, y: inverse(matrix, y),
+        transpose_solve=lambda _, y: inverse(matrix.T, y),
+    )
+
+
+@custom_vmap
+def _eliminate(matrix: Matrix, right: Columns) -> Columns:
+    # As last columns, the right sides are pivoted and eliminated along with the matrix.
+    n, upper = len(matrix), lax.linalg.lu(jnp.hstack([matrix, right]))[0]
+    return lax.linalg.triangular_solve(upper[:, :n], upper[:, n:], left_side=True)
+
+
+@_eliminate.def_vmap
+def _eliminate_each(size: int, batched: Sequence[bool], matrix: Array, right: Array) -> Any:
+    right = jnp.broadcast_to(right, (size, *right.shape[-2:]))
+    if batched[0]:
+        return lax.map(lambda pair: _eliminate(*pair), (matrix, right)), True
+    together = _eliminate(matrix, right.swapaxes(0, 1).reshape(len(matrix), -1))
+    return together.reshape(len(matrix), size, right.shape[2]).swapaxes(0, 1), True

@@ -1,0 +1,45 @@
+"""Keeps XLA from computing a value more than once.
+
+Its CPU compiler copies cheap arithmetic into every consumer, however long the chain, and drops
+optimization barriers before it does so. It never copies a division, so we divide by a 1 that XLA
+cannot see through, but LLVM later can.
+"""
+
+import jax.numpy as jnp
+from jax import lax
+from jax.extend.core import Primitive
+from jax.interpreters import ad, batching, mlir
+
+from dtc_jax.array_types import ComplexArray
+
+
+def materialize(z: ComplexArray) -> ComplexArray:
+    """z, computed once. So is each of its derivatives."""
+    return _materialize_p.bind(jnp.asarray(z, complex))
+
+
+def materialize_cotangent(z: ComplexArray) -> ComplexArray:
+    """z, left free to fuse. Only what flows back to it in reverse mode is computed once."""
+    return _cotangent_p.bind(z) if jnp.iscomplexobj(z) else z
+
+
+def _divide(z: ComplexArray) -> ComplexArray:
+    # One barrier for both, or the 1 is moved out of its loop and is no longer a constant there.
+    return lax.div(*lax.optimization_barrier((z, jnp.ones((), z.dtype))))
+
+
+def _identity(name: str) -> Primitive:
+    """An identity whose transpose is `materialize`."""
+    primitive = Primitive(name)
+    primitive.def_impl(lambda z: z)
+    primitive.def_abstract_eval(lambda z: z)
+    mlir.register_lowering(primitive, lambda _, z: [z])
+    ad.deflinear2(primitive, lambda cotangent, _: [materialize(cotangent)])
+    batching.defvectorized(primitive)
+    return primitive
+
+
+_materialize_p, _cotangent_p = _identity("materialize"), _identity("materialize_cotangent")
+mlir.register_lowering(
+    _materialize_p, mlir.lower_fun(_divide, multiple_results=False), platform="cpu"
+)

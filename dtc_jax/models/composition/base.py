@@ -1,0 +1,177 @@
+"""A model is clocks and a jump law: Φ(z, w) = L(ζ, ξ)."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Iterator
+from typing import Any, Self
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Bool, Float
+
+from dtc_jax.array_types import ComplexArray, Scalar, Values
+from dtc_jax.clocks.base import ClockPair, Exponents, Factors, dot
+from dtc_jax.clocks.combinations.independent import IndependentClocks
+from dtc_jax.core.fields import Checked, replace
+from dtc_jax.jax_tools.materialize import materialize
+from dtc_jax.jumps.base import PLAIN, JumpLaw, is_plain
+
+
+class Model(Checked):
+    """A named model: fields declared with `parameter`, and the `parts` that they make.
+
+    >>> class Flat(dtc.Model):
+    ...     sigma: float = dtc.parameter(dtc.Interval(0))
+    ...     def parts(self):
+    ...         return dtc.DTCModel(dtc.IndependentClocks(dtc.ConstantClock(self.sigma**2)))
+    >>> print(f"{Flat(0.2).parts().clocks.variance.rate:.2f}")
+    0.04
+    """
+
+    @abstractmethod
+    def parts(self) -> "DTCModel":
+        """The model as clocks and a jump law."""
+
+    @classmethod
+    def guess(cls, short: float, long: float) -> Self:
+        """A start for `calibrate`, from short and long at-the-money implied variances."""
+        raise ValueError(
+            f"{cls.__name__} has no start of its own: pass calibrate an instance, not the class."
+        )
+
+
+class DTCModel(Model):
+    """A Brownian motion on one clock plus a jump process on another.
+
+    With X the logarithm of spot over forward, V its quadratic variation, p = iz and s = −iw,
+
+        Φ(z, w) = E[exp(pX − sV)] = L(ζ, ξ),   ζ = (p − p²)/2 + s,
+
+    where ξ is the jump law's exponent and L the clocks' Laplace transform (Torricelli, section 4).
+
+    >>> variance = dtc.CIRClock(v0=0.04, kappa=1.5, theta=0.05, sigma=0.6, rho=-0.7)
+    >>> clocks = dtc.IndependentClocks(variance, jumps=dtc.ConstantClock(0.5))
+    >>> bates = dtc.DTCModel(clocks, dtc.NormalJumps(mean=-0.1, std=0.15))
+    """
+
+    clocks: ClockPair
+    jumps: JumpLaw | None = None
+
+    def rules(self) -> Iterator[tuple[Any, str]]:
+        yield (
+            isinstance(self.clocks, ClockPair),
+            "clocks must be a ClockPair, such as IndependentClocks(variance, jumps) or "
+            f"SharedClock(clock), not {type(self.clocks).__name__}",
+        )
+        yield (
+            isinstance(self.jumps, JumpLaw | None),
+            f"jumps must be a JumpLaw, such as KouJumps(...), not {type(self.jumps).__name__}",
+        )
+        stopped = isinstance(self.clocks, IndependentClocks) and self.clocks.jumps is None
+        yield (
+            self.jumps is None or not stopped,
+            "the jump law has no clock: add one, as in IndependentClocks(jumps=ConstantClock(1.0))",
+        )
+
+    def parts(self) -> "DTCModel":
+        return self
+
+    def log_transform(
+        self, p: ComplexArray, s: ComplexArray, tau: Float[Array, "..."]
+    ) -> ComplexArray:
+        """log E[exp(pX − sV)] after `tau` years."""
+        return materialize(self.clocks.log_laplace(self.exponents(p, s), tau))
+
+    def log_envelope(
+        self, p: ComplexArray, s: ComplexArray, tau: Float[Array, "..."]
+    ) -> ComplexArray:
+        """The same at real p. Elsewhere its real part bounds the transform's, with no dips."""
+        return materialize(self.clocks.log_laplace(self.exponents(p, s, envelope=True), tau))
+
+    def riccati(
+        self,
+        p: ComplexArray,
+        s: ComplexArray,
+        start: Values,
+        end: Values,
+        terminal: Factors | None = None,
+        envelope: bool = False,
+    ) -> tuple[ComplexArray, Factors]:
+        """a and b such that, given the clocks' state y at `start`, the mean of
+        exp(pX − sV − terminal·y(end)) over that period is exp(−a − b·y)."""
+        return self.clocks.riccati(self.exponents(p, s, envelope), end - start, terminal)
+
+    def log_mean(self, b: Factors, time: Values) -> ComplexArray:
+        """log E[exp(−b·y)], for the clocks' state y in `time` years."""
+        if not b.shape[-1]:
+            return jnp.zeros(b.shape[:-1], complex)
+        a, b = self.riccati(jnp.zeros(jnp.shape(time), complex), PLAIN, 0.0, time, b)
+        return -a - dot(b, self.clocks.state)
+
+    def log_forward(
+        self, p: ComplexArray, start: Values, end: Values, envelope: bool = False
+    ) -> ComplexArray:
+        """log E[exp(pX)], for X counted only from `start` to `end`."""
+        a, b = self.riccati(p, PLAIN, start, end, None, envelope)
+        return materialize(self.log_mean(b, start) - a)
+
+    def analytic(self, p: ComplexArray, tau: Float[Array, "..."]) -> Bool[Array, "..."]:
+        """Whether a contour that turns within `sector` may pass through these p.
+
+        Where ξ oscillates, it can swing onto the negative axis, past the point at which the jump
+        clock's own moments explode. The transform's size gives no sign of that.
+        """
+        if not self.dips:
+            return jnp.asarray(True)
+        worst = self.worst_exponent(p)
+        return (worst == 0) | is_real(self.clocks.log_laplace_of_jump_clock(worst, tau))
+
+    @property
+    def dips(self) -> bool:
+        """Whether ξ oscillates, so that the jump law has an envelope of its own."""
+        return self.jumps is not None and type(self.jumps).envelope is not JumpLaw.envelope
+
+    def worst_exponent(self, p: ComplexArray) -> ComplexArray:
+        """How far down the negative axis such a ξ may swing."""
+        xi = self.exponents(p, PLAIN, envelope=True).xi
+        return jnp.where(xi.imag == 0, 1.2 * jnp.minimum(xi.real, 0.0), 0.0).astype(complex)
+
+    def exponents(self, p: ComplexArray, s: ComplexArray, envelope: bool = False) -> Exponents:
+        """What the clocks are asked for at (p, s)."""
+        p, s = jnp.asarray(p, complex), s if is_plain(s) else jnp.asarray(s, complex)
+        if self.jumps is None:
+            return Exponents(p, s, lambda p, s: jnp.zeros_like(p + s), envelope)
+        exponent = self.jumps.envelope if envelope else self.jumps.exponent
+        return Exponents(p, s, exponent, envelope)
+
+    @property
+    def sector(self) -> float:
+        """How far a contour in p may turn from the vertical, in radians."""
+        return min(self.clocks.sector, math.pi / 2 if self.jumps is None else self.jumps.sector)
+
+    @property
+    def accuracy(self) -> float:
+        """The error of the transform, where it is solved numerically."""
+        return self.clocks.accuracy
+
+    def shift_vol(self, move: Scalar) -> Self:
+        """The model with `move` added to today's diffusive volatility."""
+        return replace(self, clocks=self.clocks.shift_vol(move))
+
+    @property
+    def knots(self) -> Values:
+        """The times at which the parameters change."""
+        return np.zeros(0)
+
+    def piece(self, time: Scalar) -> "DTCModel":
+        """The clocks and jumps that are in force just after `time`."""
+        return self
+
+    def _shifted(self, time: Scalar) -> Self:
+        """The model after the move that defines theta."""
+        return self
+
+
+def is_real(log_moment: ComplexArray) -> Bool[Array, "..."]:
+    """Whether a moment is finite. Past its explosion, a closed form is NaN or leaves the axis."""
+    return abs(log_moment.imag) <= 1e-8 * (1 + abs(log_moment.real))

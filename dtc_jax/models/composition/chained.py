@@ -1,0 +1,109 @@
+"""Affine models one after another, each period's solution the terminal condition of the last."""
+
+from collections.abc import Callable
+from typing import Self
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Float
+
+from dtc_jax.array_types import ComplexArray, Scalar, Values, Vector
+from dtc_jax.clocks.base import Exponents, Factors, dot
+from dtc_jax.core.domains import POSITIVE
+from dtc_jax.core.fields import parameter, replace
+from dtc_jax.jax_tools.materialize import materialize
+from dtc_jax.jumps.base import PLAIN
+from dtc_jax.models.composition.base import DTCModel, is_real
+
+
+class Chained(DTCModel):
+    """`clocks` and `jumps` until the first of `times`, and then each of `later` in turn.
+
+    All pieces have one structure. Only the first one's state counts.
+    """
+
+    times: Vector = parameter(POSITIVE, shape=(None,), kw_only=True)
+    later: tuple[DTCModel, ...] = ()
+
+    def log_transform(
+        self, p: ComplexArray, s: ComplexArray, tau: Float[Array, "..."]
+    ) -> ComplexArray:
+        return self._from_today(lambda piece: piece.exponents(p, s), tau)
+
+    def log_envelope(
+        self, p: ComplexArray, s: ComplexArray, tau: Float[Array, "..."]
+    ) -> ComplexArray:
+        return self._from_today(lambda piece: piece.exponents(p, s, envelope=True), tau)
+
+    def riccati(
+        self,
+        p: ComplexArray,
+        s: ComplexArray,
+        start: Values,
+        end: Values,
+        terminal: Factors | None = None,
+        envelope: bool = False,
+    ) -> tuple[ComplexArray, Factors]:
+        return self._chain(lambda piece: piece.exponents(p, s, envelope), start, end, terminal)
+
+    def analytic(self, p: ComplexArray, tau: Float[Array, "..."]) -> Bool[Array, "..."]:
+        if not self.dips:
+            return jnp.asarray(True)
+
+        def worst(piece: DTCModel) -> Exponents:
+            return Exponents(0 * p, PLAIN, lambda *_: piece.worst_exponent(p), envelope=True)
+
+        return is_real(self._from_today(worst, tau))
+
+    @property
+    def accuracy(self) -> float:
+        return self.clocks.accuracy * (1 + len(self.later))
+
+    @property
+    def knots(self) -> Values:
+        return self.times
+
+    def piece(self, time: Scalar) -> DTCModel:
+        return jax.tree.map(lambda x: x[(self.times <= time).sum()], self._stacked())
+
+    def shift_vol(self, move: Scalar) -> Self:
+        later = tuple(piece.shift_vol(move) for piece in self.later)
+        return replace(self, clocks=self.clocks.shift_vol(move), later=later)
+
+    def _shifted(self, time: Scalar) -> Self:
+        return replace(self, times=self.times - time)
+
+    def _stacked(self) -> DTCModel:
+        first = replace(self.later[0], clocks=self.clocks, jumps=self.jumps)
+        return jax.tree.map(lambda *leaves: jnp.stack(leaves), first, *self.later)
+
+    def _from_today(self, ask: Callable[[DTCModel], Exponents], tau: Values) -> ComplexArray:
+        a, b = self._chain(ask, 0.0, tau, None)
+        return materialize(-a - dot(b, self.clocks.state))
+
+    def _chain(
+        self,
+        ask: Callable[[DTCModel], Exponents],
+        start: Values,
+        end: Values,
+        terminal: Factors | None,
+    ) -> tuple[ComplexArray, Factors]:
+        """Solves backward in time. A piece outside the period takes no time."""
+
+        def step(after: tuple[ComplexArray, Factors], row: tuple[DTCModel, Array, Array]) -> tuple:
+            piece, opens, closes = row
+            # On a knot, each end of the period belongs to one piece, so its derivative counts once.
+            first, last = (
+                jnp.where(t <= opens, opens, jnp.where(t <= closes, t, closes))
+                for t in (start, end)
+            )
+            tau = jnp.where((end <= opens) | (start > closes), 0.0, last - first)
+            a, b = piece.clocks.riccati(ask(piece), tau, after[1])
+            return (after[0] + a, jnp.broadcast_to(b, after[1].shape)), None
+
+        at, size = ask(self), len(self.clocks.state)
+        b = jnp.zeros(size, complex) if terminal is None else jnp.asarray(terminal, complex)
+        shape = jnp.broadcast_shapes(*map(jnp.shape, (at.p, at.s, start, end)), b.shape[:-1])
+        last = jnp.zeros(shape, complex), jnp.broadcast_to(b, (*shape, size))
+        edges = jnp.concatenate([jnp.array([-1.0]), self.times, jnp.array([jnp.inf])])
+        return jax.lax.scan(step, last, (self._stacked(), edges[:-1], edges[1:]), reverse=True)[0]

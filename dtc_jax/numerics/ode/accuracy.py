@@ -1,0 +1,22 @@
+"""The rule by which a transform that is solved numerically polices itself."""
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Bool
+
+from dtc_jax.array_types import ComplexArray, RealArray
+
+
+def attainable_accuracy(accuracy: float) -> float:
+    """`accuracy`, or the best that single precision allows if that is in use."""
+    return accuracy if jnp.result_type(float) == jnp.float64 else max(accuracy, 2e-6)
+
+
+def meets_accuracy(log_m: ComplexArray, error: RealArray, accuracy: float) -> Bool[Array, "..."]:
+    """Where the `error` of log M moves M by at most `accuracy`.
+
+    Above |M| = 1 the test is on log M, relative to its own size.
+    """
+    size, error = jax.lax.stop_gradient((log_m.real, error))
+    weight = jnp.exp(jnp.minimum(size + error, 0.0)) / jnp.maximum(size, 1.0)
+    return error * weight <= accuracy

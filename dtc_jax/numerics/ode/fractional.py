@@ -1,0 +1,125 @@
+"""The fractional Riccati equation D^α h = 1 − bh − qh², h(0) = 0, by spectral collocation.
+
+The unknown is f = D^α h at the nodes of `fractional_grid`, so h = I^α f is a matrix product and
+Newton's method solves for all of time at once. That is stable however stiff the equation is, and
+the error falls almost geometrically with the number of nodes.
+"""
+
+import functools
+import math
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.scipy.special import gammaln
+from jaxtyping import Array, Complex, Float
+
+from dtc_jax.jax_tools.elementary import inverse, norm2, sqrt
+from dtc_jax.jax_tools.lapack import solve
+from dtc_jax.numerics.ode.fractional_grid import DEGREE, interpolation, make_grid
+
+Each = Complex[Array, " n"]
+Nodes = Complex[Array, "n nodes"]
+Operator = Float[Array, "n nodes nodes"]
+
+
+class Scheme(NamedTuple):
+    """Newton steps on a coarse grid, then one on a fine grid. Their difference is the error."""
+
+    coarse: int
+    fine: int
+    steps: int
+    layers: tuple[float, ...]
+    width: float  # of the layer that suits it best, over that of the solution
+
+
+QUICK = Scheme(20, 26, 3, tuple(0.5 * 2.0**k for k in range(9)), 2.4)
+THOROUGH = Scheme(48, 62, 5, tuple(3.0**k for k in range(7)), 4.0)
+
+
+@functools.partial(jax.jit, static_argnames="scheme")
+def solve_fractional(
+    b: Each, q: Each, alpha: Float[Array, ""], scheme: Scheme
+) -> tuple[Complex[Array, "n 2"], Complex[Array, "n 2"]]:
+    """∫D^α h and ∫h over 0 ≤ t ≤ 1, and how far the coarse grid is from each."""
+    # Each equation has matrices of its own. Chunks bound the memory, and on a CPU stay in cache.
+    count, chunk = len(b), 128 if jax.default_backend() == "cpu" else 2**14
+    if count <= chunk:
+        return _solve(b, q, alpha, scheme)
+    chunks = [jnp.pad(x, (0, -count % chunk)).reshape(-1, chunk) for x in (b, q)]
+    value, excess = jax.lax.map(lambda x: _solve(x[0], x[1], alpha, scheme), chunks)
+    return value.reshape(-1, 2)[:count], excess.reshape(-1, 2)[:count]
+
+
+def _solve(
+    b: Each, q: Each, alpha: Float[Array, ""], scheme: Scheme
+) -> tuple[Complex[Array, "n 2"], Complex[Array, "n 2"]]:
+    fixed = jax.lax.stop_gradient
+    coarse, fine = (make_grid(size, scheme.layers) for size in (scheme.coarse, scheme.fine))
+    speed = jnp.sqrt(jnp.maximum(norm2(b), abs(b * b + 4 * q)))
+    borders = np.sqrt(np.multiply(scheme.layers[1:], scheme.layers[:-1]))
+    layer = (fixed(speed)[:, None] > scheme.width * borders[None]).sum(axis=1)
+
+    rows = _at_order(coarse.integrals, fixed(alpha))[layer]
+    steady = fixed(b)[:, None], fixed(q)[:, None]
+
+    def improve(_: int, state: tuple[Nodes, Nodes]) -> tuple[Nodes, Nodes]:
+        f = _newton(rows[:, :-2], *steady, state[1])
+        return f, _apply(rows[:, :-2], f)
+
+    h = _guess(jnp.asarray(coarse.z)[layer], *steady, fixed(alpha))
+    f, h = jax.lax.fori_loop(0, scheme.steps, improve, (h, h))
+    first = _apply(rows[:, -2:], f)
+
+    h = _apply(jnp.asarray(interpolation(np.r_[0.0, coarse.w], fine.w)[None, :, 1:]), h)
+    rows = _at_order(fine.integrals, alpha)[layer]
+    f = _newton(fixed(rows[:, :-2]), *steady, h)
+    second = _apply(rows[:, -2:], _root(f, rows[:, :-2], b[:, None], q[:, None]))
+    return second, fixed(second) - first
+
+
+def _at_order(series: np.ndarray, alpha: Float[Array, ""]) -> Float[Array, "layers rows nodes"]:
+    x = 1 + 2 * jnp.log(alpha) / math.log(2)
+    powers = [jnp.ones_like(x), x]
+    while len(powers) <= DEGREE:
+        powers.append(2 * x * powers[-1] - powers[-2])
+    return jnp.tensordot(jnp.stack(powers), series, 1, precision="highest")
+
+
+def _apply(matrix: Float[Array, "n rows nodes"], f: Nodes) -> Complex[Array, "n rows"]:
+    return jax.lax.complex(*((matrix * part[:, None]).sum(axis=2) for part in (f.real, f.imag)))
+
+
+def _guess(z: Float[Array, "n nodes"], b: Nodes, q: Nodes, alpha: Float[Array, ""]) -> Nodes:
+    """An algebraic h with the right first two terms in z, and the right limit."""
+    g = z * jnp.exp(-gammaln(1 + alpha))
+    lag = 2 - jnp.exp(gammaln(1 + 2 * alpha) - 2 * gammaln(1 + alpha))
+    root = sqrt((2 - lag) ** 2 + g * (2 * lag * b + g * (b * b + 4 * q)))
+    h = 2 * g * inverse(lag + b * g + root)
+    return jnp.where((b.imag == 0) & (q.imag == 0), h.real.astype(h.dtype), h)
+
+
+def _linear_solve(integral: Operator, slope: Nodes, right: Nodes) -> Nodes:
+    matrix = jnp.eye(slope.shape[1], dtype=slope.dtype)[None] + slope[..., None] * integral
+    return jax.vmap(solve)(matrix, right)
+
+
+def _newton(integral: Operator, b: Nodes, q: Nodes, h: Nodes) -> Nodes:
+    """f from the equation made linear about h."""
+    return _linear_solve(integral, b + 2 * q * h, 1 + q * h * h)
+
+
+@jax.custom_jvp
+def _root(f: Nodes, integral: Operator, b: Nodes, q: Nodes) -> Nodes:
+    """f itself, with the derivatives that the implicit function theorem gives a solution."""
+    return f
+
+
+@_root.defjvp
+def _root_jvp(primals: tuple[Array, ...], tangents: tuple[Array, ...]) -> tuple[Nodes, Nodes]:
+    (_, integral, b, q), (_, d_integral, db, dq) = primals, tangents
+    f = _root(*primals)
+    h = _apply(integral, f)
+    slope = b + 2 * q * h
+    return f, -_linear_solve(integral, slope, (db + dq * h) * h + slope * _apply(d_integral, f))

@@ -1,0 +1,120 @@
+"""The scalar Riccati equation of a square-root process, in closed form."""
+
+import math
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax.custom_derivatives import SymbolicZero
+from jaxtyping import Array, Float
+
+from dtc_jax.array_types import ComplexArray
+from dtc_jax.jax_tools.elementary import exp, exprel, inverse, logrel, norm2, sqrt, times
+from dtc_jax.jax_tools.materialize import materialize
+
+_STILL = 0.01  # below this, bτ and dτ take the series
+
+
+def solve_riccati(
+    x: ComplexArray,
+    b: ComplexArray,
+    c: Float[Array, "..."] | ComplexArray,
+    tau: Float[Array, "..."],
+    start: ComplexArray | None = None,
+) -> tuple[ComplexArray, ComplexArray]:
+    """∫B and B(τ), where B′ = x − bB − cB² and B(0) = `start`. NaN once a real B has blown up.
+
+    B = w′/(cw) makes the equation linear: w″ + bw′ = cxw with w(0) = 1, and ∫B = log(w)/c.
+    Every form below stays exact, and differentiable, as b, c or τ goes to 0.
+    """
+    x, b, c, tau = (
+        jnp.asarray(x, complex),
+        jnp.asarray(b, complex),
+        c + 0.0,
+        jnp.asarray(tau, float),
+    )
+    return _solve(x, b, jnp.asarray(c), tau, None if start is None else jnp.asarray(start, complex))
+
+
+@jax.jit
+def _closed_form(
+    x: ComplexArray, b: ComplexArray, c: Array, tau: Array, start: ComplexArray | None
+) -> tuple[ComplexArray, ComplexArray]:
+    x, b, c = times(x, tau), times(b, tau), c * tau  # from here on, time runs from 0 to 1
+    begin, cx = 0.0 if start is None else start, times(x, c)
+    d2 = materialize(b * b + times(cx, 4.0))
+    still = (norm2(b) < _STILL**2) & (norm2(d2) < _STILL**4)
+
+    # In general B tends to a steady state at the rate d. All is even in d, so d = 0 is only a
+    # removable singularity, which a step to the side avoids.
+    d = sqrt(jnp.where(still, 1.0, jnp.where(norm2(d2) < 1e-28, d2 + 2e-14, d2)))
+    falling = b.real >= 0
+    large = times(jnp.where(falling | still, d + b, d - b), 0.5)  # (d + b)(d − b) = 4cx
+    ratio = x * inverse(large)
+    steady = jnp.where(falling, ratio, times(large, 1 / jnp.where(falling | still, 1.0, c)))
+    mean_rate = jnp.where(falling, large, times(ratio, c))  # (d + b)/2
+    decay = exp(-d)
+    g = materialize(exprel(-d, decay))
+    rise, w, slope = (begin - steady) * g, decay + mean_rate * g, x * g
+    if start is not None:
+        w, slope = w + times(start, c) * g, slope + start * (1 - mean_rate * g)
+
+    # Where b and d both vanish there is no steady state, but w has a short Taylor series.
+    near = _series(x, jnp.where(still, b, 0.0), jnp.where(still, cx, 0.0), start)
+    rise, slope = materialize(jnp.where(still, near[0], rise)), jnp.where(still, near[1], slope)
+    w = materialize(jnp.where(still, 1 + times(rise, c), w))
+    area = jnp.where(still, 0.0, steady) + rise * logrel(times(rise, c), w)
+
+    real = (x.imag == 0) & (b.imag == 0) & (jnp.imag(begin) == 0)
+    exploded = real & (abs(c) * abs(area.imag) > 1)  # w has crossed 0, so log w is off by iπ
+    return materialize(jnp.where(exploded, jnp.nan, times(area, tau))), materialize(
+        slope * inverse(w)
+    )
+
+
+def _series(
+    x: ComplexArray, b: ComplexArray, cx: ComplexArray, start: ComplexArray | None
+) -> tuple[ComplexArray, ComplexArray]:
+    """ω(1) and ω′(1), where w = 1 + cω, so that ω″ + bω′ = cxω + x."""
+    derivatives = [x, -b * x] if start is None else [start, x - b * start]
+    while len(derivatives) < (6 if start is None else 7):
+        derivatives.append(cx * derivatives[-2] - b * derivatives[-1])
+    first = 2 if start is None else 1
+    rise, slope = (
+        sum(times(value, 1 / math.factorial(n)) for n, value in enumerate(derivatives, order))
+        for order in (first, first - 1)
+    )
+    return jnp.asarray(rise), jnp.asarray(slope)
+
+
+_solve = jax.custom_jvp(lambda *args: _closed_form(*args))
+
+
+def _jvp(
+    primals: tuple[Any, ...], tangents: tuple[Any, ...]
+) -> tuple[tuple[ComplexArray, ComplexArray], tuple[ComplexArray, ComplexArray]]:
+    """One partial derivative for each input that moves, however many directions are asked for."""
+    x, b, c, _, _ = primals
+    moving = [i for i, t in enumerate(tangents) if not isinstance(t, SymbolicZero | None)]
+    area, end = _solve(*primals)
+    partials = {3: (end, x - (b + times(end, c)) * end)}  # in τ, by the equation itself
+
+    if inputs := [i for i in moving if i != 3]:
+
+        def along(unit: Array) -> tuple[ComplexArray, ComplexArray]:
+            def solve(*values: Array) -> tuple[ComplexArray, ComplexArray]:
+                given = dict(enumerate(primals)) | dict(zip(inputs, values, strict=True))
+                return _closed_form(*given.values())
+
+            at = [primals[i] for i in inputs]
+            ones = [jnp.full(y.shape, unit[n], y.dtype) for n, y in enumerate(at)]
+            return jax.jvp(solve, at, ones)[1]
+
+        partials |= zip(
+            inputs, zip(*jax.vmap(along)(jnp.eye(len(inputs))), strict=True), strict=True
+        )
+    slopes = [sum(times(partials[i][n], tangents[i]) for i in moving) for n in (0, 1)]
+    return (area, end), (jnp.asarray(slopes[0]), jnp.asarray(slopes[1]))
+
+
+_solve.defjvp(_jvp, symbolic_zeros=True)

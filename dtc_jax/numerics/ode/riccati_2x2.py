@@ -1,0 +1,137 @@
+"""The 2×2 matrix Riccati equation of a Wishart process, in closed form.
+
+    A′ = AM + MᵀA − ASA + D
+
+Put A = P/w and det A = q/w. Then y = (w, P₁₁, P₁₂, P₂₂, q) obeys a linear equation y′ = Ky, and
+∫tr(SA) = log w + τ·tr M. (These are the minors of the textbook 4×4 exponential of
+H = [[M, S], [D, −Mᵀ]].) If H has eigenvalues ±λ₁ and ±λ₂, then K has 0, ±σ and ±δ, with
+σ = λ₁ + λ₂ and δ = λ₁ − λ₂. So exp(K) is a polynomial of degree four in K, and its coefficients
+are entire functions of tr H² and det H. No matrix is inverted, so none can be singular.
+"""
+
+import math
+from typing import Any
+
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, Float
+
+from dtc_jax.array_types import ComplexArray
+from dtc_jax.jax_tools.elementary import exp, inverse, log, norm2, polynomial, sqrt
+from dtc_jax.jax_tools.materialize import materialize, materialize_cotangent
+
+Symmetric = tuple[Any, Any, Any]  # entries 11, 12 and 22
+
+_ODD = [1 / math.factorial(2 * n + 1) for n in range(9)]  # sinh(√x)/√x
+_EVEN = [1 / math.factorial(2 * n + 2) for n in range(9)]  # (cosh √x − 1)/x
+
+
+def solve_riccati_2x2(
+    M: tuple[Any, Any, Any, Any],
+    S: Symmetric,
+    D: tuple[ComplexArray, ComplexArray],
+    tau: Float[Array, "..."],
+    start: Symmetric | None = None,
+) -> tuple[ComplexArray, Symmetric]:
+    """∫tr(SA) and A(τ), from A(0) = `start`. M comes row by row, and D is diagonal."""
+    m11, m12, m21, m22 = (tau * m for m in M)
+    s11, s12, s22 = (tau * s for s in S)
+    d1, d2 = (tau * d for d in D)
+    trace, gap = m11 + m22, m11 - m22
+
+    def K(
+        w: ComplexArray, p11: ComplexArray, p12: ComplexArray, p22: ComplexArray, q: ComplexArray
+    ) -> list[ComplexArray]:
+        return [
+            s11 * p11 + 2 * s12 * p12 + s22 * p22 - trace * w,
+            gap * p11 + 2 * m21 * p12 + s22 * q + d1 * w,
+            m12 * p11 + m21 * p22 - s12 * q,
+            2 * m12 * p12 - gap * p22 + s11 * q + d2 * w,
+            trace * q + d1 * p22 + d2 * p11,
+        ]
+
+    total = d1 * s11 + d2 * s22 + m11 * m11 + 2 * m12 * m21 + m22 * m22  # λ₁² + λ₂²
+    product = (  # λ₁²λ₂²
+        (m11 * m22 - m12 * m21) ** 2
+        + d1 * (m22 * m22 * s11 - 2 * m22 * m12 * s12 + m12 * m12 * s22)
+        + d2 * (m21 * m21 * s11 - 2 * m21 * m11 * s12 + m11 * m11 * s22)
+        + d1 * d2 * (s11 * s22 - s12 * s12)
+    )
+    growth, coefficients = _exponential(materialize(total), materialize(product))
+
+    # Horner's rule in K, applied to y(0). Unpinned, every parameter's gradient would redo it all.
+    first = () if start is None else (*start, start[0] * start[2] - start[1] ** 2)
+    y = [coefficients[4], *([coefficients[4] * entry for entry in first] or [0.0] * 4)]
+    for coefficient in coefficients[3::-1]:
+        y = [materialize_cotangent(entry) for entry in K(*y)]
+        y[0] = y[0] + coefficient
+        for i, entry in enumerate(first, 1):
+            y[i] = y[i] + coefficient * entry
+
+    # With its growth taken out, w stays clear of the logarithm's cut at any maturity.
+    w = materialize(y[0])
+    scale = inverse(w)
+    return growth + trace + log(w), (y[1] * scale, y[2] * scale, y[3] * scale)
+
+
+def _exponential(
+    total: ComplexArray, product: ComplexArray
+) -> tuple[ComplexArray, list[ComplexArray]]:
+    """g and c₀…c₄ such that exp(K) = e^g·Σcₙ Kⁿ.
+
+    exp(K) = 1 + K·odd(K²) + K²·even(K²), so the c interpolate `odd` and `even` at σ² and δ².
+    Written in λ₁ and λ₂ that is 0/0 where δ = 0; written in σ and δ, where λ₂ = 0; and in either
+    way where all are 0. Each of the three cases takes the form that is sound there.
+    """
+    split = total * total - 4 * product  # (λ₁² − λ₂²)² = σ²δ²
+    tiny = (norm2(total) < 0.25**2) & (norm2(split) < 0.03**2)
+    close = ~tiny & (norm2(split) < 0.1**2 * norm2(total))
+
+    # The two roots of a quadratic, large and small: σ² and δ² if `close`, else λ₁² and λ₂².
+    root = sqrt(jnp.where(tiny, 1.0, jnp.where(close, 4 * product, split)))
+    root = jnp.where(root.real * total.real + root.imag * total.imag < 0, -root, root)
+    large = jnp.where(close, total + root, (total + root) / 2)
+    first = sqrt(large)
+    over_first = inverse(first)
+    small = jnp.where(close, split, product) * over_first * over_first
+    over_root = inverse(root)
+
+    # Hyperbolic functions of each root λ, times e^{−λ}. A root near 0 takes its series, unscaled.
+    near = close | (norm2(small) < 0.06**2)
+    second = sqrt(jnp.where(near, 1.0, small))
+    fade1, fade2 = exp(-first), jnp.where(near, 1.0, exp(-second))
+    odd2, even2 = (polynomial(jnp.where(near, small, 0.0), f[:6]) for f in (_ODD, _EVEN))
+    cosh1, sinh1 = (1 + fade1 * fade1) / 2, (1 - fade1 * fade1) * over_first / 2
+    cosh2 = jnp.where(near, 1 + small * even2, (1 + fade2 * fade2) / 2)
+    sinh2 = jnp.where(near, odd2, (1 - fade2 * fade2) * inverse(second) / 2)
+    one = fade1 * fade2
+
+    c3 = (cosh1 * sinh2 - sinh1 * cosh2) * over_root / 2
+    c4 = (total * sinh1 * sinh2 / 2 - cosh1 * cosh2 + one) * over_root * over_root
+    c1 = (large * sinh1 * cosh2 - small * cosh1 * sinh2) * over_root - total * c3
+    apart = [one, c1, sinh1 * sinh2 / 2 - 2 * total * c4, c3, c4]
+
+    c3 = (sinh1 - one * odd2) * over_root / 2
+    c4 = (((1 - fade1) * over_first) ** 2 / 2 - one * even2) * over_root / 2
+    together = [one, one * odd2 - small * c3, one * even2 - small * c4, c3, c4]
+    # If M rotates, λ₁ ≈ −λ₂ and the large root is δ: a phase, which is no growth to take out.
+    spinning = close & (
+        2 * first.real**2 <= jnp.sqrt(norm2(lax.stop_gradient(small))) + small.real + 1e-12
+    )
+    undo = inverse(jnp.where(spinning, fade1, 1.0))
+    together = [c * undo for c in together]
+
+    sum_, product_ = jnp.where(tiny, 2 * total, 0.0), jnp.where(tiny, split, 0.0)
+    (c1, c3), (c2, c4) = (_remainder(f, sum_, product_) for f in (_ODD, _EVEN))
+    cases = zip([1.0, c1, c2, c3, c4], together, apart, strict=True)
+    growth = jnp.where(tiny | spinning, 0.0, first + jnp.where(near, 0.0, second))
+    return growth, [materialize(jnp.where(tiny, a, jnp.where(close, b, c))) for a, b, c in cases]
+
+
+def _remainder(series: list[float], sum_: ComplexArray, product: ComplexArray) -> tuple[Any, Any]:
+    """The constant and linear terms of a polynomial modulo x² − sum·x + product."""
+    constant: Any = series[-2]
+    linear: Any = series[-1]
+    for coefficient in series[-3::-1]:
+        constant, linear = coefficient - linear * product, constant + linear * sum_
+    return constant, linear

@@ -1,0 +1,47 @@
+"""A CPU ignores the precision asked of a product, so these tests read programs and source."""
+
+import ast
+import re
+
+import jax
+
+import dtc_jax as dtc
+from dtc_jax.models.composition.vix import vix_squared
+from tests.source import modules
+
+CONTRACTION = re.compile(
+    r"(?!np\.).+\.(v?dot|vecdot|multi_dot|tensordot|dot_general|einsum|inner|matmul|matvec|vecmat"
+    r"|matrix_power|convolve|correlate|conv\w*_dilated|cov|corrcoef)"
+)
+# These multiply only NumPy's arrays.
+ON_THE_HOST = ("chains/", "calibration/diagnosis.py", "numerics/ode/fractional_grid.py")
+
+
+def is_loose(node):
+    if isinstance(node, ast.BinOp | ast.AugAssign):
+        return isinstance(node.op, ast.MatMult)
+    if not isinstance(node, ast.Call) or not isinstance(node.func, ast.Attribute):
+        return False
+    if not CONTRACTION.fullmatch(name := ast.unparse(node.func)):
+        return False
+    return not name.startswith("small_matrices.") and all(
+        keyword.arg != "precision" for keyword in node.keywords
+    )
+
+
+def test_every_contraction_states_its_precision():
+    loose = [
+        f"{name}:{node.lineno}"
+        for name, nodes in modules().items()
+        if not name.startswith(ON_THE_HOST)
+        for node in filter(is_loose, nodes)
+    ]
+    assert loose == [], "Use numerics.products.matmul, or pass precision='highest'."
+
+
+def test_the_vix_and_its_gradient_keep_every_digit():
+    slope = jax.grad(lambda sigma: vix_squared(dtc.BlackScholes(sigma).parts(), 0.5).floor)
+    program = jax.jit(jax.value_and_grad(slope)).lower(0.2).as_text()
+    products = re.findall(r"dot_general.*", program)
+    assert products
+    assert [line for line in products if "[HIGHEST, HIGHEST]" not in line] == []

@@ -2,7 +2,9 @@
 
 from typing import Any, TypeAlias
 
+import numpy as np
 from jaxtyping import Array, Complex, Float
+from numpy.typing import NDArray
 
 # Arrays of any shape, for functions that work element by element and broadcast their arguments.
 RealArray: TypeAlias = Float[Array, "..."]
@@ -13,3 +15,7 @@ Scalar: TypeAlias = Float[Array, ""] | Any
 Vector: TypeAlias = Float[Array, " n"] | Any
 Matrix: TypeAlias = Float[Array, "n n"] | Any
 Values: TypeAlias = Float[Array, "..."] | Any
+
+# NumPy arrays, for data that JAX never traces, such as quotes and masks over them.
+Floats: TypeAlias = NDArray[np.float64]
+Flags: TypeAlias = NDArray[np.bool_]

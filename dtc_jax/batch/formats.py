@@ -11,7 +11,7 @@ import numpy as np
 _BLOCK = 2**22  # bytes that are read at a time
 
 
-def is_text(path: Path) -> bool:
+def is_csv(path: Path) -> bool:
     """Whether the name asks for CSV. It must ask for that or for NumPy's format."""
     if path.suffix.lower() not in (".npy", ".csv"):
         raise ValueError(f"Cannot write prices to {path}: the name must end in .npy or .csv.")

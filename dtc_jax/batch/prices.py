@@ -13,7 +13,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from dtc_jax.batch.devices import check_chunk
-from dtc_jax.batch.formats import Csv, Npy, is_text
+from dtc_jax.batch.formats import Csv, Npy, is_csv
 from dtc_jax.batch.journal import open_journal
 from dtc_jax.batch.scenarios import Columns, read_columns, tabulate, with_spot
 from dtc_jax.batch.team import Team, together
@@ -68,7 +68,7 @@ def price_batch(
             expect("model", model, Model, "dtc.Heston or fit.model")
         check_chunk(chunk)
         path = None if out is None else Path(os.path.realpath(Path(out).expanduser()))
-        text = path is not None and is_text(path)
+        text = path is not None and is_csv(path)
         base, columns, table = tabulate(model, read_columns(scenarios))
         warn_user(columns.given(table))
         problem = pose(base, contract, with_spot(market, columns), tol, rtol)

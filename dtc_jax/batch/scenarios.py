@@ -57,9 +57,9 @@ def _domains(schema: Schema) -> dict[str, Domain]:
 def read_columns(source: Any) -> dict[str, Any]:
     """The columns of a file, a pandas frame or a mapping."""
     if isinstance(source, str | os.PathLike):
-        from dtc_jax.chains.records import read_records  # it loads pandas
+        from dtc_jax.chains.plain_table import read_plain_table
 
-        table = read_records(source)
+        table = read_plain_table(source)
         return {name: table.numbers(name) for name in table.columns}
     if not hasattr(source, "items"):
         raise ValueError(

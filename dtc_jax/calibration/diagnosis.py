@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from dtc_jax.array_types import Flags, Floats
 from dtc_jax.calibration.problem.constraints import TOUCHING
 from dtc_jax.calibration.problem.least_squares import Goal
 from dtc_jax.calibration.solvers.levenberg_marquardt import Point
-from dtc_jax.chains.vols import Flags, Floats
 
 _QUOTE_NOISE = 1e-4  # no quote is taken as sharper than this, even if the model matches it exactly
 

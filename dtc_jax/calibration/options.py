@@ -8,13 +8,13 @@ from typing import Any
 import jax
 import numpy as np
 
+from dtc_jax.array_types import Floats
 from dtc_jax.calibration.problem.constraints import Region, feller_margins
 from dtc_jax.calibration.problem.instruments import Instruments, aim_at
 from dtc_jax.calibration.problem.least_squares import Goal
 from dtc_jax.calibration.problem.parameters import Schema, schema_of
 from dtc_jax.calibration.problem.quotes import tabulate, tighten
 from dtc_jax.chains.chain import Chain
-from dtc_jax.chains.vols import Floats
 from dtc_jax.core.domains import NON_NEGATIVE, POSITIVE, REAL
 from dtc_jax.core.fields import as_floats, check_value
 from dtc_jax.core.messages import quote

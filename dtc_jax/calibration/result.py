@@ -9,13 +9,12 @@ import jax
 import numpy as np
 from jaxtyping import Array, Float
 
-from dtc_jax.array_types import Values
+from dtc_jax.array_types import Flags, Floats, Values
 from dtc_jax.calibration.implicit import refit, sensitivity
 from dtc_jax.calibration.options import Options
 from dtc_jax.calibration.problem.instruments import Instruments
 from dtc_jax.calibration.problem.parameters import schema_of
 from dtc_jax.chains.chain import Chain
-from dtc_jax.chains.vols import Flags, Floats
 from dtc_jax.contracts.base import Contract
 from dtc_jax.core.domains import POSITIVE
 from dtc_jax.core.fields import as_floats, check_value

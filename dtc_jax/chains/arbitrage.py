@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dtc_jax.chains.vols import Flags, Floats
+from dtc_jax.array_types import Flags, Floats
 
 _ROUNDING = 1e-9  # as a share of the forward
 _LATER_EXPIRIES = 8  # enough to find one whose strikes overlap, and keeps the work linear

@@ -10,8 +10,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from dtc_jax.array_types import Flags, Floats
 from dtc_jax.chains.arbitrage import find_arbitrage
-from dtc_jax.chains.vols import Flags, Floats, otm_price, otm_vol
+from dtc_jax.chains.black import otm_price, otm_vol
 from dtc_jax.core.domains import NON_NEGATIVE, POSITIVE
 from dtc_jax.core.fields import as_floats, check_value, joint_shape
 from dtc_jax.core.files import atomic_write

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dtc_jax.chains.vols import Floats
+from dtc_jax.array_types import Floats
 from dtc_jax.cli.display import output, plots
 from dtc_jax.contracts.vanilla import Call
 from dtc_jax.market.market import Market

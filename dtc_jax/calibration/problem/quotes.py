@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
+from dtc_jax.array_types import Floats
 from dtc_jax.chains.chain import Chain
-from dtc_jax.chains.vols import Floats
 
 Table = Float[Array, "rows width"] | Any
 

@@ -6,12 +6,12 @@ import jax
 import numpy as np
 import pandas as pd
 
+from dtc_jax.array_types import Floats
 from dtc_jax.chains.cells.headers import CALL
 from dtc_jax.chains.cleaning import parity
 from dtc_jax.chains.limits import Budget
 from dtc_jax.chains.parsing.units import absolute_strikes
 from dtc_jax.chains.settings import Log, Settings
-from dtc_jax.chains.vols import Floats
 from dtc_jax.core.messages import counted
 from dtc_jax.market.curve import Curve
 

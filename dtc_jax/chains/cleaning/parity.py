@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from dtc_jax.array_types import Floats
 from dtc_jax.chains.cells.headers import CALL, PUT
-from dtc_jax.chains.vols import Floats
 
 _MOST_PAIRS = 200
 # What is believed of rates before any quote is seen: a mean, and the standard deviations of the

@@ -3,10 +3,11 @@
 import numpy as np
 import pandas as pd
 
+from dtc_jax.array_types import Flags, Floats
+from dtc_jax.chains.black import otm_price, otm_vol
 from dtc_jax.chains.cells.headers import CALL, PUT
 from dtc_jax.chains.cells.symbols import US_INDEX_ROOTS, family
 from dtc_jax.chains.settings import Log, Settings
-from dtc_jax.chains.vols import Flags, Floats, otm_price, otm_vol
 from dtc_jax.core.messages import quote
 
 _CONTRACT = ["maturity", "strike", "side"]

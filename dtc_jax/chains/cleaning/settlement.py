@@ -6,11 +6,11 @@ import math
 import numpy as np
 import pandas as pd
 
+from dtc_jax.array_types import Floats
 from dtc_jax.chains.cells.dates import DAY, as_date
 from dtc_jax.chains.cells.symbols import SETTLED_AT_THE_OPEN, US_INDEX_ROOTS
 from dtc_jax.chains.parsing.extract import given_moment
 from dtc_jax.chains.settings import Log, Settings
-from dtc_jax.chains.vols import Floats
 
 _HOUR = 3600
 _OPEN, _CLOSE, _COIN_SETTLEMENT = 9.5 * _HOUR, 16 * _HOUR, 8 * _HOUR

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from dtc_jax.array_types import Floats
 from dtc_jax.chains.cells import dates
 from dtc_jax.chains.cells.headers import words
 from dtc_jax.chains.cells.symbols import Symbol, symbol
@@ -13,7 +14,6 @@ from dtc_jax.chains.parsing import titles, units
 from dtc_jax.chains.parsing.sides import Columns, row_sides, split_columns
 from dtc_jax.chains.parsing.table import STRIKES, Table
 from dtc_jax.chains.settings import Log, Settings
-from dtc_jax.chains.vols import Floats
 from dtc_jax.core.messages import quote
 
 _NUMBERS = "strike bid ask vol bid_vol ask_vol maturity forward discount rate dividend spot"

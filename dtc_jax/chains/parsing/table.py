@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from dtc_jax.array_types import Floats
 from dtc_jax.chains.cells import dates, numbers
 from dtc_jax.chains.cells.headers import MEANINGS, Meaning, meaning, side_of, words
 from dtc_jax.chains.cells.symbols import symbol
 from dtc_jax.chains.limits import Budget
 from dtc_jax.chains.settings import Settings
 from dtc_jax.chains.sources.loading import Sheet
-from dtc_jax.chains.vols import Floats
 from dtc_jax.core.messages import counted, quote
 
 STRIKES = ("strike", "moneyness", "forward_moneyness", "log_moneyness")

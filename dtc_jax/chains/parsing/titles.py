@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from dtc_jax.array_types import Floats
 from dtc_jax.chains.cells import dates
 from dtc_jax.chains.cells.numbers import is_number, number
 from dtc_jax.chains.parsing.table import Table, filled
-from dtc_jax.chains.vols import Floats
 
 _SPOT = re.compile(
     r"\b(?:last|spot|underlying|index level|s0)(?:[ _](?:price|value|level|last))?\s*[:=\t]?\s*"

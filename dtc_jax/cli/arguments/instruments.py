@@ -12,9 +12,9 @@ from dtc_jax.cli.display import output
 
 def read_instruments(path: Path) -> list[Instruments]:
     """Columns are contract, price, any terms and perhaps weight. One result for each contract."""
-    from dtc_jax.chains.records import read_records  # it loads pandas
+    from dtc_jax.chains.plain_table import read_plain_table
 
-    table = read_records(path)
+    table = read_plain_table(path)
     numeric = (term for cls in catalog.contracts().values() for term in catalog.numbers(cls))
     known = ["contract", "price", "weight", *dict.fromkeys(numeric)]
     header = {

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import numpy as np
 import typer
 
-from dtc_jax.batch.formats import is_text
+from dtc_jax.batch.formats import is_csv
 from dtc_jax.batch.prices import price_batch
 from dtc_jax.batch.scenarios import read_columns
 from dtc_jax.cli.arguments import catalog, request, values
@@ -53,7 +53,7 @@ def batch(
         --maturity 3m,1y --out prices.npy
     dtc-jax batch shocks.csv --model fit.json --strike 6500 --maturity 1 --out prices.csv
     """
-    is_text(out)
+    is_csv(out)
     output.check_outputs(out, inputs=[scenarios, Path(model)])
     source, cls = request.find_source(model), catalog.find_contract(contract)
     grid, columns = build_grid(cls, terms, pad=False), read_columns(scenarios)

@@ -6,8 +6,8 @@ from typing import Annotated, Any
 import numpy as np
 import typer
 
+from dtc_jax.array_types import Flags
 from dtc_jax.chains.chain import Chain
-from dtc_jax.chains.vols import Flags
 from dtc_jax.cli.arguments.chain_options import ChainFiles, Reading, load_chain, with_chain_options
 from dtc_jax.cli.display import output, plots
 from dtc_jax.cli.display.output import AsJson

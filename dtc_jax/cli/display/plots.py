@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from dtc_jax.array_types import Flags, Floats
 from dtc_jax.chains.chain import Chain
-from dtc_jax.chains.vols import Flags, Floats
 from dtc_jax.cli.display.output import Columns, listing, note, printable
 from dtc_jax.core.files import atomic_write
 from dtc_jax.core.messages import counted

@@ -5,13 +5,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from dtc_jax.array_types import Floats
 from dtc_jax.chains.cells import numbers
 from dtc_jax.chains.sources.loading import load
-from dtc_jax.chains.vols import Floats
 from dtc_jax.core.messages import quote
 
 
-class Records(NamedTuple):
+class PlainTable(NamedTuple):
     """Cells by column, the line of each row, and the decimal marks that the cells allow."""
 
     label: str
@@ -37,7 +37,7 @@ class Records(NamedTuple):
         return found
 
 
-def read_records(source: Any) -> Records:
+def read_plain_table(source: Any) -> PlainTable:
     """The table in a CSV file or a workbook. Title rows and blank rows are passed over."""
     sheets = [sheet for sheet in load(source, None) if any(map(_filled, sheet.rows))]
     if len(sheets) != 1:
@@ -62,7 +62,7 @@ def read_records(source: Any) -> Records:
     # Only cells with a comma can show that it is the decimal mark, and they are few if it is not.
     cells = [cell for column in columns.values() for cell in column if isinstance(cell, str)]
     marks = numbers.marks_shown(cells) if any("," in cell for cell in cells) else {"."}
-    return Records(sheet.label, columns, [line for line, _ in rows], marks or {".", ","})
+    return PlainTable(sheet.label, columns, [line for line, _ in rows], marks or {".", ","})
 
 
 def _filled(row: list[Any]) -> int:

@@ -1,16 +1,12 @@
 """Black's formula and its inverse on NumPy arrays of any length, in double precision."""
 
 from collections.abc import Callable
-from typing import TypeAlias
 
 import jax
 import numpy as np
-from numpy.typing import NDArray
 
+from dtc_jax.array_types import Floats
 from dtc_jax.numerics.special.black import black_otm, total_vol
-
-Floats: TypeAlias = NDArray[np.float64]
-Flags: TypeAlias = NDArray[np.bool_]
 
 # Every chain is cut into blocks of this size, so each formula compiles once.
 _BLOCK = 2048

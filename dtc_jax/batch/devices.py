@@ -1,33 +1,19 @@
 """Spreads the leading axis of a batch over all devices, those of other processes included."""
 
-import contextlib
 import functools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any
 
 import jax
 import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
+from dtc_jax.jax_tools.distributed import identical_programs
+
 
 def check_chunk(chunk: Any) -> None:
     if chunk is not None and not (isinstance(chunk, int | np.integer) and chunk > 0):
         raise ValueError(f"chunk must be a positive whole number, but is {chunk!r:.40}.")
-
-
-@contextlib.contextmanager
-def _same_program() -> Iterator[None]:
-    """Leaves the callers' lines out of a program that several processes share.
-
-    With JAX 0.12, processes whose programs differ even in those wait for one another forever.
-    """
-    name = "jax_traceback_in_locations_limit"
-    limit = getattr(jax.config, name)
-    jax.config.update(name, 0 if jax.process_count() > 1 else limit)
-    try:
-        yield
-    finally:
-        jax.config.update(name, limit)
 
 
 def spread(function: Callable[..., Any], shared: Any, batch: Any, *static: Any) -> Any:
@@ -37,7 +23,7 @@ def spread(function: Callable[..., Any], shared: Any, batch: Any, *static: Any) 
     """
     mesh = Mesh(np.array(jax.devices()), "batch")
     placed = _place(shared, mesh, PartitionSpec()), _place(batch, mesh, PartitionSpec("batch"))
-    with _same_program():
+    with identical_programs():
         found = _run(function, mesh, static, *placed)
     return jax.tree.map(lambda x: np.asarray(x.addressable_data(0)), found)
 
@@ -60,11 +46,3 @@ def _run(function: Callable[..., Any], mesh: Mesh, static: tuple, shared: Any, b
     specs = PartitionSpec(), PartitionSpec("batch")
     mapped = jax.shard_map(own, mesh=mesh, in_specs=specs, out_specs=specs[0], check_vma=False)
     return mapped(shared, batch)
-
-
-def gather(array: np.ndarray) -> np.ndarray:
-    """Each process's array, stacked in their order."""
-    from jax.experimental import multihost_utils
-
-    with _same_program():
-        return np.asarray(multihost_utils.process_allgather(array))

@@ -15,6 +15,8 @@ from typing import NoReturn
 import jax
 import numpy as np
 
+from dtc_jax.jax_tools.distributed import coordinator_host
+
 _TOKEN = 16  # bytes by which the first process knows the others from strangers
 _PATIENCE = 5.0  # seconds for a step that takes one trip over the network
 # A host that has lost its power closes nothing. Its system is asked, and given up after 20 s.
@@ -42,7 +44,7 @@ class Lifeline:
     def _answer(self, gather: Callable[[np.ndarray], np.ndarray]) -> None:
         token, server, port = os.urandom(_TOKEN), None, 0
         with contextlib.suppress(OSError):
-            server = _listen(_first_host())
+            server = _listen(coordinator_host())
             port = server.getsockname()[1]
         with server or contextlib.nullcontext():
             gather(np.frombuffer(token + port.to_bytes(2), np.uint8))
@@ -60,7 +62,7 @@ class Lifeline:
         token, port = invitation[:_TOKEN], int.from_bytes(invitation[_TOKEN:])
         with contextlib.suppress(OSError):
             if port:
-                peer = socket.create_connection((_first_host(), port), _PATIENCE)
+                peer = socket.create_connection((coordinator_host(), port), _PATIENCE)
                 peer.sendall(token + jax.process_index().to_bytes(4))
                 self._keep(peer, 0)
         gather(np.array([len(self.peers)], np.uint8))
@@ -121,16 +123,6 @@ class Lifeline:
             self.watcher.join(_PATIENCE)  # the others are leaving too, which wakes it
         for peer in self.peers:
             peer.close()
-
-
-def _first_host() -> str:
-    """The host that was given to `jax.distributed.initialize`. JAX has no public name for it."""
-    try:
-        from jax._src.distributed import global_state
-
-        return global_state.coordinator_address.rpartition(":")[0].strip("[]")  # type: ignore[union-attr]
-    except (ImportError, AttributeError):
-        raise OSError("The coordinator's address is not known.") from None
 
 
 def _listen(host: str) -> socket.socket:

@@ -19,7 +19,7 @@ from dtc_jax.batch.scenarios import Columns, read_columns, tabulate, with_spot
 from dtc_jax.batch.team import Team, together
 from dtc_jax.contracts.base import Contract
 from dtc_jax.core.messages import counted
-from dtc_jax.core.percent import warn_user
+from dtc_jax.core.percent import warn_if_percent
 from dtc_jax.jax_tools.tracers import is_traced
 from dtc_jax.market.market import Market
 from dtc_jax.models.composition.base import Model
@@ -70,7 +70,7 @@ def price_batch(
         path = None if out is None else Path(os.path.realpath(Path(out).expanduser()))
         text = path is not None and is_csv(path)
         base, columns, table = tabulate(model, read_columns(scenarios))
-        warn_user(columns.given(table))
+        warn_if_percent(columns.given(table))
         problem = pose(base, contract, with_spot(market, columns), tol, rtol)
         if is_traced(problem):
             raise ValueError("price_batch cannot be traced. Use jax.vmap of dtc.price under jit.")

@@ -12,8 +12,9 @@ from jaxtyping import Array, Float
 
 from dtc_jax.calibration.problem.parameters import Schema, schema_of
 from dtc_jax.core.domains import POSITIVE, RATE, REAL, Domain, Interval
-from dtc_jax.core.fields import as_floats, check_value, replace
-from dtc_jax.core.percent import Given
+from dtc_jax.core.fields import replace
+from dtc_jax.core.percent import NamedValue
+from dtc_jax.core.validation import as_floats, check_value
 from dtc_jax.market.market import Market
 from dtc_jax.models.composition.base import Model
 from dtc_jax.pricing.problem import Problem
@@ -37,11 +38,11 @@ class Columns:
         market = replace(problem.market, **{name: given[name] for name in _MARKET if name in given})
         return problem._replace(model=self.schema.build(theta), market=market)
 
-    def given(self, table: np.ndarray) -> Iterator[Given]:
+    def given(self, table: np.ndarray) -> Iterator[NamedValue]:
         """Each column, and the size from which it looks like percent."""
         domains = _domains(self.schema)
         for name, column in zip(self.names, table.T, strict=True):
-            yield Given(f"The scenarios' {name}", column, domains[name].usual)
+            yield NamedValue(f"The scenarios' {name}", column, domains[name].usual)
 
 
 def _domains(schema: Schema) -> dict[str, Domain]:

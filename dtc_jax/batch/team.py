@@ -11,8 +11,9 @@ from typing import Any
 import jax
 import numpy as np
 
-from dtc_jax.batch.devices import gather, spread
+from dtc_jax.batch.devices import spread
 from dtc_jax.batch.lifeline import Lifeline
+from dtc_jax.jax_tools.distributed import gather
 
 _MESSAGE = 2048  # the most bytes of an error that reach the others
 

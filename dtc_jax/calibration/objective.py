@@ -15,7 +15,7 @@ from dtc_jax.calibration.problem.least_squares import Goal
 from dtc_jax.calibration.problem.parameters import Theta, schema_of
 from dtc_jax.calibration.starts import off_the_edge
 from dtc_jax.chains.chain import Chain
-from dtc_jax.core.percent import warn_user
+from dtc_jax.core.percent import warn_if_percent
 from dtc_jax.jax_tools.derivatives import nan_derivative, with_value
 from dtc_jax.jax_tools.lapack import pinv
 from dtc_jax.jax_tools.products import matmul
@@ -44,7 +44,7 @@ class Objective(eqx.Module):
     def __init__(self, model: Model | type[Model], chain: Chain, **options: Any) -> None:
         model = prepare(model, chain)
         self._goal, self._places = settle(model, chain, **options).goal(model, chain)
-        warn_user(fractions(model, options.get("fixed", ()), options.get("robust")))
+        warn_if_percent(fractions(model, options.get("fixed", ()), options.get("robust")))
         region = self._goal.region
         self.start = region.schema.chart.encode(off_the_edge(region, region.schema.flatten(model)))
 

@@ -16,9 +16,9 @@ from dtc_jax.calibration.problem.parameters import Schema, schema_of
 from dtc_jax.calibration.problem.quotes import tabulate, tighten
 from dtc_jax.chains.chain import Chain
 from dtc_jax.core.domains import NON_NEGATIVE, POSITIVE, REAL
-from dtc_jax.core.fields import as_floats, check_value
 from dtc_jax.core.messages import quote
-from dtc_jax.core.percent import Given
+from dtc_jax.core.percent import NamedValue
+from dtc_jax.core.validation import as_floats, check_value
 from dtc_jax.models.composition.base import Model
 
 Fixed = Mapping[str, Any] | Iterable[str] | str
@@ -123,15 +123,15 @@ def settle(
     return Options(_weights(chain, weights), low, high, anchor, pull, bend, bool(feller), listed)
 
 
-def fractions(model: Model, fixed: Fixed, robust: float | None) -> Iterator[Given]:
+def fractions(model: Model, fixed: Fixed, robust: float | None) -> Iterator[NamedValue]:
     """Of the options that `settle` has passed, those that could have been written in percent."""
     if robust is not None:
-        yield Given("robust", robust, USUAL_ROBUST)
+        yield NamedValue("robust", robust, USUAL_ROBUST)
     domains = {field.name: field.domain for field in schema_of(model).fields}
     for name, value in fixed.items() if isinstance(fixed, Mapping) else ():
         domain = domains.get(name) or domains.get(str(name).rpartition("[")[0])
         if domain is not None and value is not None:
-            yield Given(f"fixed[{name!r}]", value, domain.usual)
+            yield NamedValue(f"fixed[{name!r}]", value, domain.usual)
 
 
 def _limits(schema: Schema, theta: Floats, fixed: Fixed, bounds: Bounds) -> tuple[Floats, Floats]:

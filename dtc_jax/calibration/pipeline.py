@@ -16,10 +16,10 @@ from dtc_jax.calibration.solvers.search import Outcome, Progress, Rival, Search
 from dtc_jax.calibration.starts import at_the_money, scatter
 from dtc_jax.chains.chain import Chain
 from dtc_jax.core.domains import Interval
-from dtc_jax.core.fields import check_value
 from dtc_jax.core.messages import counted
-from dtc_jax.core.percent import warn_user
+from dtc_jax.core.percent import warn_if_percent
 from dtc_jax.core.precision import require_x64
+from dtc_jax.core.validation import check_value
 from dtc_jax.jax_tools.tracers import is_traced
 from dtc_jax.models.composition.base import Model
 from dtc_jax.pricing.problem import expect
@@ -88,7 +88,7 @@ def calibrate(
     options = settle(
         start, chain, fixed, bounds, weights, robust, prior, prior_weight, feller, also
     )
-    warn_user(fractions(start, fixed, robust))
+    warn_if_percent(fractions(start, fixed, robust))
     for name, count, most in (("starts", starts, _MOST_STARTS), ("max_steps", max_steps, 10**9)):
         if count is not None and not (isinstance(count, int | np.integer) and 1 <= count <= most):
             raise ValueError(f"{name} must be a whole number from 1 to {most}, but is {count!r}.")

@@ -17,9 +17,9 @@ from dtc_jax.calibration.problem.parameters import schema_of
 from dtc_jax.chains.chain import Chain
 from dtc_jax.contracts.base import Contract
 from dtc_jax.core.domains import POSITIVE
-from dtc_jax.core.fields import as_floats, check_value
 from dtc_jax.core.messages import counted
 from dtc_jax.core.precision import require_x64
+from dtc_jax.core.validation import as_floats, check_value
 from dtc_jax.jax_tools.products import matmul
 from dtc_jax.market.market import Market
 from dtc_jax.pricing.valuation import price

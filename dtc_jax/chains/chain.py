@@ -14,9 +14,9 @@ from dtc_jax.array_types import Flags, Floats
 from dtc_jax.chains.arbitrage import find_arbitrage
 from dtc_jax.chains.black import otm_price, otm_vol
 from dtc_jax.core.domains import NON_NEGATIVE, POSITIVE
-from dtc_jax.core.fields import as_floats, check_value, joint_shape
 from dtc_jax.core.files import atomic_write
 from dtc_jax.core.messages import counted, quote
+from dtc_jax.core.validation import as_floats, check_value, joint_shape
 from dtc_jax.market.market import Market
 
 if TYPE_CHECKING:

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from dtc_jax.core.domains import NON_NEGATIVE, POSITIVE, REAL
-from dtc_jax.core.fields import check_value
 from dtc_jax.core.messages import quote
+from dtc_jax.core.validation import check_value
 from dtc_jax.market.curve import Curve
 
 if TYPE_CHECKING:

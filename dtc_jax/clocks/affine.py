@@ -14,7 +14,7 @@ from dtc_jax.clocks.cojumps import CoJumps, bounded, jump_transform
 from dtc_jax.clocks.shifts import shift_total
 from dtc_jax.core.domains import CORRELATION, NON_NEGATIVE, REAL, VOL_OF_VOL
 from dtc_jax.core.fields import parameter, replace
-from dtc_jax.jax_tools.elementary import safe_sqrt
+from dtc_jax.jax_tools.derivatives import safe_sqrt
 from dtc_jax.numerics.ode.accuracy import attainable_accuracy, meets_accuracy
 from dtc_jax.numerics.ode.stiff import solve_stiff
 

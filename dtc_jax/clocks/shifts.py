@@ -4,7 +4,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from dtc_jax.array_types import Scalar, Values
-from dtc_jax.jax_tools.elementary import safe_sqrt
+from dtc_jax.jax_tools.derivatives import safe_sqrt
 
 
 def shift_root(variance: Scalar, move: Scalar) -> Scalar:

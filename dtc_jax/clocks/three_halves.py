@@ -11,7 +11,8 @@ from dtc_jax.clocks.base import Clock, Time
 from dtc_jax.clocks.shifts import shift_root
 from dtc_jax.core.domains import CORRELATION, NON_NEGATIVE, POSITIVE_VOL_OF_VOL
 from dtc_jax.core.fields import parameter, replace
-from dtc_jax.jax_tools.elementary import exprel, inverse, sqrt
+from dtc_jax.jax_tools.elementary import inverse, sqrt
+from dtc_jax.numerics.special.exprel import exprel
 from dtc_jax.numerics.special.kummer import log_kummer
 
 

@@ -7,7 +7,8 @@ import jax.numpy as jnp
 from jaxtyping import Array, Complex, Float
 
 from dtc_jax.array_types import Scalar, Values
-from dtc_jax.core.fields import Checked, as_floats, replace
+from dtc_jax.core.fields import Checked, replace
+from dtc_jax.core.validation import as_floats
 from dtc_jax.jax_tools.elementary import inverse
 
 

@@ -10,7 +10,7 @@ from jaxtyping import Array, Float
 
 from dtc_jax.array_types import Scalar, Values
 from dtc_jax.contracts.base import Contract, Fixings, StrikeContract
-from dtc_jax.core.domains import NON_NEGATIVE, Interval, namespace
+from dtc_jax.core.domains import NON_NEGATIVE, Interval, array_namespace
 from dtc_jax.core.fields import replace, term
 
 MAX_PERIODS = 1024
@@ -29,7 +29,7 @@ class _OnReturns(Contract):
         )
 
     def dates(self) -> Float[Array, "dates ..."]:
-        xp = namespace(self.start, self.maturity)
+        xp = array_namespace(self.start, self.maturity)
         return xp.stack(xp.broadcast_arrays(self.start, self.maturity))
 
     def settle(self, seen: Fixings) -> Float[Array, "..."]:

@@ -12,9 +12,9 @@ from dtc_jax.array_types import Values
 from dtc_jax.contracts.base import StrikeContract
 from dtc_jax.contracts.realized import RealizedContract
 from dtc_jax.contracts.vanilla import Call, DigitalCall
-from dtc_jax.core.domains import NON_NEGATIVE, VARIANCE, VOLATILITY, Fractions
+from dtc_jax.core.domains import NON_NEGATIVE, VARIANCE, VOLATILITY, FractionInterval
 from dtc_jax.core.fields import term
-from dtc_jax.jax_tools.elementary import safe_sqrt
+from dtc_jax.jax_tools.derivatives import safe_sqrt
 
 _HISTORY = ("maturity", "elapsed", "accrued_variance")
 _NO_CAP = 1e8  # no variance comes near this volatility's square, and a larger one might overflow
@@ -102,7 +102,7 @@ class DoubleDigital(CorridorContract):
 
 
 @dataclasses.dataclass(frozen=True)
-class _Cap(Fractions):
+class _Cap(FractionInterval):
     """An upper limit, which may be infinite."""
 
     def contains(self, x: Float[Array, "..."]) -> Bool[Array, "..."]:

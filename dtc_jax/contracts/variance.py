@@ -11,7 +11,7 @@ from dtc_jax.array_types import Values
 from dtc_jax.contracts.realized import RealizedContract
 from dtc_jax.core.domains import NON_NEGATIVE, VARIANCE
 from dtc_jax.core.fields import term
-from dtc_jax.jax_tools.elementary import safe_sqrt
+from dtc_jax.jax_tools.derivatives import safe_sqrt
 
 
 class VarianceContract(RealizedContract):

@@ -12,7 +12,7 @@ from jaxtyping import Array, Bool, Float
 from dtc_jax.jax_tools import lapack
 
 
-def namespace(*values: Any) -> Any:
+def array_namespace(*values: Any) -> Any:
     """NumPy for host values, so that checking them compiles nothing; otherwise `jax.numpy`."""
     return np if all(isinstance(x, np.ndarray | np.generic | float) for x in values) else jnp
 
@@ -55,7 +55,7 @@ class Interval(Domain):
 
 
 @dataclasses.dataclass(frozen=True)
-class Fractions(Interval):
+class FractionInterval(Interval):
     """An interval for a quantity that people often state in percent."""
 
     usual: float = 2.0
@@ -71,7 +71,7 @@ class Covariance(Domain):
     """Matrices whose symmetric part is positive semidefinite."""
 
     def contains(self, x: Float[Array, "n n"]) -> Bool[Array, ""]:
-        xp = namespace(x)
+        xp = array_namespace(x)
         finite = xp.isfinite(x).all()
         x = xp.where(finite, x, 0.0)
         x = (x + x.T) / 2
@@ -90,7 +90,7 @@ class Stable(Domain):
     """Matrices with no eigenvalue in the open right half-plane."""
 
     def contains(self, x: Float[Array, "n n"]) -> Bool[Array, ""]:
-        xp = namespace(x)
+        xp = array_namespace(x)
         finite = xp.isfinite(x).all()
         x = xp.where(finite, x, 0.0)
         slack = _rounding(x)
@@ -108,10 +108,10 @@ NON_NEGATIVE = Interval(0.0)
 POSITIVE = Interval(0.0, open_low=True)
 CORRELATION = Interval(-1.0, 1.0)
 
-RATE = Fractions(usual=0.25)
-LOG_JUMP = Fractions()
-VOLATILITY = VARIANCE = Fractions(0.0)
-POSITIVE_VOLATILITY = Fractions(0.0, open_low=True)
-VOL_OF_VOL = Fractions(0.0, usual=30.0)  # the 3/2 model's is often near 10
+RATE = FractionInterval(usual=0.25)
+LOG_JUMP = FractionInterval()
+VOLATILITY = VARIANCE = FractionInterval(0.0)
+POSITIVE_VOLATILITY = FractionInterval(0.0, open_low=True)
+VOL_OF_VOL = FractionInterval(0.0, usual=30.0)  # the 3/2 model's is often near 10
 POSITIVE_VOL_OF_VOL = dataclasses.replace(VOL_OF_VOL, open_low=True)
 SIGNED_VOL_OF_VOL = dataclasses.replace(VOL_OF_VOL, low=-math.inf)

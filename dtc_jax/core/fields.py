@@ -6,42 +6,20 @@ a harmless stand-in, which keeps NaN out of the gradients of its neighbours.
 
 import dataclasses
 import functools
-import re
 from collections.abc import Iterator
 from typing import Any, NamedTuple, TypeVar
 
 import equinox as eqx
 import jax
-import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool
 
 from dtc_jax.array_types import Values
 from dtc_jax.core.domains import REAL, Domain
-from dtc_jax.core.percent import Given, warn_user
+from dtc_jax.core.percent import NamedValue, warn_if_percent
+from dtc_jax.core.validation import as_floats, check_value, joint_shape
 from dtc_jax.jax_tools.tracers import is_traced
 
 Tree = TypeVar("Tree", bound="Checked")
-
-
-def as_floats(value: Any) -> Any:
-    """A float array. Host values stay on the host, where a pricer can see them under `jit`.
-
-    Anything else comes back as it is, for `Checked.check` to name.
-    """
-    if isinstance(value, jax.Array):
-        return value.astype(float) if value.dtype.kind in "iub" else value
-    if isinstance(value, list | tuple) and is_traced(value):
-        return jnp.asarray(value, float)
-    try:
-        array = np.asarray(value)
-    except (TypeError, ValueError):
-        return value
-    if array.dtype.kind not in "fiub":
-        return value
-    array = array.astype(np.float64)
-    array.flags.writeable = False
-    return array
 
 
 def parameter(
@@ -103,31 +81,12 @@ def unchecked(cls: type[Tree], **fields: Any) -> Tree:
     return tree
 
 
-def named_leaves(tree: Any) -> dict[str, Any]:
-    """The arrays in a tree, by names such as "kappa" or "clocks.variance.rho"."""
-    return {
-        re.sub(r"\['(.*?)'\]", r".\1", jax.tree_util.keystr(path)).lstrip("."): leaf
-        for path, leaf in jax.tree.leaves_with_path(tree)
-    }
-
-
-def entries(tree: Any, leading: int = 0) -> dict[str, Any]:
-    """Each number in a tree, by names such as "M[0,1]". The first `leading` axes are kept."""
-    found = {}
-    for name, leaf in named_leaves(tree).items():
-        array = np.asarray(leaf)
-        for index in np.ndindex(array.shape[leading:]):
-            label = f"{name}[{','.join(map(str, index))}]" if index else name
-            found[label] = array[..., *index][()]
-    return found
-
-
 class Checked(eqx.Module):
     """An immutable pytree that checks its fields when built, but never when unflattened."""
 
     def __check_init__(self) -> None:
         self.check()
-        warn_user(self._given())
+        warn_if_percent(self._percent_candidates())
 
     def __repr__(self) -> str:
         fields = (f"{f.name}={_show(getattr(self, f.name))}" for f in dataclasses.fields(self))
@@ -152,11 +111,11 @@ class Checked(eqx.Module):
             if not is_traced(holds) and not np.all(holds):
                 raise ValueError(f"{owner}: {message}.")
 
-    def _given(self) -> Iterator[Given]:
+    def _percent_candidates(self) -> Iterator[NamedValue]:
         """This one's own numbers. Those of its parts were looked at when they were built."""
         for name, spec in specs(type(self)).items():
             if spec and not isinstance(value := getattr(self, name), Checked):
-                yield Given(f"{type(self).__name__}.{name}", value, spec.domain.usual)
+                yield NamedValue(f"{type(self).__name__}.{name}", value, spec.domain.usual)
 
     def terms(self) -> dict[str, Values]:
         """The fields that broadcast, by full name."""
@@ -166,24 +125,6 @@ class Checked(eqx.Module):
             for name, spec in specs(type(self)).items()
             if spec and spec.shape is None and not isinstance(fields[name], Checked)
         }
-
-
-def named_domains(tree: Checked) -> dict[str, Domain]:
-    """The domain of each array in a tree, by the names of `named_leaves`."""
-
-    def visit(node: Any) -> Any:
-        if not isinstance(node, Checked):
-            return REAL
-        changes = {}
-        for name, spec in specs(type(node)).items():
-            value = getattr(node, name)
-            if spec is None or isinstance(value, Checked):
-                changes[name] = jax.tree.map(visit, value, is_leaf=lambda x: isinstance(x, Checked))
-            else:
-                changes[name] = spec.domain
-        return replace(node, **changes)
-
-    return named_leaves(visit(tree))
 
 
 def _show(value: Any) -> str:
@@ -199,88 +140,3 @@ def _show(value: Any) -> str:
 def _parts(value: Any) -> list[Checked]:
     found = jax.tree.leaves(value, is_leaf=lambda x: isinstance(x, Checked))
     return [part for part in found if isinstance(part, Checked)]
-
-
-def check_value(
-    name: str, value: Any, domain: Domain, shape: tuple[int | None, ...] | None = None
-) -> None:
-    """Raises `ValueError`, naming the field, its value and its range."""
-    value = as_floats(value)
-    if not isinstance(value, jax.Array | np.ndarray) or not jnp.issubdtype(
-        value.dtype, jnp.floating
-    ):
-        raise ValueError(f"{name} must be a real number or an array of them, but is {value!r:.80}.")
-    if shape == () and value.ndim:
-        raise ValueError(
-            f"{name} must be one number, but has shape {value.shape}. "
-            "For many models at once, use jax.vmap."
-        )
-    if shape and not _fits(value.shape, shape):
-        wanted = str(shape).replace("None", "n")
-        raise ValueError(f"{name} must have shape {wanted}, but has shape {value.shape}.")
-    if is_traced(value):
-        return
-    host: Any = np.asarray(value)
-    inside = domain.contains(host)
-    if inside.all():
-        return
-    if inside.ndim == 0:
-        raise ValueError(f"{name} must be {domain}, but is {host.tolist()}.")
-    index = tuple(np.argwhere(~inside)[0].tolist())
-    raise ValueError(f"{name} must be {domain}, but is {host[index]} at index {list(index)}.")
-
-
-def _fits(actual: tuple[int, ...], wanted: tuple[int | None, ...]) -> bool:
-    if len(actual) != len(wanted):
-        return False
-    free = {n for n, size in zip(actual, wanted, strict=True) if size is None}
-    fixed = all(size in (None, n) for n, size in zip(actual, wanted, strict=True))
-    return fixed and len(free) <= 1 and 0 not in free
-
-
-def shape_of(value: Values) -> tuple[int, ...]:
-    """`np.shape`, without its dispatch, which is slow beside a price."""
-    return value.shape if hasattr(value, "shape") else np.shape(value)
-
-
-_broadcast = functools.lru_cache(maxsize=256)(np.broadcast_shapes)
-
-
-def joint_shape(named: dict[str, Values]) -> tuple[int, ...]:
-    """The shape that the arrays broadcast to, or an error that names them."""
-    shapes = tuple(map(shape_of, named.values()))
-    try:
-        return _broadcast(*shapes)
-    except ValueError:
-        listed = ", ".join(f"{name} {x}" for name, x in zip(named, shapes, strict=True) if x)
-        raise ValueError(
-            f"These shapes do not broadcast: {listed}. "
-            "For a grid, give one of them an axis of its own, as in maturity[:, None]."
-        ) from None
-
-
-def screen(tree: Tree) -> tuple[Tree, Bool[Array, "..."]]:
-    """The tree with 1 in place of each value outside its domain, and where it was valid."""
-    valid = jnp.asarray(True)
-
-    def visit(node: Any) -> Any:
-        nonlocal valid
-        if not isinstance(node, Checked):
-            return node
-        changes = {}
-        for name, spec in specs(type(node)).items():
-            value = getattr(node, name)
-            if spec is None or isinstance(value, Checked):
-                changes[name] = jax.tree.map(visit, value, is_leaf=lambda x: isinstance(x, Checked))
-                continue
-            value = jnp.asarray(value, float)
-            inside = spec.domain.contains(jax.lax.stop_gradient(value))
-            inside = inside if spec.shape is None else inside.all()
-            changes[name] = jnp.where(inside, value, 1.0)
-            valid = valid & inside
-        node = replace(node, **changes)
-        for holds, _ in node.rules():
-            valid = valid & holds
-        return node
-
-    return visit(tree), valid

@@ -34,10 +34,12 @@ def quote(value: object, width: int = 60) -> str:
     return f"{text[:width]}..."
 
 
-def respell(message: str, rules: Mapping[str, str | Callable[[re.Match[str]], str]]) -> str:
+def replace_unquoted(
+    message: str, rules: Mapping[str, str | Callable[[re.Match[str]], str]]
+) -> str:
     """The message with each pattern replaced as by `re.sub`, except inside what it quotes.
 
-    >>> print(respell("The file's 'spot' is not the spot.", {"spot": "--spot"}))
+    >>> print(replace_unquoted("The file's 'spot' is not the spot.", {"spot": "--spot"}))
     The file's 'spot' is not the --spot.
     """
 

@@ -30,7 +30,7 @@ class PercentWarning(UserWarning):
     """
 
 
-class Given(NamedTuple):
+class NamedValue(NamedTuple):
     """A value, under the name by which the user knows it, and the size that is unusual for it."""
 
     name: str
@@ -38,7 +38,7 @@ class Given(NamedTuple):
     limit: float
 
 
-def doubts(values: Iterable[Given]) -> str:
+def percent_message(values: Iterable[NamedValue]) -> str:
     """Two sentences on each concrete value that is unusually large, or nothing."""
     found = []
     for name, value, limit in values:
@@ -51,13 +51,13 @@ def doubts(values: Iterable[Given]) -> str:
     return " ".join(found)
 
 
-def warn_user(values: Iterable[Given]) -> None:
+def warn_if_percent(values: Iterable[NamedValue]) -> None:
     """Gives one warning, at the line that called the caller, unless this package is at work.
 
     What the package builds, even through a user's own `parts` or `guess`, comes from a fit, a file,
     quotes, or values that have had their warning. Only the stack tells those from a user's line.
     """
-    if not (text := doubts(values)):
+    if not (text := percent_message(values)):
         return
     above = [frame for frame, _ in traceback.walk_stack(sys._getframe())][2:]
     if any(frame.f_code.co_filename.startswith(_PACKAGE) for frame in above):

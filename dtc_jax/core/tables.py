@@ -5,7 +5,9 @@ from typing import TYPE_CHECKING, Any
 import equinox as eqx
 import numpy as np
 
-from dtc_jax.core.fields import Checked, entries, joint_shape
+from dtc_jax.core.fields import Checked
+from dtc_jax.core.leaves import entries
+from dtc_jax.core.validation import joint_shape
 from dtc_jax.jax_tools.tracers import is_traced
 
 if TYPE_CHECKING:

@@ -8,6 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
+from dtc_jax.array_types import RealArray
+
 A = TypeVar("A")
 T = TypeVar("T")
 
@@ -79,3 +81,8 @@ def _nan_derivative_jvp(
     return _nan_derivative(*primals), jax.lax.custom_linear_solve(
         lambda t: t, tangents[0], mark, symmetric=True
     )
+
+
+def safe_sqrt(x: RealArray) -> RealArray:
+    """√x of a real x ≥ 0, with a zero derivative at 0 in place of an infinite one."""
+    return jnp.where(x > 0, jnp.sqrt(jnp.where(x > 0, x, 1.0)), 0.0)

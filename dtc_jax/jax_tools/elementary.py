@@ -18,7 +18,7 @@ from dtc_jax.jax_tools.materialize import materialize
 
 _SIN = [(-1) ** n / math.factorial(2 * n + 1) for n in range(8)]
 _COS = [(-1) ** n / math.factorial(2 * n) for n in range(9)]
-_ATANH = [1 / (2 * n + 1) for n in range(11)]
+ATANH_SERIES = [1 / (2 * n + 1) for n in range(11)]
 # π/2 in two parts. The first has 33 bits, so its product with a quadrant number is exact.
 _HALF_PI = 1.5707963267341256, 6.077100506506192e-11
 _ROOT_HALF_BITS = 0x3FE6A09E667F3BCD
@@ -32,12 +32,12 @@ def polynomial(x: Any, coefficients: Sequence[Any]) -> Any:
     return total
 
 
-def norm2(z: ComplexArray) -> RealArray:
+def abs2(z: ComplexArray) -> RealArray:
     """|z|², which needs no square root."""
     return z.real**2 + z.imag**2
 
 
-def times(z: ComplexArray, factor: Any) -> ComplexArray:
+def multiply(z: ComplexArray, factor: Any) -> ComplexArray:
     """z·factor. XLA would make a real factor complex, and spend twice the arithmetic on it."""
     if jnp.iscomplexobj(factor):
         return z * factor
@@ -53,7 +53,7 @@ def inverse(z: ComplexArray) -> ComplexArray:
 def _inverse(z: ComplexArray) -> ComplexArray:
     if z.dtype != jnp.complex128:
         return 1 / z
-    scale = 1 / norm2(z)  # one real division, where XLA's guard against overflow takes several
+    scale = 1 / abs2(z)  # one real division, where XLA's guard against overflow takes several
     return lax.complex(z.real * scale, -z.imag * scale)
 
 
@@ -76,7 +76,7 @@ def _log(x: RealArray) -> RealArray:
     m = lax.bitcast_convert_type(bits - (power << 52), jnp.float64)  # between √½ and √2
     t = (m - 1) / (m + 1)
     value = power.astype(jnp.int32).astype(x.dtype) * math.log(2) + 2 * t * polynomial(
-        t * t, _ATANH
+        t * t, ATANH_SERIES
     )
     return jnp.where(x < jnp.inf, value, x)  # 0 gives −709, which exp takes back to about 0
 
@@ -89,7 +89,7 @@ def _angle(z: ComplexArray) -> RealArray:
     tangent = jnp.where(two, 1.0, jnp.where(one, math.tan(math.pi / 8), 0.0))
     t = (low - tangent * high) / (high + tangent * low + 1e-300)
     angle = jnp.where(two, math.pi / 4, jnp.where(one, math.pi / 8, 0.0))
-    angle = angle + t * polynomial(-t * t, _ATANH)
+    angle = angle + t * polynomial(-t * t, ATANH_SERIES)
     angle = lax.select(y > x, math.pi / 2 - angle, angle)
     angle = lax.select(z.real < 0, math.pi - angle, angle)
     return lax.select(z.imag < 0, -angle, angle)
@@ -102,7 +102,7 @@ def _exp_parts(z: ComplexArray) -> tuple[RealArray, RealArray]:
 
 
 def _sqrt_parts(z: ComplexArray) -> tuple[RealArray, RealArray]:
-    large = jnp.sqrt((jnp.sqrt(norm2(z)) + abs(z.real)) / 2)
+    large = jnp.sqrt((jnp.sqrt(abs2(z)) + abs(z.real)) / 2)
     small = z.imag / (2 * large + 1e-300)
     right = z.real >= 0
     signed = lax.select(z.imag < 0, -large, large)
@@ -127,25 +127,4 @@ def _holomorphic(
 
 exp = _holomorphic(_exp_parts, jnp.exp, lambda z, f: f)
 sqrt = _holomorphic(_sqrt_parts, jnp.sqrt, lambda z, f: inverse(f) / 2)
-log = _holomorphic(lambda z: (_log(norm2(z)) / 2, _angle(z)), jnp.log, lambda z, f: inverse(z))
-
-
-def exprel(z: ComplexArray, exp_z: ComplexArray) -> ComplexArray:
-    """(e^z − 1)/z, given e^z, with its limit at 0."""
-    small = norm2(z) < 0.05**2
-    series = polynomial(jnp.where(small, z, 0.0), [1 / math.factorial(n + 1) for n in range(8)])
-    return jnp.where(small, series, (exp_z - 1) * inverse(jnp.where(small, 1.0, z)))
-
-
-def logrel(y: ComplexArray, one_plus_y: ComplexArray) -> ComplexArray:
-    """log(1 + y)/y, with its limit at 0. The caller gives 1 + y free of cancellation."""
-    small = norm2(y) < 0.1**2
-    scale = inverse(jnp.where(small, 2 + y, y))
-    t = jnp.where(small, y * scale, 0.0)
-    series = 2 * polynomial(t * t, _ATANH[:6])
-    return scale * jnp.where(small, series, log(jnp.where(small, 1.0, one_plus_y)))
-
-
-def safe_sqrt(x: RealArray) -> RealArray:
-    """√x of a real x ≥ 0, with a zero derivative at 0 in place of an infinite one."""
-    return jnp.where(x > 0, jnp.sqrt(jnp.where(x > 0, x, 1.0)), 0.0)
+log = _holomorphic(lambda z: (_log(abs2(z)) / 2, _angle(z)), jnp.log, lambda z, f: inverse(z))

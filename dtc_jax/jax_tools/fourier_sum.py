@@ -14,7 +14,7 @@ from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir
 from jaxtyping import Array, Complex, Float
 
-from dtc_jax.jax_tools.elementary import exp, times
+from dtc_jax.jax_tools.elementary import exp, multiply
 from dtc_jax.jax_tools.materialize import materialize
 
 _GROUP = 8
@@ -81,7 +81,7 @@ def _turn(angle: Angles) -> Complex[Array, "rows width"]:
 
 def _factors(weight: Angles, angle: Angles, first: Offsets) -> tuple[Array, Array]:
     """Arrays whose product at [:, i] and [:, j] is weight·exp(−i·angle·(first + 8i + j))."""
-    z, lead = _turn(angle), materialize(times(_turn(angle * first), weight))
+    z, lead = _turn(angle), materialize(multiply(_turn(angle * first), weight))
     return lead[:, None] * _powers(materialize(z**_GROUP)), _powers(z)
 
 

@@ -53,7 +53,7 @@ def dynamic_sum(term: Callable[[Int[Array, ""]], T], count: Int[Array, ""]) -> T
     return jax.tree.unflatten(jax.tree.structure(shapes), flat)
 
 
-def when(needed: Bool[Array, ""], compute: Callable[[], T]) -> T:
+def compute_if(needed: Bool[Array, ""], compute: Callable[[], T]) -> T:
     """`compute()` if needed, else zeros. Unlike `lax.cond`, it skips under `vmap` too."""
     return dynamic_sum(lambda _: compute(), needed)
 

@@ -51,7 +51,7 @@ def _is_on_host(array: Array) -> bool:
 
 
 @functools.partial(jax.jit, static_argnums=(0, 1, 4, 5))
-def deliver(
+def call_packed(
     program: Callable[..., Any], fallback: bool, floats: Array, others: list, tree: Any, shapes: Any
 ) -> Any:
     """`program(problem, fallback)`, on the fields of a parcel."""

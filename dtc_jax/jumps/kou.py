@@ -11,7 +11,13 @@ from dtc_jax.core.fields import parameter
 from dtc_jax.jax_tools.elementary import inverse
 from dtc_jax.jumps.base import JumpLaw, is_plain
 from dtc_jax.jumps.tempered_stable import UP_RATE
-from dtc_jax.numerics.special.damping import Damper, on_domain, power_series, tails, tilted_rates
+from dtc_jax.numerics.special.damping import (
+    Damping,
+    per_tail,
+    power_series,
+    restrict_to_domain,
+    tilted_rates,
+)
 
 PROBABILITY = Interval(0.0, 1.0)
 
@@ -35,16 +41,16 @@ class KouJumps(JumpLaw):
     def exponent(self, p: ComplexArray, s: ComplexArray) -> ComplexArray:
         a = tilted_rates(self.eta_up, self.eta_down, p, s)
         p, reach = jnp.broadcast_to(p, a.shape), inverse(a)
-        share = tails(self.p_up, 1 - self.p_up, a)
-        mean = tails(1 / (self.eta_up - 1), -1 / (self.eta_down + 1), a)  # of exp(J) − 1
+        share = per_tail(self.p_up, 1 - self.p_up, a)
+        mean = per_tail(1 / (self.eta_up - 1), -1 / (self.eta_down + 1), a)  # of exp(J) − 1
         value = p * (1 - p) * abs(mean) * reach
         if not is_plain(s):
-            damper, rate = Damper.at(a, s), tails(self.eta_up, self.eta_down, a)
-            x = damper.small * reach * reach
+            damping, rate = Damping.at(a, s), per_tail(self.eta_up, self.eta_down, a)
+            x = damping.series_s * reach * reach
             series = value + 2 * rate * reach * power_series(x, -1.0)
-            transform = math.sqrt(math.pi) * rate * inverse(damper.root) * wofz(1j * damper.z)
-            value = jnp.where(damper.far, series, p * mean + 1 - transform)
-        return on_domain((share * value).sum(0), a, s)
+            transform = math.sqrt(math.pi) * rate * inverse(damping.root) * wofz(1j * damping.z)
+            value = jnp.where(damping.use_series, series, p * mean + 1 - transform)
+        return restrict_to_domain((share * value).sum(0), a, s)
 
     @property
     def sector(self) -> float:

@@ -14,7 +14,13 @@ from dtc_jax.core.domains import NON_NEGATIVE, REAL, Interval
 from dtc_jax.core.fields import parameter
 from dtc_jax.jax_tools.elementary import exp, inverse, log, sqrt
 from dtc_jax.jumps.base import JumpLaw, is_plain
-from dtc_jax.numerics.special.damping import SERIES_TERMS, Damper, node_sum, on_domain, tilted_rates
+from dtc_jax.numerics.special.damping import (
+    SERIES_TERMS,
+    Damping,
+    node_sum,
+    restrict_to_domain,
+    tilted_rates,
+)
 
 #: No β meets the rule below unless α > 1/2.
 STEEPNESS = Interval(0.5, open_low=True)
@@ -48,16 +54,18 @@ class NIGJumps(JumpLaw):
         forward = (2 * self.beta + 1) / (rest + jnp.sqrt((up - 1) * (down + 1)))
         value = p * (forward - (2 * self.beta + p) * inverse(rest + root))
         if not is_plain(s):
-            damper = Damper.at(a, s, together=True)
-            series = value + root * _series(a, damper.small[0])
-            value = jnp.where(damper.far[0], series, p * forward - rest - self._damped(damper))
-        return on_domain(self.delta * value, a, s)
+            damping = Damping.at(a, s, together=True)
+            series = value + root * _series(a, damping.series_s[0])
+            value = jnp.where(
+                damping.use_series[0], series, p * forward - rest - self._damped(damping)
+            )
+        return restrict_to_domain(self.delta * value, a, s)
 
     @property
     def sector(self) -> float:
         return math.pi / 4
 
-    def _damped(self, damper: Damper) -> ComplexArray:
+    def _damped(self, damping: Damping) -> ComplexArray:
         """What takes the place of −√(α² − (β + p)²) once exp(−sx²) damps the jumps."""
 
         def undamped(log_a: ComplexArray) -> ComplexArray:
@@ -66,12 +74,12 @@ class NIGJumps(JumpLaw):
             sinh = sqrt(cosh - 1) * sqrt(cosh + 1)
             return cosh * sinh * log(cosh + sinh) * (4 * self.alpha / math.pi)
 
-        value = damper.mean(undamped) + damper.saddle(lambda w: self._saddle(damper, w))
+        value = damping.mean(undamped) + damping.saddle(lambda w: self._saddle(damping, w))
         # Here the ray of `_saddle` would graze a second branch point. No contour comes this way.
-        blocked = damper.has_saddle & ((damper.turn * damper.root).real < -damper.root.real)
+        blocked = damping.has_saddle & ((damping.rotation * damping.root).real < -damping.root.real)
         return jnp.where(blocked, jnp.nan, value).sum(0)
 
-    def _saddle(self, damper: Damper, w: ComplexArray) -> ComplexArray:
+    def _saddle(self, damping: Damping, w: ComplexArray) -> ComplexArray:
         """A tail is a mixture of exponentials of rate a + λ, with weight √(λ(λ + 2α))/π. This adds
         up their saddle terms along λ = ±2i√s·y, turned to where the integrand falls fast."""
         angle = jnp.angle(lax.stop_gradient(w))
@@ -80,13 +88,13 @@ class NIGJumps(JumpLaw):
 
         def term(node: Array, weight: Array) -> ComplexArray:
             y = ray * node
-            rate = damper.turn * damper.root * y
+            rate = damping.rotation * damping.root * y
             return weight * sqrt(rate) * sqrt(rate + 2 * self.alpha) * exp(-y * (y + 2 * w))
 
         t = np.arange(-2.9, 4.0, 0.075)
         nodes = np.exp(t - np.exp(-t))
         total = node_sum(term, (nodes, 0.075 * nodes * (1 + np.exp(-t))), like=w)
-        return total * ray * damper.turn * (2 / math.sqrt(math.pi))
+        return total * ray * damping.rotation * (2 / math.sqrt(math.pi))
 
 
 def _series(a: ComplexArray, s: ComplexArray) -> ComplexArray:

@@ -8,16 +8,17 @@ from jax.scipy.special import gammaln
 from dtc_jax.array_types import ComplexArray, RealArray, Scalar
 from dtc_jax.core.domains import NON_NEGATIVE, POSITIVE, Interval
 from dtc_jax.core.fields import parameter
-from dtc_jax.jax_tools.elementary import exp, exprel, inverse, log, logrel
+from dtc_jax.jax_tools.elementary import exp, inverse, log
 from dtc_jax.jumps.base import JumpLaw, is_plain
 from dtc_jax.numerics.special.damping import (
-    Damper,
+    Damping,
     gaussian_mean,
-    on_domain,
+    per_tail,
     power_series,
-    tails,
+    restrict_to_domain,
     tilted_rates,
 )
+from dtc_jax.numerics.special.exprel import exprel, logrel
 
 #: The forward is finite only if upward jumps thin out faster than exp(−x).
 UP_RATE = Interval(1.0, open_low=True)
@@ -54,8 +55,8 @@ class TemperedStableJumps(JumpLaw):
 
     def _exponent(self, p: ComplexArray, s: ComplexArray, envelope: bool) -> ComplexArray:
         a = tilted_rates(self.M, self.G, p, s)
-        rate, Y = tails(self.M, self.G, a), tails(self.Y_up, self.Y_down, a)
-        step = tails(-1.0, 1.0, a) / rate
+        rate, Y = per_tail(self.M, self.G, a), per_tail(self.Y_up, self.Y_down, a)
+        step = per_tail(-1.0, 1.0, a) / rate
         weight = jnp.exp(gammaln(2 - Y) + Y * jnp.log(rate))
 
         # Each tail gives weight·(p·cumulant(1) − cumulant(p)) at s = 0.
@@ -64,12 +65,12 @@ class TemperedStableJumps(JumpLaw):
         log_u = y * logrel(y, u)
         cumulant = _cumulant(u, log_u, Y)
         if not is_plain(s):
-            damper = Damper.at(a, s)
-            x = damper.small * inverse(a * a)
+            damping = Damping.at(a, s)
+            x = damping.series_s * inverse(a * a)
             series = cumulant - exp(Y * log_u) * power_series(x, Y)
-            cumulant = jnp.where(damper.far, series, _damped(damper, rate, Y, weight))
+            cumulant = jnp.where(damping.use_series, series, _damped(damping, rate, Y, weight))
         forward = _cumulant(1 + step, step * logrel(step + 0j, 1 + step + 0j), Y).real
-        weight = weight * tails(self.C_up, self.C_down, a)
+        weight = weight * per_tail(self.C_up, self.C_down, a)
         if envelope:
             # Below Y = −1 the sizes cluster, and ξ circles a centre as it does for normal jumps.
             mass = 1 / jnp.where(Y < -1, Y * (Y - 1), 1.0)
@@ -78,7 +79,7 @@ class TemperedStableJumps(JumpLaw):
         value = p * (weight * forward).sum() - (weight * cumulant).sum(0)
         if envelope:
             value = value - radius - 1j * jnp.clip(value.imag, -radius, radius)
-        return on_domain(value, a, s)
+        return restrict_to_domain(value, a, s)
 
 
 def _cumulant(u: ComplexArray, log_u: ComplexArray, Y: RealArray) -> ComplexArray:
@@ -94,7 +95,7 @@ def _cumulant(u: ComplexArray, log_u: ComplexArray, Y: RealArray) -> ComplexArra
     )
 
 
-def _damped(damper: Damper, rate: RealArray, Y: RealArray, weight: RealArray) -> ComplexArray:
+def _damped(damping: Damping, rate: RealArray, Y: RealArray, weight: RealArray) -> ComplexArray:
     """What takes the place of `_cumulant` once exp(−sx²) damps the jumps."""
 
     def undamped(log_a: ComplexArray) -> ComplexArray:
@@ -102,7 +103,7 @@ def _damped(damper: Damper, rate: RealArray, Y: RealArray, weight: RealArray) ->
         return _cumulant(exp(log_u), log_u, Y)
 
     def saddle(w: ComplexArray) -> ComplexArray:
-        scale = Y * log(damper.root / 2) + (1 + Y) * damper.turn * (math.pi / 2)
+        scale = Y * log(damping.root / 2) + (1 + Y) * damping.rotation * (math.pi / 2)
         return gaussian_mean(lambda x: exp(scale - (1 + Y) * log(x)), w)
 
-    return damper.mean(undamped) + damper.saddle(saddle) * (math.sqrt(math.pi) / weight)
+    return damping.mean(undamped) + damping.saddle(saddle) * (math.sqrt(math.pi) / weight)

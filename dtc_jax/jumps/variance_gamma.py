@@ -9,9 +9,9 @@ import jax.numpy as jnp
 from dtc_jax.array_types import ComplexArray, Scalar
 from dtc_jax.core.domains import POSITIVE, POSITIVE_VOLATILITY, REAL
 from dtc_jax.core.fields import parameter
-from dtc_jax.jax_tools.elementary import logrel
 from dtc_jax.jumps.base import JumpLaw, is_plain
 from dtc_jax.jumps.tempered_stable import TemperedStableJumps
+from dtc_jax.numerics.special.exprel import logrel
 
 
 def variance_gamma_rules(sigma: Scalar, nu: Scalar, theta: Scalar) -> Iterator[tuple[Any, str]]:

@@ -11,7 +11,7 @@ from dtc_jax.array_types import Scalar, Values, Vector
 from dtc_jax.core.domains import NON_NEGATIVE, RATE
 from dtc_jax.core.fields import Checked, parameter, replace
 from dtc_jax.core.messages import counted
-from dtc_jax.core.percent import Given
+from dtc_jax.core.percent import NamedValue
 from dtc_jax.jax_tools.tracers import is_traced
 
 
@@ -34,11 +34,11 @@ class Curve(Checked):
         yield len(self.times) == len(self.rates), f"it has {times} but {rates}"
         yield (self.times[1:] > self.times[:-1]).all(), "times must increase, with no repeats"
 
-    def _given(self) -> Iterator[Given]:
+    def _percent_candidates(self) -> Iterator[NamedValue]:
         # A single dividend makes a large yield over a few days, but takes little off the forward.
         if not is_traced(self):
             large = abs(np.multiply(self.rates, self.times)) >= 0.1
-            yield Given("Curve.rates", np.asarray(self.rates)[large], RATE.usual)
+            yield NamedValue("Curve.rates", np.asarray(self.rates)[large], RATE.usual)
 
     def integral(self, t: Values) -> Float[Array, "..."]:
         """Minus the logarithm of the discount factor at time `t`."""

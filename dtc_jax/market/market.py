@@ -6,8 +6,9 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from dtc_jax.array_types import Scalar, Values, Vector
-from dtc_jax.core.domains import POSITIVE, RATE, namespace
-from dtc_jax.core.fields import Checked, as_floats, check_value, replace, term
+from dtc_jax.core.domains import POSITIVE, RATE, array_namespace
+from dtc_jax.core.fields import Checked, replace, term
+from dtc_jax.core.validation import as_floats, check_value
 from dtc_jax.market.curve import Curve
 
 
@@ -38,7 +39,7 @@ class Market(Checked):
         check_value("forwards", forwards, POSITIVE, (len(times),))
         check_value("discounts", discounts, POSITIVE, (len(times),))
         spot, times, forwards, discounts = map(as_floats, (spot, times, forwards, discounts))
-        xp = namespace(spot, times, forwards, discounts)
+        xp = array_namespace(spot, times, forwards, discounts)
         rates = -xp.log(discounts) / times
         yields = rates - xp.log(forwards / spot) / times
         return cls(spot, Curve(times, rates), Curve(times, yields))

@@ -9,7 +9,7 @@ import numpy as np
 from jaxtyping import Array, Complex
 
 from dtc_jax.array_types import ComplexArray
-from dtc_jax.jax_tools.elementary import inverse, norm2
+from dtc_jax.jax_tools.elementary import abs2, inverse
 
 Matrices = Complex[Array, "n n ..."]
 
@@ -42,7 +42,7 @@ def invert(a: Matrices) -> tuple[Matrices, ComplexArray]:
         # Column k is now the first, as each is dropped once it is cleared.
         pivot, chosen = work[k], jnp.full(a.shape[2:], k)
         for i in range(k + 1, n):
-            better = norm2(work[i, 0]) > norm2(pivot[0])
+            better = abs2(work[i, 0]) > abs2(pivot[0])
             pivot, chosen = jnp.where(better[None], work[i], pivot), jnp.where(better, i, chosen)
         work = jnp.where(row == chosen[None, None], work[None, k], work)
         determinant *= jnp.where(chosen == k, pivot[0], -pivot[0])

@@ -6,7 +6,7 @@ import numpy as np
 
 from dtc_jax.array_types import Values
 from dtc_jax.contracts.base import Contract
-from dtc_jax.core.fields import joint_shape
+from dtc_jax.core.validation import joint_shape
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -10,8 +10,9 @@ from jaxtyping import Array, Float
 from dtc_jax.array_types import Values
 from dtc_jax.contracts.forward import ForwardStart
 from dtc_jax.contracts.vanilla import Call, Put
-from dtc_jax.core.fields import as_floats, joint_shape, screen
+from dtc_jax.core.masking import mask_invalid
 from dtc_jax.core.precision import require_x64
+from dtc_jax.core.validation import as_floats, joint_shape
 from dtc_jax.jax_tools.derivatives import nan_derivative
 from dtc_jax.market.market import Market
 from dtc_jax.numerics.special.black import total_vol
@@ -49,7 +50,7 @@ def implied_vol(price: Values, contract: Option, market: Market) -> Float[Array,
 @jax.jit
 def _invert(price: Values, contract: Option, market: Market) -> Float[Array, "..."]:
     inputs = price + sum((contract.terms() | market.terms()).values())
-    (contract, a), (market, b) = screen(contract), screen(market)
+    (contract, a), (market, b) = mask_invalid(contract), mask_invalid(market)
     start = contract.start if isinstance(contract, ForwardStart) else None
     tenor = contract.maturity if start is None else contract.maturity - start
     valid = a & b & (tenor > 0) & (contract.strike > 0) & jnp.isfinite(price)

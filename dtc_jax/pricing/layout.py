@@ -11,7 +11,7 @@ import numpy as np
 from jaxtyping import Array, Bool, Int, Shaped
 
 from dtc_jax.array_types import Values
-from dtc_jax.core.fields import shape_of
+from dtc_jax.core.validation import shape_of
 from dtc_jax.jax_tools.tracers import is_traced
 
 _ROW_COST = 80  # a row's transform takes about as long as this many strikes

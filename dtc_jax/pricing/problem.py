@@ -10,8 +10,9 @@ from jaxtyping import Array, Bool, Float
 from dtc_jax.array_types import Values
 from dtc_jax.contracts.base import Contract
 from dtc_jax.core.domains import POSITIVE
-from dtc_jax.core.fields import as_floats, check_value, joint_shape, screen
+from dtc_jax.core.masking import mask_invalid
 from dtc_jax.core.precision import require_x64
+from dtc_jax.core.validation import as_floats, check_value, joint_shape
 from dtc_jax.jax_tools.tracers import is_traced
 from dtc_jax.market.market import Market
 from dtc_jax.models.composition.base import Model
@@ -38,9 +39,9 @@ class Problem(NamedTuple):
     def screened(self) -> tuple["Problem", Bool[Array, "..."]]:
         """The problem with a `tol`, and with stand-ins for values outside their domains; and where
         it had none."""
-        model, a = screen(self.model)
-        contract, b = screen(self.contract)
-        market, c = screen(self.market)
+        model, a = mask_invalid(self.model)
+        contract, b = mask_invalid(self.contract)
+        market, c = mask_invalid(self.market)
         valid = jnp.broadcast_to(a & b & c, self.layout.shape)
         tol = self.tol
         if tol is None:  # a transform that is solved numerically limits what can be asked for

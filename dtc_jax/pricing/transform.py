@@ -9,9 +9,10 @@ import numpy as np
 from jaxtyping import Array, Bool, Complex
 
 from dtc_jax.array_types import Values
-from dtc_jax.core.domains import NON_NEGATIVE, REAL, namespace
-from dtc_jax.core.fields import as_floats, check_value, joint_shape, screen
+from dtc_jax.core.domains import NON_NEGATIVE, REAL, array_namespace
+from dtc_jax.core.masking import mask_invalid
 from dtc_jax.core.precision import require_x64
+from dtc_jax.core.validation import as_floats, check_value, joint_shape
 from dtc_jax.jax_tools.tracers import is_traced
 from dtc_jax.models.composition.base import Model, is_real
 from dtc_jax.pricing.problem import expect
@@ -36,7 +37,7 @@ def characteristic_function(
     check_value("maturity", maturity, NON_NEGATIVE)
     z, w = ((jnp if is_traced(x) else np).asarray(x, complex) for x in (z, w))
     for name, x in (("z", z), ("w", w)):
-        check_value(f"|{name}|", namespace(x).abs(x), REAL)
+        check_value(f"|{name}|", array_namespace(x).abs(x), REAL)
     maturity = as_floats(maturity)
     joint_shape({"z": z, "w": w, "maturity": maturity})
     phi, exists = _transform(model, z, w, maturity)
@@ -53,7 +54,7 @@ def characteristic_function(
 def _transform(
     model: Model, z: Complex[Array, "..."], w: Complex[Array, "..."], maturity: Values
 ) -> tuple[Complex[Array, "..."], Bool[Array, "..."]]:
-    model, valid = screen(model)
+    model, valid = mask_invalid(model)
     p, s, tau = jnp.broadcast_arrays(1j * z, -1j * w, jnp.asarray(maturity, float))
     valid &= NON_NEGATIVE.contains(tau) & jnp.isfinite(p + s)
     p, s, tau = (jnp.where(valid, x, 0.5) for x in (p, s, tau))

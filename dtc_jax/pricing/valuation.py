@@ -16,7 +16,7 @@ from dtc_jax.contracts.base import Contract, Fixings
 from dtc_jax.core.messages import counted
 from dtc_jax.core.tables import Tabular
 from dtc_jax.jax_tools.derivatives import nan_derivative, with_derivative_order, with_value
-from dtc_jax.jax_tools.packing import deliver, pack
+from dtc_jax.jax_tools.packing import call_packed, pack
 from dtc_jax.jax_tools.tracers import is_traced, is_tracer
 from dtc_jax.market.market import Market
 from dtc_jax.models.composition.base import Model
@@ -98,11 +98,13 @@ def solve(program: Callable[..., Result], problem: Problem) -> tuple[Result, boo
     """
     parcel = pack(problem)
     if parcel is not None:
-        result = deliver(program, False, *parcel)
+        result = call_packed(program, False, *parcel)
         if not is_tracer(ok := result.ok) and np.asarray(ok).all():
             return result, False
     problem.check()
-    result = program(problem, fallback=True) if parcel is None else deliver(program, True, *parcel)
+    result = (
+        program(problem, fallback=True) if parcel is None else call_packed(program, True, *parcel)
+    )
     failed = not is_traced(result.ok) and not np.asarray(result.ok).all()
     if failed and parcel is not None:
         method_for(problem.contract).explain(problem)

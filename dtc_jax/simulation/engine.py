@@ -16,7 +16,7 @@ import numpy as np
 from jaxtyping import Array, Float, PRNGKeyArray
 
 from dtc_jax.array_types import Scalar
-from dtc_jax.core.fields import screen
+from dtc_jax.core.masking import mask_invalid
 from dtc_jax.core.precision import require_x64
 from dtc_jax.jax_tools.tracers import is_traced
 from dtc_jax.market.market import Market
@@ -203,7 +203,7 @@ def _start(model: Model, key: PRNGKeyArray, chunk: Any, paths: int) -> Any:
     key = jax.random.wrap_key_data(seed, impl="threefry2x32")
     zero = jnp.zeros(paths)
     # `astype` drops weak types, which would compile `_advance` a second time.
-    state = _clocks(screen(model)[0].parts()).start(paths)
+    state = _clocks(mask_invalid(model)[0].parts()).start(paths)
     state = jax.tree.map(lambda x: jnp.asarray(x).astype(jnp.result_type(x)), state)
     return key, jnp.zeros(()), zero, zero, state
 
@@ -218,14 +218,14 @@ def _count(steps: Any, now: Any, date: Any, xp: Any = jnp) -> Any:
 def _chosen_steps(model: Model, date: Scalar) -> Scalar:
     """The default steps to `date`, as the parts that hold just before it would have them."""
     model, date = underivable((model, date))
-    clocks = _clocks(screen(model)[0].parts().piece(date * (1 - 1e-9)))
+    clocks = _clocks(mask_invalid(model)[0].parts().piece(date * (1 - 1e-9)))
     return jnp.clip(clocks.steps(date), 1, MOST_STEPS)
 
 
 def _piece(model: Model, now: Scalar, date: Scalar) -> tuple[DTCModel, Scalar, Any]:
     """The model's parts from `now` to `date`, that date, and whether the model is valid."""
     model, date = underivable((model, date))
-    model, valid = screen(model)
+    model, valid = mask_invalid(model)
     return model.parts().piece(now), date, valid  # every knot is among the dates
 
 

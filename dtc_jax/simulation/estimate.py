@@ -12,8 +12,9 @@ from jaxtyping import Array, Float, PRNGKeyArray
 
 from dtc_jax.contracts.base import Contract, Fixings
 from dtc_jax.contracts.fourier import FourierPayoff
-from dtc_jax.core.fields import joint_shape, screen
+from dtc_jax.core.masking import mask_invalid
 from dtc_jax.core.tables import Tabular
+from dtc_jax.core.validation import joint_shape
 from dtc_jax.jax_tools.tracers import is_traced
 from dtc_jax.market.market import Market
 from dtc_jax.models.composition.base import Model
@@ -103,7 +104,7 @@ def _fitting(width: int, most: int) -> int:
 @functools.partial(jax.jit, static_argnames="paths")
 def _vix(model: Model, dates: Any, factors: list[Array], paths: int) -> Float[Array, "dates paths"]:
     """The state is simulated. Only the map from it to VIX² comes from the transform."""
-    floor, weights, _ = vix_squared(screen(model)[0].parts(), dates[:, None])
+    floor, weights, _ = vix_squared(mask_invalid(model)[0].parts(), dates[:, None])
     if len(factors) != weights.shape[-1]:
         raise ValueError("To simulate the VIX, give each clock's sampler a method factors(state).")
     square = floor + sum(weights[..., i] * factor for i, factor in enumerate(factors))
@@ -124,7 +125,7 @@ def _tally(
     `seen` has one column a path, and the log of spot over forward in place of the spot.
     """
     contract, market = underivable((contract, market))
-    (contract, valid), (market, valid_market) = screen(contract), screen(market)
+    (contract, valid), (market, valid_market) = mask_invalid(contract), mask_invalid(market)
     shape = tally[1].shape
     dates, places = (
         x.reshape(len(x), *[1] * (len(shape) + 1 - x.ndim), *x.shape[1:])

@@ -9,8 +9,9 @@ from jaxtyping import Array, Float, PRNGKeyArray
 
 from dtc_jax.array_types import Values
 from dtc_jax.core.domains import NON_NEGATIVE
-from dtc_jax.core.fields import as_floats, check_value, joint_shape, screen
+from dtc_jax.core.masking import mask_invalid
 from dtc_jax.core.messages import counted
+from dtc_jax.core.validation import as_floats, check_value, joint_shape
 from dtc_jax.market.market import Market
 from dtc_jax.models.composition.base import Model
 from dtc_jax.simulation.engine import (
@@ -86,7 +87,7 @@ def simulate(
 
 @jax.jit
 def _observe(seen: Snapshot, times: Values, places: Any, market: Market) -> Paths:
-    market, valid = screen(market)
+    market, valid = mask_invalid(market)
     forward, valid = market.forward(times), valid & NON_NEGATIVE.contains(times)
     places = jnp.broadcast_to(places, forward.shape)
     log_price, *others = (jnp.where(valid, x[:, places], jnp.nan) for x in seen[:4])

@@ -6,12 +6,10 @@ import subprocess
 import sys
 from pathlib import Path
 
-import jax
 import numpy as np
 import pytest
 
 from dtc_jax.cli.display import output
-from dtc_jax.jax_tools import compilation_cache as cache
 
 
 def test_tables_align_and_spell_out_escapes(capsys):
@@ -44,32 +42,6 @@ def test_files_are_written_when_the_reader_of_the_output_has_left(tmp_path):
 def test_json_is_strict(capsys):
     output.print_json({"x": np.array([1.0, np.nan, -np.inf]), "day": np.datetime64("2026-03-13")})
     assert json.loads(capsys.readouterr().out) == {"x": [1.0, None, None], "day": "2026-03-13"}
-
-
-@pytest.mark.parametrize(
-    ("enabled", "chosen", "blocked", "ours"),
-    [(True, None, False, True), (True, "x", False, False), (False, None, False, False),
-     (True, None, True, False)],
-)  # fmt: skip
-def test_the_cache_folder(tmp_path, monkeypatch, enabled, chosen, blocked, ours):
-    settings = {"jax_enable_compilation_cache": enabled, "jax_compilation_cache_dir": chosen}
-    fake = type("Config", (), {"values": settings, "update": settings.__setitem__})
-    monkeypatch.setattr(cache, "jax", type("Jax", (), {"config": fake}))
-    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
-    if blocked:
-        (tmp_path / "dtc-jax").write_text("a file is in the way")
-    cache.enable()
-    assert settings["jax_compilation_cache_dir"] == (str(tmp_path / "dtc-jax") if ours else chosen)
-    assert (tmp_path / "dtc-jax").is_dir() == ours
-    assert set(settings) <= set(jax.config.values)
-
-
-def test_the_cache_drops_its_oldest_programs_only(tmp_path):
-    for age, name in enumerate(["new-cache", "middle-cache", "old-cache", "notes.txt"]):
-        (tmp_path / name).write_bytes(b"12345")
-        os.utime(tmp_path / name, (100 - age, 100 - age))
-    cache.trim(tmp_path, limit=12)
-    assert {path.name for path in tmp_path.iterdir()} == {"new-cache", "middle-cache", "notes.txt"}
 
 
 def start(tmp_path, line, *options):

@@ -1,6 +1,5 @@
 import jax
 import jax.numpy as jnp
-import mpmath
 import numpy as np
 import pytest
 
@@ -26,15 +25,6 @@ WIDE[:4] = [1, -1, 1j, -1j]
 def test_agrees_with_numpy(name, points):
     got, want = jax.jit(getattr(elementary, name))(points), getattr(np, name)(points)
     np.testing.assert_allclose(got, want, rtol=2e-15)
-
-
-def test_ratios_are_accurate_on_both_sides_of_their_series():
-    z = np.logspace(-12, -0.5, 200) * np.exp(1j * np.arange(200))
-    with mpmath.workdps(40):
-        exprel = [complex(mpmath.expm1(x) / x) for x in z]
-        logrel = [complex(mpmath.log1p(x) / x) for x in z]
-    np.testing.assert_allclose(jax.jit(elementary.exprel)(z, np.exp(z)), exprel, rtol=1e-14)
-    np.testing.assert_allclose(jax.jit(elementary.logrel)(z, 1 + z), logrel, rtol=1e-14)
 
 
 @pytest.mark.parametrize("kernel", [by_horner, by_matrix])

@@ -11,7 +11,7 @@ from dtc_jax.calibration.problem.instruments import Target
 from dtc_jax.calibration.problem.parameters import Theta
 from dtc_jax.calibration.problem.quotes import Quotes, Table
 from dtc_jax.calibration.problem.smile import Smile, smile
-from dtc_jax.core.fields import screen
+from dtc_jax.core.masking import mask_invalid
 from dtc_jax.jax_tools.products import matmul
 
 
@@ -47,7 +47,7 @@ class Goal(NamedTuple):
         self, theta: Theta, exact: bool, careful: bool = True
     ) -> tuple[Smile, Bool[Array, ""]]:
         """The model's volatilities, and whether it keeps to its domain and rules."""
-        model, lawful = screen(self.region.schema.build(theta))
+        model, lawful = mask_invalid(self.region.schema.build(theta))
         quotes = self.quotes._replace(live=self.quotes.live & lawful)
         return smile(model.parts(), quotes, exact, careful), lawful
 

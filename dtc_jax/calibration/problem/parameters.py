@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from dtc_jax.core.domains import REAL, Covariance, Domain, Interval, namespace
+from dtc_jax.core.domains import REAL, Covariance, Domain, Interval, array_namespace
 from dtc_jax.core.fields import Checked, specs
 from dtc_jax.jax_tools.tracers import is_tracer
 from dtc_jax.models.composition.base import Model
@@ -43,14 +43,14 @@ class Chart:
     scale: np.ndarray
 
     def encode(self, theta: Theta) -> Theta:
-        return namespace(theta).arcsinh((theta - self.origin) / self.scale)
+        return array_namespace(theta).arcsinh((theta - self.origin) / self.scale)
 
     def decode(self, x: Theta) -> Theta:
-        return self.origin + self.scale * namespace(x).sinh(x)
+        return self.origin + self.scale * array_namespace(x).sinh(x)
 
     def slope(self, theta: Theta) -> Theta:
         """dθ/dx."""
-        return namespace(theta).hypot(theta - self.origin, self.scale)
+        return array_namespace(theta).hypot(theta - self.origin, self.scale)
 
 
 @jax.tree_util.register_static

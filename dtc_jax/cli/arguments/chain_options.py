@@ -20,7 +20,7 @@ from dtc_jax.chains.reading import read_chain
 from dtc_jax.chains.settings import CHOICES, ChainWarning
 from dtc_jax.cli.arguments import values
 from dtc_jax.cli.display import output
-from dtc_jax.core.messages import respell
+from dtc_jax.core.messages import replace_unquoted
 
 Reading: TypeAlias = dict[str, Any]
 ChainFiles: TypeAlias = Annotated[
@@ -130,7 +130,7 @@ def in_flags(message: str) -> str:
             return spellings[value == "False"]
         return f"{spellings[0]} " + re.sub(r'["{}]', "", value).replace(": ", "=")
 
-    return respell(message, {r"`(\w+)(?:=([^`]*))?`": flag})
+    return replace_unquoted(message, {r"`(\w+)(?:=([^`]*))?`": flag})
 
 
 def load_chain(files: list[Path], reading: Reading) -> Chain:

@@ -8,7 +8,7 @@ from dtc_jax.cli.arguments import catalog, request, values
 from dtc_jax.cli.arguments.request import Source
 from dtc_jax.core.domains import REAL
 from dtc_jax.core.fields import Spec, specs
-from dtc_jax.core.messages import respell
+from dtc_jax.core.messages import replace_unquoted
 
 _NUMBER = Spec(REAL, (), "")
 
@@ -86,4 +86,4 @@ def in_flags(message: str) -> str:
         r"pass the class": "give the model's name",
         r"See fit.resolved, and consider": "Consider",
     }
-    return respell(message, flags)
+    return replace_unquoted(message, flags)

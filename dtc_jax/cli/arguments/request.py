@@ -11,7 +11,8 @@ from dtc_jax.calibration.storage import load
 from dtc_jax.cli.arguments import catalog, terms, values
 from dtc_jax.cli.display import output
 from dtc_jax.core.domains import POSITIVE, RATE, REAL
-from dtc_jax.core.fields import check_value, specs
+from dtc_jax.core.fields import specs
+from dtc_jax.core.validation import check_value
 from dtc_jax.market.market import Market
 from dtc_jax.models.composition.base import Model
 from dtc_jax.models.composition.piecewise import Piecewise

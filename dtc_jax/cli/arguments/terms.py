@@ -12,7 +12,7 @@ import typer
 from dtc_jax.cli.arguments import catalog, values
 from dtc_jax.cli.display.output import listing
 from dtc_jax.contracts.base import Contract, StrikeContract
-from dtc_jax.core.fields import check_value
+from dtc_jax.core.validation import check_value
 
 _HELP = {
     "maturity": "time left: years, or 30d, 2w, 6m",

@@ -10,7 +10,7 @@ import numpy as np
 
 from dtc_jax.cli.display.output import warn
 from dtc_jax.core.fields import Spec
-from dtc_jax.core.percent import Given, PercentWarning, doubts
+from dtc_jax.core.percent import NamedValue, PercentWarning, percent_message
 
 MAX_CONTRACTS = 100_000
 _PER_YEAR = {"d": Decimal(365), "w": Decimal(365) / 7, "m": Decimal(12), "y": Decimal(1)}
@@ -105,5 +105,5 @@ def spell(value: Any, digits: int = 6) -> str:
 
 def warn_of_percentage(name: str, value: Any, limit: float) -> None:
     """Warns of a finite value so large that it was probably meant in percent."""
-    if text := doubts([Given(name, value, limit)]):
+    if text := percent_message([NamedValue(name, value, limit)]):
         warnings.warn(text, PercentWarning, stacklevel=1)  # from one line, so that none repeats

@@ -15,7 +15,7 @@ from dtc_jax.cli.arguments.terms import Grid, build_grid, with_terms
 from dtc_jax.cli.display import output, plots
 from dtc_jax.cli.display.output import AsCsv, AsJson, Columns
 from dtc_jax.contracts.variance import Swap
-from dtc_jax.core import fields
+from dtc_jax.core import leaves
 from dtc_jax.core.messages import counted
 from dtc_jax.market.market import Market
 from dtc_jax.models.composition.base import Model
@@ -165,7 +165,7 @@ def _slopes(risk: sensitivities.Greeks) -> dict[str, Any]:
 
 def entries(model: Model, leading: int = 0) -> dict[str, Any]:
     """Each number in a model, by the name that a fit gives it."""
-    return {n.removeprefix("model."): x for n, x in fields.entries(model, leading).items()}
+    return {n.removeprefix("model."): x for n, x in leaves.entries(model, leading).items()}
 
 
 def _document(model: Model, grid: Grid, results: list[dict[str, Any]]) -> dict[str, Any]:

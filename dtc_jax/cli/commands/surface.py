@@ -14,8 +14,8 @@ from dtc_jax.cli.display import output, plots
 from dtc_jax.cli.display.output import AsCsv, AsJson
 from dtc_jax.contracts.vanilla import Call, Put
 from dtc_jax.core.domains import POSITIVE
-from dtc_jax.core.fields import check_value
 from dtc_jax.core.messages import counted
+from dtc_jax.core.validation import check_value
 from dtc_jax.market.market import Market
 from dtc_jax.models.composition.base import Model
 from dtc_jax.pricing.implied import implied_vol

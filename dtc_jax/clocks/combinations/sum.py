@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from dtc_jax.array_types import ComplexArray, Scalar
 from dtc_jax.clocks.base import Clock, Factors, State, Time, side_by_side
 from dtc_jax.core.fields import replace
-from dtc_jax.jax_tools.elementary import safe_sqrt
+from dtc_jax.jax_tools.derivatives import safe_sqrt
 
 
 def _as_tuple(value: Any) -> Any:

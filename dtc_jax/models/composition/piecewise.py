@@ -12,15 +12,11 @@ import numpy as np
 
 from dtc_jax.array_types import Values, Vector
 from dtc_jax.core.domains import POSITIVE, REAL
-from dtc_jax.core.fields import (
-    as_floats,
-    check_value,
-    named_domains,
-    named_leaves,
-    parameter,
-    screen,
-)
-from dtc_jax.core.percent import Given
+from dtc_jax.core.fields import parameter
+from dtc_jax.core.leaves import named_domains, named_leaves
+from dtc_jax.core.masking import mask_invalid
+from dtc_jax.core.percent import NamedValue
+from dtc_jax.core.validation import as_floats, check_value
 from dtc_jax.jax_tools.tracers import is_traced
 from dtc_jax.models.composition.base import Model
 from dtc_jax.models.composition.chained import Chained
@@ -82,7 +78,9 @@ class Piecewise(Model):
             shape = (len(self.times), *np.shape(leaves[name]))
             check_value(f"Piecewise.changes[{name!r}]", values, REAL, shape)
         if is_traced(self):
-            lawful = jax.vmap(lambda i: screen(self._after(i))[1])(jnp.arange(len(self.times)))
+            lawful = jax.vmap(lambda i: mask_invalid(self._after(i))[1])(
+                jnp.arange(len(self.times))
+            )
             yield lawful.all(), "each piece must keep to its model's domain"
             return
         for i, time in enumerate(self.times):
@@ -96,10 +94,10 @@ class Piecewise(Model):
         later = tuple(self._after(i).parts() for i in range(len(self.times)))
         return Chained(first.clocks, first.jumps, times=self.times, later=later)
 
-    def _given(self) -> Iterator[Given]:
+    def _percent_candidates(self) -> Iterator[NamedValue]:
         domains = named_domains(self.model)
         for name, values in self.changes.items():
-            yield Given(f"Piecewise.changes[{name!r}]", values, domains[name].usual)
+            yield NamedValue(f"Piecewise.changes[{name!r}]", values, domains[name].usual)
 
     def _after(self, knot: Any) -> Model:
         xp = jnp if is_traced(knot, self.changes) else np

@@ -16,14 +16,14 @@ from dtc_jax.jax_tools.derivatives import with_value
 from dtc_jax.jax_tools.products import matmul
 from dtc_jax.jumps.base import PLAIN
 from dtc_jax.models.composition.base import DTCModel
-from dtc_jax.numerics.richardson import to_zero
+from dtc_jax.numerics.richardson import extrapolation_weights
 
 WINDOW = 30 / 365
 
 # Im log M(iu)/u is even in u and free of cancellation, so its limit is extrapolated in u².
 _U = 0.5 ** np.arange(3, 8)
-_BEST = to_zero(_U**2) / _U
-_EXCESS = _BEST - np.append(0.0, to_zero(_U[1:] ** 2)) / _U
+_BEST = extrapolation_weights(_U**2) / _U
+_EXCESS = _BEST - np.append(0.0, extrapolation_weights(_U[1:] ** 2)) / _U
 
 
 class VixSquared(NamedTuple):

@@ -15,7 +15,7 @@ import numpy as np
 from jax.scipy.special import gammaln
 from jaxtyping import Array, Complex, Float
 
-from dtc_jax.jax_tools.elementary import inverse, norm2, sqrt
+from dtc_jax.jax_tools.elementary import abs2, inverse, sqrt
 from dtc_jax.jax_tools.lapack import solve
 from dtc_jax.numerics.ode.fractional_grid import DEGREE, interpolation, make_grid
 
@@ -57,7 +57,7 @@ def _solve(
 ) -> tuple[Complex[Array, "n 2"], Complex[Array, "n 2"]]:
     fixed = jax.lax.stop_gradient
     coarse, fine = (make_grid(size, scheme.layers) for size in (scheme.coarse, scheme.fine))
-    speed = jnp.sqrt(jnp.maximum(norm2(b), abs(b * b + 4 * q)))
+    speed = jnp.sqrt(jnp.maximum(abs2(b), abs(b * b + 4 * q)))
     borders = np.sqrt(np.multiply(scheme.layers[1:], scheme.layers[:-1]))
     layer = (fixed(speed)[:, None] > scheme.width * borders[None]).sum(axis=1)
 

@@ -9,8 +9,9 @@ from jax.custom_derivatives import SymbolicZero
 from jaxtyping import Array, Float
 
 from dtc_jax.array_types import ComplexArray
-from dtc_jax.jax_tools.elementary import exp, exprel, inverse, logrel, norm2, sqrt, times
+from dtc_jax.jax_tools.elementary import abs2, exp, inverse, multiply, sqrt
 from dtc_jax.jax_tools.materialize import materialize
+from dtc_jax.numerics.special.exprel import exprel, logrel
 
 _STILL = 0.01  # below this, bτ and dτ take the series
 
@@ -40,34 +41,34 @@ def solve_riccati(
 def _closed_form(
     x: ComplexArray, b: ComplexArray, c: Array, tau: Array, start: ComplexArray | None
 ) -> tuple[ComplexArray, ComplexArray]:
-    x, b, c = times(x, tau), times(b, tau), c * tau  # from here on, time runs from 0 to 1
-    begin, cx = 0.0 if start is None else start, times(x, c)
-    d2 = materialize(b * b + times(cx, 4.0))
-    still = (norm2(b) < _STILL**2) & (norm2(d2) < _STILL**4)
+    x, b, c = multiply(x, tau), multiply(b, tau), c * tau  # from here on, time runs from 0 to 1
+    begin, cx = 0.0 if start is None else start, multiply(x, c)
+    d2 = materialize(b * b + multiply(cx, 4.0))
+    still = (abs2(b) < _STILL**2) & (abs2(d2) < _STILL**4)
 
     # In general B tends to a steady state at the rate d. All is even in d, so d = 0 is only a
     # removable singularity, which a step to the side avoids.
-    d = sqrt(jnp.where(still, 1.0, jnp.where(norm2(d2) < 1e-28, d2 + 2e-14, d2)))
+    d = sqrt(jnp.where(still, 1.0, jnp.where(abs2(d2) < 1e-28, d2 + 2e-14, d2)))
     falling = b.real >= 0
-    large = times(jnp.where(falling | still, d + b, d - b), 0.5)  # (d + b)(d − b) = 4cx
+    large = multiply(jnp.where(falling | still, d + b, d - b), 0.5)  # (d + b)(d − b) = 4cx
     ratio = x * inverse(large)
-    steady = jnp.where(falling, ratio, times(large, 1 / jnp.where(falling | still, 1.0, c)))
-    mean_rate = jnp.where(falling, large, times(ratio, c))  # (d + b)/2
+    steady = jnp.where(falling, ratio, multiply(large, 1 / jnp.where(falling | still, 1.0, c)))
+    mean_rate = jnp.where(falling, large, multiply(ratio, c))  # (d + b)/2
     decay = exp(-d)
     g = materialize(exprel(-d, decay))
     rise, w, slope = (begin - steady) * g, decay + mean_rate * g, x * g
     if start is not None:
-        w, slope = w + times(start, c) * g, slope + start * (1 - mean_rate * g)
+        w, slope = w + multiply(start, c) * g, slope + start * (1 - mean_rate * g)
 
     # Where b and d both vanish there is no steady state, but w has a short Taylor series.
     near = _series(x, jnp.where(still, b, 0.0), jnp.where(still, cx, 0.0), start)
     rise, slope = materialize(jnp.where(still, near[0], rise)), jnp.where(still, near[1], slope)
-    w = materialize(jnp.where(still, 1 + times(rise, c), w))
-    area = jnp.where(still, 0.0, steady) + rise * logrel(times(rise, c), w)
+    w = materialize(jnp.where(still, 1 + multiply(rise, c), w))
+    area = jnp.where(still, 0.0, steady) + rise * logrel(multiply(rise, c), w)
 
     real = (x.imag == 0) & (b.imag == 0) & (jnp.imag(begin) == 0)
     exploded = real & (abs(c) * abs(area.imag) > 1)  # w has crossed 0, so log w is off by iπ
-    return materialize(jnp.where(exploded, jnp.nan, times(area, tau))), materialize(
+    return materialize(jnp.where(exploded, jnp.nan, multiply(area, tau))), materialize(
         slope * inverse(w)
     )
 
@@ -81,7 +82,7 @@ def _series(
         derivatives.append(cx * derivatives[-2] - b * derivatives[-1])
     first = 2 if start is None else 1
     rise, slope = (
-        sum(times(value, 1 / math.factorial(n)) for n, value in enumerate(derivatives, order))
+        sum(multiply(value, 1 / math.factorial(n)) for n, value in enumerate(derivatives, order))
         for order in (first, first - 1)
     )
     return jnp.asarray(rise), jnp.asarray(slope)
@@ -97,7 +98,7 @@ def _jvp(
     x, b, c, _, _ = primals
     moving = [i for i, t in enumerate(tangents) if not isinstance(t, SymbolicZero | None)]
     area, end = _solve(*primals)
-    partials = {3: (end, x - (b + times(end, c)) * end)}  # in τ, by the equation itself
+    partials = {3: (end, x - (b + multiply(end, c)) * end)}  # in τ, by the equation itself
 
     if inputs := [i for i in moving if i != 3]:
 
@@ -113,7 +114,7 @@ def _jvp(
         partials |= zip(
             inputs, zip(*jax.vmap(along)(jnp.eye(len(inputs))), strict=True), strict=True
         )
-    slopes = [sum(times(partials[i][n], tangents[i]) for i in moving) for n in (0, 1)]
+    slopes = [sum(multiply(partials[i][n], tangents[i]) for i in moving) for n in (0, 1)]
     return (area, end), (jnp.asarray(slopes[0]), jnp.asarray(slopes[1]))
 
 

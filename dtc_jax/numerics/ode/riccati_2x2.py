@@ -17,7 +17,7 @@ from jax import lax
 from jaxtyping import Array, Float
 
 from dtc_jax.array_types import ComplexArray
-from dtc_jax.jax_tools.elementary import exp, inverse, log, norm2, polynomial, sqrt
+from dtc_jax.jax_tools.elementary import abs2, exp, inverse, log, polynomial, sqrt
 from dtc_jax.jax_tools.materialize import materialize, materialize_cotangent
 
 Symmetric = tuple[Any, Any, Any]  # entries 11, 12 and 22
@@ -84,8 +84,8 @@ def _exponential(
     way where all are 0. Each of the three cases takes the form that is sound there.
     """
     split = total * total - 4 * product  # (λ₁² − λ₂²)² = σ²δ²
-    tiny = (norm2(total) < 0.25**2) & (norm2(split) < 0.03**2)
-    close = ~tiny & (norm2(split) < 0.1**2 * norm2(total))
+    tiny = (abs2(total) < 0.25**2) & (abs2(split) < 0.03**2)
+    close = ~tiny & (abs2(split) < 0.1**2 * abs2(total))
 
     # The two roots of a quadratic, large and small: σ² and δ² if `close`, else λ₁² and λ₂².
     root = sqrt(jnp.where(tiny, 1.0, jnp.where(close, 4 * product, split)))
@@ -97,7 +97,7 @@ def _exponential(
     over_root = inverse(root)
 
     # Hyperbolic functions of each root λ, times e^{−λ}. A root near 0 takes its series, unscaled.
-    near = close | (norm2(small) < 0.06**2)
+    near = close | (abs2(small) < 0.06**2)
     second = sqrt(jnp.where(near, 1.0, small))
     fade1, fade2 = exp(-first), jnp.where(near, 1.0, exp(-second))
     odd2, even2 = (polynomial(jnp.where(near, small, 0.0), f[:6]) for f in (_ODD, _EVEN))
@@ -116,7 +116,7 @@ def _exponential(
     together = [one, one * odd2 - small * c3, one * even2 - small * c4, c3, c4]
     # If M rotates, λ₁ ≈ −λ₂ and the large root is δ: a phase, which is no growth to take out.
     spinning = close & (
-        2 * first.real**2 <= jnp.sqrt(norm2(lax.stop_gradient(small))) + small.real + 1e-12
+        2 * first.real**2 <= jnp.sqrt(abs2(lax.stop_gradient(small))) + small.real + 1e-12
     )
     undo = inverse(jnp.where(spinning, fade1, 1.0))
     together = [c * undo for c in together]

@@ -14,8 +14,8 @@ import numpy as np
 from jaxtyping import Array, Bool
 
 from dtc_jax.array_types import ComplexArray, RealArray
-from dtc_jax.jax_tools.elementary import log, norm2, polynomial
-from dtc_jax.jax_tools.loops import when
+from dtc_jax.jax_tools.elementary import abs2, log, polynomial
+from dtc_jax.jax_tools.loops import compute_if
 from dtc_jax.numerics.small_matrices import Matrices, identity, invert, product, transpose
 
 MAX_DOUBLINGS = 32
@@ -44,7 +44,7 @@ def solve_riccati_matrix(
 
     def double(flow: _Flow, k: Array) -> tuple[_Flow, None]:
         busy = (k < count) & ~jnp.isnan(flow.area)
-        new = when(busy.any(), lambda: _double(flow, real))
+        new = compute_if(busy.any(), lambda: _double(flow, real))
         return jax.tree.map(
             lambda a, b: jnp.where(jnp.broadcast_to(busy, a.shape), a, b), new, flow
         ), None
@@ -58,7 +58,7 @@ def solve_riccati_matrix(
 
 
 def _size(a: Matrices) -> RealArray:
-    return jnp.sqrt(norm2(jax.lax.stop_gradient(a)).sum(axis=(0, 1)))
+    return jnp.sqrt(abs2(jax.lax.stop_gradient(a)).sum(axis=(0, 1)))
 
 
 def _start(M: Matrices, S: Matrices, D: Matrices) -> _Flow:

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from dtc_jax.array_types import ComplexArray, RealArray
-from dtc_jax.jax_tools.elementary import exp, inverse, log, norm2, polynomial, sqrt
+from dtc_jax.jax_tools.elementary import abs2, exp, inverse, log, polynomial, sqrt
 from dtc_jax.numerics.ode.riccati import solve_riccati
 
 _SINH = [1 / (4**n * math.factorial(2 * n + 1)) for n in range(8)]  # sinh(√x/2)/(√x/2)
@@ -66,7 +66,7 @@ def integrate_along(
     """
     x, b, c = x * tau, b * tau, c * tau
     d2 = b * b + 4 * c * x
-    near = norm2(d2) < 1
+    near = abs2(d2) < 1
     root, spring = sqrt(jnp.where(near, 1.0, d2)), jnp.where(near, d2, 0.0)
     d = jnp.where(near, 0.0, root)
     last = jnp.where(near, polynomial(spring, _SINH), 1 - exp(-root))
@@ -79,7 +79,7 @@ def integrate_along(
     end = x * last * inverse(1 + bend * last)
     settled, final = f(jnp.stack([jnp.where(near, end, steady), end]))
     # A real path may stop short of a pole in f. Then the steady value is no guide.
-    guide = ~near & ((d.imag != 0) | (norm2(settled) < 100 * norm2(final)))
+    guide = ~near & ((d.imag != 0) | (abs2(settled) < 100 * abs2(final)))
     settled = jnp.where(guide, settled, 0.0)
 
     # Nodes crowd toward each end as closely as the nearest singularity does.

@@ -14,8 +14,8 @@ import numpy as np
 from jaxtyping import Array, Complex, Float
 
 from dtc_jax.array_types import RealArray
-from dtc_jax.jax_tools.elementary import norm2
-from dtc_jax.jax_tools.loops import when
+from dtc_jax.jax_tools.elementary import abs2
+from dtc_jax.jax_tools.loops import compute_if
 from dtc_jax.jax_tools.materialize import materialize
 from dtc_jax.numerics.small_matrices import Matrices, identity, invert, product
 
@@ -70,20 +70,20 @@ def solve_stiff(
 
     def attempt(now: _Progress) -> _Progress:
         jacobian = _jacobian(rate, now.y)
-        speed = jnp.sqrt(norm2(jacobian).sum(axis=(0, 1)))
+        speed = jnp.sqrt(abs2(jacobian).sum(axis=(0, 1)))
         # A solution at rest shows no error, yet its derivatives have a layer to resolve.
         h = jnp.minimum(jnp.minimum(now.step, now.left), jnp.maximum(0.7 / speed, 1 - now.left))
         h = fixed(jnp.where(now.left > 0, h, 0.0))
         change, excess = _step(rate, now.y, jacobian, h)
 
-        size = jnp.sqrt(norm2(fixed(now.y + change)))
-        error = (weights * jnp.sqrt(norm2(fixed(excess)))).sum(axis=0)
+        size = jnp.sqrt(abs2(fixed(now.y + change)))
+        error = (weights * jnp.sqrt(abs2(fixed(excess)))).sum(axis=0)
         allowed = tol * jnp.maximum((weights * size).sum(axis=0), 1.0)
         ratio = jnp.where(jnp.isfinite(error + allowed), error / allowed, jnp.inf)
         good = ratio <= 1
         step = h * jnp.clip(0.8 * ratio ** (-1 / _ORDER), 0.1, 5.0)
         # Ever shorter steps that each change y by much are closing in on a pole.
-        soaring = good & (norm2(change).sum(axis=0) > 0.1**2 * (size**2).sum(axis=0))
+        soaring = good & (abs2(change).sum(axis=0) > 0.1**2 * (size**2).sum(axis=0))
         least = jnp.where((now.y.imag == 0).all(axis=0), 0.02, 1e-3)
         lost = (soaring & (step < least * jnp.minimum(1 - now.left, now.left))) | ~(step > 1e-16)
         left = jnp.where(good, now.left - h, now.left)
@@ -96,7 +96,7 @@ def solve_stiff(
 
     def advance(now: _Progress, _: None) -> tuple[_Progress, None]:
         busy = now.left > 0
-        new = when(busy.any(), lambda: attempt(now))
+        new = compute_if(busy.any(), lambda: attempt(now))
         return jax.tree.map(
             lambda a, b: jnp.where(jnp.broadcast_to(busy, a.shape), a, b), new, now
         ), None

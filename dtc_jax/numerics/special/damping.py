@@ -21,7 +21,7 @@ from jax import lax
 from jaxtyping import Array, Bool, Float
 
 from dtc_jax.array_types import ComplexArray, Scalar, Values
-from dtc_jax.jax_tools.elementary import exp, inverse, log, norm2, sqrt
+from dtc_jax.jax_tools.elementary import abs2, exp, inverse, log, sqrt
 
 SERIES_TERMS = 10
 # The branch point is at least _SHIFT from the line, so the error is exp(−2π·_SHIFT/_STEP) = 4e-15.
@@ -50,36 +50,41 @@ def gaussian_mean(f: Callable[[ComplexArray], ComplexArray], z: ComplexArray) ->
     )
 
 
-class Damper(NamedTuple):
+class Damping(NamedTuple):
     """Which case holds at each point. Where the series does, `root` and `z` are stand-ins."""
 
-    far: Bool[Array, "..."]
-    small: ComplexArray  # s where far, and 0 elsewhere
+    use_series: Bool[Array, "..."]
+    series_s: ComplexArray  # s where far, and 0 elsewhere
     root: ComplexArray  # 2√s
     z: ComplexArray
 
     @classmethod
-    def at(cls, a: ComplexArray, s: ComplexArray, together: bool = False) -> "Damper":
+    def at(cls, a: ComplexArray, s: ComplexArray, together: bool = False) -> "Damping":
         """With `together`, the series is used for both tails or for neither."""
         s = jnp.broadcast_to(jnp.asarray(s, complex), a.shape)
         size = abs(lax.stop_gradient(s))
         scaled = lax.stop_gradient(a * sqrt(lax.stop_gradient(s)).conj())  # 2|s|z
         hidden = ((scaled * scaled).real < -200 * size**2) & (scaled.imag * a.imag > 0)
-        far = (size == 0) | ((1600 * size < norm2(a)) & ((scaled.real >= 0) | hidden))
+        use_series = (size == 0) | ((1600 * size < abs2(a)) & ((scaled.real >= 0) | hidden))
         if together:
-            far = jnp.broadcast_to(far.all(0), a.shape)
-        root = 2 * sqrt(jnp.where(far, 1.0, s))
-        return cls(far, jnp.where(far, s, 0.0), root, jnp.where(far, 1.0, a) * inverse(root))
+            use_series = jnp.broadcast_to(use_series.all(0), a.shape)
+        root = 2 * sqrt(jnp.where(use_series, 1.0, s))
+        return cls(
+            use_series,
+            jnp.where(use_series, s, 0.0),
+            root,
+            jnp.where(use_series, 1.0, a) * inverse(root),
+        )
 
     @property
-    def turn(self) -> ComplexArray:
+    def rotation(self) -> ComplexArray:
         """i or −i, on the side of the real axis where z lies."""
         return jnp.where(self.z.imag < 0, -1j, 1j)
 
     def mean(self, undamped: Callable[[ComplexArray], ComplexArray]) -> ComplexArray:
         """F(a, s) less its saddle term, from F(·, 0) as a function of log a on every sheet."""
         left = self.z.real < 0
-        offset = log(self.root) + jnp.where(left, math.pi * self.turn, 0.0)
+        offset = log(self.root) + jnp.where(left, math.pi * self.rotation, 0.0)
         return gaussian_mean(lambda z: undamped(offset + log(z)), jnp.where(left, -self.z, self.z))
 
     @property
@@ -89,7 +94,7 @@ class Damper(NamedTuple):
     def saddle(self, factor: Callable[[ComplexArray], ComplexArray]) -> ComplexArray:
         """exp(z²)·factor(w) where the saddle counts, with w = ∓iz in the right half-plane."""
         counts = self.has_saddle
-        w = jnp.where(counts, -self.turn * self.z, 1.0)
+        w = jnp.where(counts, -self.rotation * self.z, 1.0)
         return lax.cond(
             counts.any(),
             lambda: jnp.where(counts, exp(-w * w) * factor(w), 0.0),
@@ -105,7 +110,7 @@ def power_series(x: ComplexArray, power: Values) -> ComplexArray:
     return x * total
 
 
-def tails(up: Scalar, down: Scalar, a: ComplexArray) -> Float[Array, "2 ..."]:
+def per_tail(up: Scalar, down: Scalar, a: ComplexArray) -> Float[Array, "2 ..."]:
     """One number for each tail, shaped to broadcast against `a`."""
     return jnp.stack([up, down]).reshape(2, *[1] * (a.ndim - 1))
 
@@ -116,7 +121,7 @@ def tilted_rates(up: Scalar, down: Scalar, p: ComplexArray, s: ComplexArray) -> 
     return jnp.stack([up - p, down + p]).astype(complex)
 
 
-def on_domain(value: ComplexArray, a: ComplexArray, s: ComplexArray) -> ComplexArray:
+def restrict_to_domain(value: ComplexArray, a: ComplexArray, s: ComplexArray) -> ComplexArray:
     """`value`, but NaN on the cuts, and free of rounding's imaginary part at real a and s."""
     s = jnp.asarray(s, complex)
     real = (a[0].imag == 0) & (s.imag == 0)

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jax.scipy.special import wofz
 
 from dtc_jax.array_types import ComplexArray
-from dtc_jax.jax_tools.elementary import inverse, norm2, polynomial, sqrt
+from dtc_jax.jax_tools.elementary import abs2, inverse, polynomial, sqrt
 from dtc_jax.jax_tools.materialize import materialize
 
 _ASYMPTOTIC = [(-1) ** n * math.factorial(2 * n) / math.factorial(n) for n in range(14)]
@@ -21,8 +21,8 @@ def half_line_integral(b: ComplexArray, q: ComplexArray) -> ComplexArray:
     ratio = q * inverse(jnp.where(b == 0, 1.0, b * b))
     # With z = b/(2√q), the series leaves out a term in exp(z²) where Re z < 0.
     root = sqrt(jnp.where(q == 0, 1.0, q))
-    hidden = ((b * root.conj()).real < 0) & (ratio.real > -160 * norm2(ratio))
-    small = (q == 0) | ((norm2(ratio) < 1 / 256**2) & (b != 0) & ~hidden)
+    hidden = ((b * root.conj()).real < 0) & (ratio.real > -160 * abs2(ratio))
+    small = (q == 0) | ((abs2(ratio) < 1 / 256**2) & (b != 0) & ~hidden)
     series = polynomial(materialize(jnp.where(small, ratio, 0.0)), _ASYMPTOTIC)
     scale = inverse(jnp.where(small, b, 2 * root))
     exact = math.sqrt(math.pi) * wofz(jnp.where(small, 0.0, 1j * b * scale))

@@ -17,7 +17,8 @@ from jax import lax
 from jaxtyping import Array, Bool
 
 from dtc_jax.array_types import ComplexArray, RealArray
-from dtc_jax.jax_tools.elementary import exp, inverse, log, logrel, norm2, polynomial, sqrt
+from dtc_jax.jax_tools.elementary import abs2, exp, inverse, log, polynomial, sqrt
+from dtc_jax.numerics.special.exprel import logrel
 
 _NODES, _STEP = 48, 0.25
 # The saddle is that of b + _LIFT, which keeps the loop clear of t = 0 when b is small.
@@ -67,7 +68,7 @@ def _integrate(
     slope = offset * near - a * far
     stretch = y * centre * logrel(y * centre, 1 + y * centre)
     tilt = a * stretch
-    faint = norm2(tilt) + 100 * norm2(a * far) < 0.01**2
+    faint = abs2(tilt) + 100 * abs2(a * far) < 0.01**2
 
     def add(sums: _Sums, node: tuple[RealArray, RealArray]) -> tuple[_Sums, None]:
         u, sign = node
@@ -100,8 +101,8 @@ def _integrate(
     real = (a.imag == 0) & (b.imag == 0)
     value = value - 1j * lax.stop_gradient(jnp.where(real, value.imag, 0.0))
     # The error is about the square of that with half of the nodes.
-    converged = norm2(sums.alternating) < 1e-12 * norm2(sums.total)
-    converged &= sums.size**2 < 1e6 * norm2(sums.total)
+    converged = abs2(sums.alternating) < 1e-12 * abs2(sums.total)
+    converged &= sums.size**2 < 1e6 * abs2(sums.total)
     sound = converged & (b.real > -abs(b.imag)) & ~_two_saddles(a, b)
     value = jnp.where(sound, value, jnp.nan)
     if not slopes:
@@ -133,12 +134,12 @@ def _parabola(
     offset = jnp.where(adds, 2 * a * b * y / (root + linear), (root - linear) / (2 * y))
     centre = b + offset
     width = 2 * sqrt(centre * (scale + y * centre) / root)
-    return offset, width, norm2(width) / (4 * abs(centre))
+    return offset, width, abs2(width) / (4 * abs(centre))
 
 
 def _log_gap(x: ComplexArray, side: RealArray | None = None) -> ComplexArray:
     """x − log(1 + x), free of cancellation. Past the branch point, `side` says which way round."""
-    small = norm2(x) < 0.2**2
+    small = abs2(x) < 0.2**2
     t = x * inverse(jnp.where(small, 2 + x, 1.0)) * small
     series = t * (x - 2 * t * t * polynomial(t * t, [1 / (2 * n + 3) for n in range(7)]))
     direct = x - log(1 + x)
@@ -150,7 +151,7 @@ def _log_gap(x: ComplexArray, side: RealArray | None = None) -> ComplexArray:
 
 def _stirling_gap(b: ComplexArray) -> ComplexArray:
     """log Γ(b) − (b − ½)log b + b − ½log 2π, for |arg b| < 3π/4."""
-    small = norm2(b) < 10.0**2
+    small = abs2(b) < 10.0**2
     low = jnp.where(small, b, 1.0)
     reach = inverse(jnp.where(small, b + 10, b))
     rising = math.prod(1 - n * reach for n in range(1, 10))

@@ -13,7 +13,7 @@ from dtc_jax.core.fields import replace
 from dtc_jax.jax_tools.derivatives import nan_derivative, with_value
 from dtc_jax.market.market import Market
 from dtc_jax.models.composition.base import DTCModel, Model
-from dtc_jax.numerics.richardson import to_zero
+from dtc_jax.numerics.richardson import extrapolation_weights
 from dtc_jax.pricing.method import Method, Priced, method_for
 from dtc_jax.pricing.problem import Problem, expect
 from dtc_jax.pricing.quadrature.mixture import Mixture, Row, laplace_of_total, plan_mixture
@@ -24,7 +24,7 @@ from dtc_jax.pricing.valuation import price
 # singular at s = 0, so the limit is extrapolated from a window of s = 2⁻ⁿ (Richardson).
 _LADDER = 0.5 ** np.arange(28)
 _WINDOW = _LADDER[:7]
-_WEIGHTS = to_zero(_WINDOW)
+_WEIGHTS = extrapolation_weights(_WINDOW)
 
 
 class Limit(NamedTuple):

@@ -26,7 +26,8 @@ from dtc_jax.array_types import ComplexArray, Values
 from dtc_jax.contracts.joint import VolStruckCall
 from dtc_jax.contracts.vanilla import Call
 from dtc_jax.jax_tools.derivatives import nan_derivative, with_value
-from dtc_jax.jax_tools.elementary import exp, exprel
+from dtc_jax.jax_tools.elementary import exp
+from dtc_jax.numerics.special.exprel import exprel
 from dtc_jax.pricing.method import Method, Priced, method_for
 from dtc_jax.pricing.problem import Problem
 from dtc_jax.pricing.quadrature.axes import lewis_line, past_dips, strike_basis, tiles_for

@@ -20,7 +20,7 @@ from jaxtyping import Array, Bool, Complex, Float, Int
 
 from dtc_jax.contracts.base import StrikeContract
 from dtc_jax.jax_tools.elementary import log
-from dtc_jax.jax_tools.loops import ragged_sum, when
+from dtc_jax.jax_tools.loops import compute_if, ragged_sum
 from dtc_jax.pricing.quadrature.law import Law
 from dtc_jax.pricing.quadrature.probe import before_explosion, from_first, log_weight, probe
 from dtc_jax.pricing.quadrature.strikes import Strikes, Table
@@ -73,7 +73,9 @@ def plan_contours(
         )
 
     chunk = max(min(4, needed.size), needed.size // 256)
-    return when(needed.any(), lambda: ragged_sum(some, needed.ravel().astype(jnp.int32), chunk))
+    return compute_if(
+        needed.any(), lambda: ragged_sum(some, needed.ravel().astype(jnp.int32), chunk)
+    )
 
 
 def _log_size(
@@ -216,7 +218,7 @@ def sum_contours(
         )
 
     chunk = max(8, k.size // 64)
-    sums = when(contours.blocks.any(), lambda: ragged_sum(block, contours.blocks, chunk))
+    sums = compute_if(contours.blocks.any(), lambda: ragged_sum(block, contours.blocks, chunk))
     integral = sums[:, 0].reshape(k.shape)
     error = (contours.error + abs(sums[:, 1]) * contours.gain).reshape(k.shape)
 

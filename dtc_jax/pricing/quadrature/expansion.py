@@ -9,13 +9,13 @@ from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jaxtyping import Array, Float, Int
 
 from dtc_jax.contracts.base import StrikeContract
 from dtc_jax.jax_tools.fourier_sum import fourier_sum
 from dtc_jax.jax_tools.loops import ragged_sum
 from dtc_jax.jax_tools.materialize import materialize
+from dtc_jax.jax_tools.stacking import stack_by_select
 from dtc_jax.pricing.method import Move
 from dtc_jax.pricing.quadrature.grid import Grid, block_nodes, chunk_for
 from dtc_jax.pricing.quadrature.law import Law
@@ -45,7 +45,9 @@ def expand_series(
 
         (value, slope), (_, bend) = jax.jvp(in_vol, (jnp.zeros(()),), (jnp.ones(()),))
         value, slope, in_k = materialize(value), materialize(slope), 0.5 - p
-        own = _stack([value, in_k * value, in_k**2 * value, slope, in_k * slope, materialize(bend)])
+        own = stack_by_select(
+            [value, in_k * value, in_k**2 * value, slope, in_k * slope, materialize(bend)]
+        )
         others = jax.vmap(along, out_axes=1)(jnp.eye(len(still)))
         return [fourier_sum(materialize(sets), angle[row], first) for sets in (own, others)]
 
@@ -59,11 +61,3 @@ def expand_series(
         return total if move.law is None else total + sum(map(jnp.multiply, others, move.law))
 
     return series
-
-
-def _stack(sets: list[Array]) -> Array:
-    """`jnp.stack` on axis 1, as a choice: XLA's CPU code for a concatenation is not vectorized."""
-    which, total = np.arange(len(sets))[None, :, None], sets[0][:, None]
-    for i, terms in enumerate(sets[1:], 1):
-        total = jnp.where(which == i, terms[:, None], total)
-    return total

@@ -18,7 +18,7 @@ from jax.scipy.special import erfc
 from jaxtyping import Array, Bool, Complex, Float, Int
 
 from dtc_jax.jax_tools.derivatives import with_value
-from dtc_jax.jax_tools.elementary import norm2
+from dtc_jax.jax_tools.elementary import abs2
 from dtc_jax.jax_tools.loops import ragged_sum
 from dtc_jax.models.composition.base import DTCModel
 from dtc_jax.pricing.quadrature.mixture import Row
@@ -200,7 +200,7 @@ def _measure(
             x[:, :, None].astype(complex) * y[:, None] for x, y in ((by_p, on_p), (by_s, on_s))
         )
         sums = _contract(tile.terms, by_p, by_s, tile.basis)
-        return sums, _contract(*map(norm2, (tile.terms, by_p[:, :1], by_s[:, :1], tile.basis)))
+        return sums, _contract(*map(abs2, (tile.terms, by_p[:, :1], by_s[:, :1], tile.basis)))
 
     sums, squares = _over_tiles(integrand, lattice, active, reduce)
     checks = jnp.moveaxis(sums[:, 1:], 1, 0).reshape(2, -1, *squares[:, 0].shape)

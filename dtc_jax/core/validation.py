@@ -1,0 +1,90 @@
+"""Converts what users pass in to arrays, and checks their values and shapes."""
+
+import functools
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from dtc_jax.array_types import Values
+from dtc_jax.core.domains import Domain
+from dtc_jax.jax_tools.tracers import is_traced
+
+
+def as_floats(value: Any) -> Any:
+    """A float array. Host values stay on the host, where a pricer can see them under `jit`.
+
+    Anything else comes back as it is, for `Checked.check` to name.
+    """
+    if isinstance(value, jax.Array):
+        return value.astype(float) if value.dtype.kind in "iub" else value
+    if isinstance(value, list | tuple) and is_traced(value):
+        return jnp.asarray(value, float)
+    try:
+        array = np.asarray(value)
+    except (TypeError, ValueError):
+        return value
+    if array.dtype.kind not in "fiub":
+        return value
+    array = array.astype(np.float64)
+    array.flags.writeable = False
+    return array
+
+
+def check_value(
+    name: str, value: Any, domain: Domain, shape: tuple[int | None, ...] | None = None
+) -> None:
+    """Raises `ValueError`, naming the field, its value and its range."""
+    value = as_floats(value)
+    if not isinstance(value, jax.Array | np.ndarray) or not jnp.issubdtype(
+        value.dtype, jnp.floating
+    ):
+        raise ValueError(f"{name} must be a real number or an array of them, but is {value!r:.80}.")
+    if shape == () and value.ndim:
+        raise ValueError(
+            f"{name} must be one number, but has shape {value.shape}. "
+            "For many models at once, use jax.vmap."
+        )
+    if shape and not _fits(value.shape, shape):
+        wanted = str(shape).replace("None", "n")
+        raise ValueError(f"{name} must have shape {wanted}, but has shape {value.shape}.")
+    if is_traced(value):
+        return
+    host: Any = np.asarray(value)
+    inside = domain.contains(host)
+    if inside.all():
+        return
+    if inside.ndim == 0:
+        raise ValueError(f"{name} must be {domain}, but is {host.tolist()}.")
+    index = tuple(np.argwhere(~inside)[0].tolist())
+    raise ValueError(f"{name} must be {domain}, but is {host[index]} at index {list(index)}.")
+
+
+def _fits(actual: tuple[int, ...], wanted: tuple[int | None, ...]) -> bool:
+    if len(actual) != len(wanted):
+        return False
+    free = {n for n, size in zip(actual, wanted, strict=True) if size is None}
+    fixed = all(size in (None, n) for n, size in zip(actual, wanted, strict=True))
+    return fixed and len(free) <= 1 and 0 not in free
+
+
+def shape_of(value: Values) -> tuple[int, ...]:
+    """`np.shape`, without its dispatch, which is slow beside a price."""
+    return value.shape if hasattr(value, "shape") else np.shape(value)
+
+
+_broadcast = functools.lru_cache(maxsize=256)(np.broadcast_shapes)
+
+
+def joint_shape(named: dict[str, Values]) -> tuple[int, ...]:
+    """The shape that the arrays broadcast to, or an error that names them."""
+    shapes = tuple(map(shape_of, named.values()))
+    try:
+        return _broadcast(*shapes)
+    except ValueError:
+        listed = ", ".join(f"{name} {x}" for name, x in zip(named, shapes, strict=True) if x)
+        raise ValueError(
+            f"These shapes do not broadcast: {listed}. "
+            "For a grid, give one of them an axis of its own, as in maturity[:, None]."
+        ) from None

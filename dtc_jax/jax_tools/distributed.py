@@ -1,0 +1,40 @@
+"""What a run over several processes needs beyond JAX's stable interface."""
+
+import contextlib
+from collections.abc import Iterator
+
+import jax
+import numpy as np
+
+
+def coordinator_host() -> str:
+    """The host that was given to `jax.distributed.initialize`. JAX has no public name for it."""
+    try:
+        from jax._src.distributed import global_state
+
+        return global_state.coordinator_address.rpartition(":")[0].strip("[]")  # type: ignore[union-attr]
+    except (ImportError, AttributeError):
+        raise OSError("The coordinator's address is not known.") from None
+
+
+@contextlib.contextmanager
+def identical_programs() -> Iterator[None]:
+    """Leaves the callers' lines out of a program that several processes share.
+
+    With JAX 0.12, processes whose programs differ even in those wait for one another forever.
+    """
+    name = "jax_traceback_in_locations_limit"
+    limit = getattr(jax.config, name)
+    jax.config.update(name, 0 if jax.process_count() > 1 else limit)
+    try:
+        yield
+    finally:
+        jax.config.update(name, limit)
+
+
+def gather(array: np.ndarray) -> np.ndarray:
+    """Each process's array, stacked in their order."""
+    from jax.experimental import multihost_utils
+
+    with identical_programs():
+        return np.asarray(multihost_utils.process_allgather(array))

@@ -1,0 +1,14 @@
+import jax
+import mpmath
+import numpy as np
+
+from dtc_jax.numerics.special.exprel import exprel, logrel
+
+
+def test_ratios_are_accurate_on_both_sides_of_their_series():
+    z = np.logspace(-12, -0.5, 200) * np.exp(1j * np.arange(200))
+    with mpmath.workdps(40):
+        exp_ratio = [complex(mpmath.expm1(x) / x) for x in z]
+        log_ratio = [complex(mpmath.log1p(x) / x) for x in z]
+    np.testing.assert_allclose(jax.jit(exprel)(z, np.exp(z)), exp_ratio, rtol=1e-14)
+    np.testing.assert_allclose(jax.jit(logrel)(z, 1 + z), log_ratio, rtol=1e-14)

@@ -13,8 +13,8 @@ import numpy as np
 
 import dtc_jax as dtc
 from benchmarks.fits import FOLDER
-from dtc_jax.calibration.options import settle
-from dtc_jax.calibration.solvers.levenberg_marquardt import begin, descend
+from dtc_jax.calibration.problem.build import build_problem
+from dtc_jax.calibration.solvers.levenberg_marquardt import initial_state, iterate
 
 STARTS = {
     "Heston": dtc.Heston(v0=0.1, kappa=1, theta=0.1, sigma=0.5, rho=-0.5),
@@ -105,9 +105,9 @@ def memory(start, chain):
     dtc.calibrate(start, chain)
     host = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    goal, _ = settle(start, chain).goal(start, chain)
-    state = begin(goal, goal.region.schema.flatten(start))
-    use = descend.lower(goal, state, 1, 1e-8, False).compile().memory_analysis()
+    least_squares = build_problem(start, chain).least_squares
+    state = initial_state(least_squares, least_squares.parameters.flatten(start))
+    use = iterate.lower(least_squares, state, 1, 1e-8, False).compile().memory_analysis()
     return host + use.argument_size_in_bytes + use.output_size_in_bytes + use.temp_size_in_bytes
 
 

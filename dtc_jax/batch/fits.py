@@ -8,13 +8,13 @@ import numpy as np
 
 from dtc_jax.batch.devices import check_chunk
 from dtc_jax.batch.team import Team, together
-from dtc_jax.calibration.options import settle
-from dtc_jax.calibration.pipeline import calibrate, prepare
-from dtc_jax.calibration.problem.least_squares import Goal
-from dtc_jax.calibration.problem.parameters import Theta, schema_of
+from dtc_jax.calibration.pipeline import calibrate
+from dtc_jax.calibration.problem.build import build_problem
+from dtc_jax.calibration.problem.least_squares import LeastSquares
+from dtc_jax.calibration.problem.parameters import Theta
 from dtc_jax.calibration.result import Fit
-from dtc_jax.calibration.solvers.levenberg_marquardt import begin, descend
-from dtc_jax.calibration.starts import scatter
+from dtc_jax.calibration.solvers.levenberg_marquardt import minimize
+from dtc_jax.calibration.starts.scatter import single_start
 from dtc_jax.chains.chain import Chain
 from dtc_jax.models.composition.base import Model
 
@@ -53,13 +53,13 @@ def _minima(
     chunk: int | None,
     options: dict[str, Any],
 ) -> list[Model]:
-    starts = [prepare(model, chain) for chain in chains]
-    groups: dict[tuple[int, ...], dict[int, tuple[Goal, Theta]]] = {}
-    for i, (start, chain) in enumerate(zip(starts, chains, strict=True)):
-        goal = settle(start, chain, **options).goal(start, chain)[0]
-        (theta,) = scatter(goal.region, [schema_of(start).flatten(start)], 1)
-        key = tuple(n for leaf in jax.tree.leaves(goal) for n in np.shape(leaf))
-        groups.setdefault(key, {})[i] = goal, theta
+    problems = [build_problem(model, chain, **options) for chain in chains]
+    starts = [problem.model for problem in problems]
+    groups: dict[tuple[int, ...], dict[int, tuple[LeastSquares, Theta]]] = {}
+    for i, problem in enumerate(problems):
+        least_squares, theta = problem.least_squares, single_start(problem)
+        key = tuple(n for leaf in jax.tree.leaves(least_squares) for n in np.shape(leaf))
+        groups.setdefault(key, {})[i] = least_squares, theta
 
     size = jax.device_count() * (chunk or (4 if jax.default_backend() == "cpu" else 64))
     for group in groups.values():
@@ -69,10 +69,10 @@ def _minima(
             items = [group[i] for i in some + some[-1:] * (size - len(some))]
             found = team.spread(_search, (), jax.tree.map(lambda *x: np.stack(x), *items))
             for i, theta in zip(some, found, strict=False):
-                starts[i] = schema_of(starts[i]).build(theta)
+                starts[i] = problems[i].parameters.build(theta)
     return starts
 
 
-def _search(_: Any, item: tuple[Goal, Theta]) -> Theta:
-    goal, theta = item
-    return descend(goal, begin(goal, theta), _STEPS, _TOL, exact=False).best.theta
+def _search(_: Any, item: tuple[LeastSquares, Theta]) -> Theta:
+    least_squares, theta = item
+    return minimize(least_squares, theta, _STEPS, _TOL, fallback=False).best.theta

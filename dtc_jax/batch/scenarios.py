@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from dtc_jax.calibration.problem.parameters import Schema, schema_of
+from dtc_jax.calibration.problem.parameters import Parameters, parameters_of
 from dtc_jax.core.domains import POSITIVE, RATE, REAL, Domain, Interval
 from dtc_jax.core.fields import replace
 from dtc_jax.core.percent import NamedValue
@@ -27,31 +27,31 @@ _MARKET: dict[str, Domain] = {"spot": POSITIVE, "rate": RATE, "dividend": RATE}
 class Columns:
     """What each column of the table sets."""
 
-    schema: Schema
+    parameters: Parameters
     names: tuple[str, ...]
 
     def apply(self, problem: Problem, row: Float[Array, " columns"]) -> Problem:
         """The problem under one scenario."""
         given = dict(zip(self.names, row, strict=True))
-        base = zip(self.schema.names, self.schema.flatten(problem.model), strict=True)
+        base = zip(self.parameters.names, self.parameters.flatten(problem.model), strict=True)
         theta = jnp.stack([given.get(name, value) for name, value in base])
         market = replace(problem.market, **{name: given[name] for name in _MARKET if name in given})
-        return problem._replace(model=self.schema.build(theta), market=market)
+        return problem._replace(model=self.parameters.build(theta), market=market)
 
     def given(self, table: np.ndarray) -> Iterator[NamedValue]:
         """Each column, and the size from which it looks like percent."""
-        domains = _domains(self.schema)
+        domains = _domains(self.parameters)
         for name, column in zip(self.names, table.T, strict=True):
             yield NamedValue(f"The scenarios' {name}", column, domains[name].usual)
 
 
-def _domains(schema: Schema) -> dict[str, Domain]:
+def _domains(parameters: Parameters) -> dict[str, Domain]:
     """All that a column can set."""
     domains = dict(_MARKET)
-    for field, places in zip(schema.fields, schema.places, strict=True):
+    for field, places in zip(parameters.fields, parameters.indices, strict=True):
         # What ties several numbers together is screened with each scenario, and gives NaN.
         domain = field.domain if isinstance(field.domain, Interval) else REAL
-        domains |= {schema.names[place]: domain for place in places.ravel()}
+        domains |= {parameters.names[place]: domain for place in places.ravel()}
     return domains
 
 
@@ -75,12 +75,12 @@ def tabulate(
 ) -> tuple[Model, Columns, np.ndarray]:
     """The model that the scenarios change, and their table, checked column by column."""
     base = model.guess(0.04, 0.04) if isinstance(model, type) else model
-    schema = schema_of(base)
-    domains = _domains(schema)
+    parameters = parameters_of(base)
+    domains = _domains(parameters)
     names = tuple(_match(name, domains, type(base).__name__) for name in given)
     if len(set(names)) < len(names):
         raise ValueError(f"Two of the scenarios' columns set one number: {', '.join(names)}.")
-    if isinstance(model, type) and (missing := [n for n in schema.names if n not in names]):
+    if isinstance(model, type) and (missing := [n for n in parameters.names if n not in names]):
         raise ValueError(
             f"The scenarios give no {', '.join(missing)}. Add those columns, or give a whole "
             f"{model.__name__} for the scenarios to change."
@@ -90,7 +90,7 @@ def tabulate(
     lengths = {np.shape(values) for values in given.values()} - {()}
     if len(lengths) != 1 or len(min(lengths)) != 1 or min(lengths) == (0,):
         raise ValueError("The scenarios must be columns of one length, with at least one row.")
-    return base, Columns(schema, names), np.stack(np.broadcast_arrays(*given.values()), axis=1)
+    return base, Columns(parameters, names), np.stack(np.broadcast_arrays(*given.values()), axis=1)
 
 
 def _match(given: str, names: Mapping[str, Any], model: str) -> str:

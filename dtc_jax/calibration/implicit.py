@@ -14,9 +14,9 @@ import numpy as np
 from jaxtyping import Array, Float, Int
 
 from dtc_jax.calibration.problem.constraints import TOUCHING
-from dtc_jax.calibration.problem.least_squares import Goal
+from dtc_jax.calibration.problem.least_squares import LeastSquares
 from dtc_jax.calibration.problem.parameters import Theta
-from dtc_jax.calibration.solvers.levenberg_marquardt import Status, begin, descend
+from dtc_jax.calibration.solvers.levenberg_marquardt import Status, initial_state, iterate
 from dtc_jax.jax_tools.lapack import pinv
 from dtc_jax.jax_tools.products import matmul
 
@@ -26,14 +26,14 @@ _FLAT = (
 )
 
 
-def _with_vols(goal: Goal, vol: Array) -> Goal:
+def _with_vols(goal: LeastSquares, vol: Array) -> LeastSquares:
     return goal._replace(quotes=goal.quotes._replace(vol=vol))
 
 
 @functools.partial(jax.jit, static_argnames="exact")
-def sensitivity(goal: Goal, theta: Theta, exact: bool) -> Float[Array, "parameters cells"]:
+def sensitivity(goal: LeastSquares, theta: Theta, exact: bool) -> Float[Array, "parameters cells"]:
     """dθ/dvol at a minimum."""
-    region, chart = goal.region, goal.region.schema.chart
+    region, chart = goal.region, goal.region.parameters.chart
     free = (region.low < theta) & (theta < region.high)
 
     def moved(step: Theta) -> Theta:
@@ -70,14 +70,20 @@ def sensitivity(goal: Goal, theta: Theta, exact: bool) -> Float[Array, "paramete
 
 
 def refit(
-    goal: Goal, places: Int[Any, " quotes"], theta: Theta, exact: bool, vol: Float[Any, " quotes"]
+    goal: LeastSquares,
+    places: Int[Any, " quotes"],
+    theta: Theta,
+    exact: bool,
+    vol: Float[Any, " quotes"],
 ) -> Theta:
     """The minimum for these volatilities, from `theta`, with the derivative above."""
     shape = goal.quotes.vol.shape
 
     @jax.custom_jvp
     def minimum(table: Array) -> Theta:
-        state = descend(_with_vols(goal, table), begin(goal, theta, 0.3), _MAX_STEPS, 1e-12, exact)
+        state = iterate(
+            _with_vols(goal, table), initial_state(goal, theta, 0.3), _MAX_STEPS, 1e-12, exact
+        )
         found = (state.status == Status.MINIMUM) | (state.status == Status.PLATEAU)
         return jnp.where(found, state.best.theta, np.nan)
 

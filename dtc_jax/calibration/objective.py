@@ -8,12 +8,12 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from dtc_jax.calibration.options import fractions, settle
-from dtc_jax.calibration.pipeline import prepare
-from dtc_jax.calibration.problem.constraints import TOUCHING, Region
-from dtc_jax.calibration.problem.least_squares import Goal
-from dtc_jax.calibration.problem.parameters import Theta, schema_of
-from dtc_jax.calibration.starts import off_the_edge
+from dtc_jax.calibration.problem.build import prepare
+from dtc_jax.calibration.problem.constraints import TOUCHING, Constraints
+from dtc_jax.calibration.problem.least_squares import LeastSquares
+from dtc_jax.calibration.problem.options import fractions, settle
+from dtc_jax.calibration.problem.parameters import Theta, parameters_of
+from dtc_jax.calibration.starts.scatter import off_the_edge
 from dtc_jax.chains.chain import Chain
 from dtc_jax.core.percent import warn_if_percent
 from dtc_jax.jax_tools.derivatives import nan_derivative, with_value
@@ -38,7 +38,7 @@ class Objective(eqx.Module):
 
     #: The starting model's coordinates.
     start: Theta
-    _goal: Goal
+    _goal: LeastSquares
     _places: Any
 
     def __init__(self, model: Model | type[Model], chain: Chain, **options: Any) -> None:
@@ -46,7 +46,9 @@ class Objective(eqx.Module):
         self._goal, self._places = settle(model, chain, **options).goal(model, chain)
         warn_if_percent(fractions(model, options.get("fixed", ()), options.get("robust")))
         region = self._goal.region
-        self.start = region.schema.chart.encode(off_the_edge(region, region.schema.flatten(model)))
+        self.start = region.parameters.chart.encode(
+            off_the_edge(region, region.parameters.flatten(model))
+        )
 
     def __call__(self, model: Model) -> Float[Array, ""]:
         return _measure(self._goal, self._flatten(model))[0]
@@ -59,20 +61,20 @@ class Objective(eqx.Module):
         """The model at coordinates `x`. Any real vector gives one that keeps to the bounds."""
         if np.shape(x) != self.start.shape:
             raise ValueError(f"x must have shape {self.start.shape}, but has shape {np.shape(x)}.")
-        return self._goal.region.schema.build(_decode(self._goal.region, x))
+        return self._goal.region.parameters.build(_decode(self._goal.region, x))
 
     def _flatten(self, model: Model) -> Theta:
-        if not isinstance(model, Model) or schema_of(model) is not self._goal.region.schema:
+        if not isinstance(model, Model) or parameters_of(model) is not self._goal.region.parameters:
             raise ValueError(
                 "This objective was built for a model of another class or shape than the "
                 f"{type(model).__name__} given. For coordinates, use objective(objective.model(x))."
             )
         model.check()
-        return self._goal.region.schema.flatten(model)
+        return self._goal.region.parameters.flatten(model)
 
 
 @jax.jit
-def _measure(goal: Goal, theta: Theta) -> tuple[Array, Array]:
+def _measure(goal: LeastSquares, theta: Theta) -> tuple[Array, Array]:
     found, lawful = goal.smile(theta, exact=True)
     terms, bad = goal.terms(theta, found.vol), ~(lawful & found.priced)
 
@@ -83,9 +85,9 @@ def _measure(goal: Goal, theta: Theta) -> tuple[Array, Array]:
 
 
 @jax.jit
-def _decode(region: Region, x: Theta) -> Theta:
+def _decode(region: Constraints, x: Theta) -> Theta:
     """Reflects x at its bounds, which unlike clipping leaves a gradient everywhere."""
-    chart = region.schema.chart
+    chart = region.parameters.chart
     low, high = (jnp.clip(chart.encode(end), -300.0, 300.0) for end in (region.low, region.high))
     width = jnp.where(low < high, high - low, 1.0)
     phase = (x - low) % (2 * width)

@@ -7,22 +7,27 @@ from typing import Any
 import numpy as np
 
 from dtc_jax.calibration.diagnosis import diagnose
-from dtc_jax.calibration.exploration import compare, explore
-from dtc_jax.calibration.options import Bounds, Fixed, Options, accuracy_of, fractions, settle
+from dtc_jax.calibration.problem.build import prepare
 from dtc_jax.calibration.problem.instruments import Instruments
+from dtc_jax.calibration.problem.options import (
+    Bounds,
+    Fixed,
+    Options,
+    accuracy_of,
+    fractions,
+    settle,
+)
 from dtc_jax.calibration.result import Fit
 from dtc_jax.calibration.solvers.levenberg_marquardt import Status
 from dtc_jax.calibration.solvers.search import Outcome, Progress, Rival, Search
-from dtc_jax.calibration.starts import at_the_money, scatter
+from dtc_jax.calibration.starts.choose import compare, explore
+from dtc_jax.calibration.starts.scatter import scatter
 from dtc_jax.chains.chain import Chain
 from dtc_jax.core.domains import Interval
 from dtc_jax.core.messages import counted
 from dtc_jax.core.percent import warn_if_percent
-from dtc_jax.core.precision import require_x64
 from dtc_jax.core.validation import check_value
-from dtc_jax.jax_tools.tracers import is_traced
 from dtc_jax.models.composition.base import Model
-from dtc_jax.pricing.problem import expect
 from dtc_jax.pricing.valuation import AccuracyWarning
 
 _MOST_STARTS = 1000
@@ -102,7 +107,7 @@ def calibrate(
     if isinstance(model, type) and (optimizer is None or starts):
         theta, rival = explore(search, start, chain, options, starts)
     else:
-        given = np.clip(goal.region.schema.flatten(start), options.low, options.high)
+        given = np.clip(goal.region.parameters.flatten(start), options.low, options.high)
         theta = compare(search, start, chain, options, scatter(goal.region, [given], starts or 1))
         rival = None if (theta == given).all() else Rival(given, np.ones(len(given), bool))
     if optimizer is None:
@@ -121,20 +126,6 @@ def calibrate(
     return fit
 
 
-def prepare(model: Model | type[Model], chain: Chain) -> Model:
-    """Checks the two main arguments, and turns a class into its guess."""
-    require_x64()
-    expect("chain", chain, Chain, "dtc.read_chain('quotes.csv')")
-    if isinstance(model, type) and issubclass(model, Model):
-        return model.guess(*at_the_money(chain))
-    expect("model", model, Model, "dtc.Heston or fit.model")
-    assert isinstance(model, Model)
-    if is_traced(model):
-        raise ValueError("calibrate cannot be traced. Use fit.refit or dtc.Objective under jit.")
-    model.check()
-    return model
-
-
 def _conclude(
     search: Search, outcome: Outcome, chain: Chain, options: Options, places: np.ndarray
 ) -> Fit:
@@ -149,7 +140,7 @@ def _conclude(
         )
     residuals = (np.asarray(best.vol) - goal.quotes.vol).ravel()[places]
     return Fit(
-        model=goal.region.schema.build(np.asarray(best.theta)),
+        model=goal.region.parameters.build(np.asarray(best.theta)),
         chain=chain,
         residuals=residuals,
         resolved=np.asarray(best.resolved).ravel()[places],

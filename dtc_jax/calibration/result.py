@@ -11,9 +11,9 @@ from jaxtyping import Array, Float
 
 from dtc_jax.array_types import Flags, Floats, Values
 from dtc_jax.calibration.implicit import refit, sensitivity
-from dtc_jax.calibration.options import Options
 from dtc_jax.calibration.problem.instruments import Instruments
-from dtc_jax.calibration.problem.parameters import schema_of
+from dtc_jax.calibration.problem.options import Options
+from dtc_jax.calibration.problem.parameters import parameters_of
 from dtc_jax.chains.chain import Chain
 from dtc_jax.contracts.base import Contract
 from dtc_jax.core.domains import POSITIVE
@@ -111,8 +111,8 @@ class Fit:
     @property
     def parameters(self) -> dict[str, float]:
         """The model's numbers by name, such as "kappa" or "M[0,1]"."""
-        schema = schema_of(self.model)
-        return dict(zip(schema.names, schema.flatten(self.model).tolist(), strict=True))
+        parameters = parameters_of(self.model)
+        return dict(zip(parameters.names, parameters.flatten(self.model).tolist(), strict=True))
 
     @property
     def fixed(self) -> tuple[str, ...]:
@@ -146,7 +146,7 @@ class Fit:
         """
         require_x64()
         check_value("implied_vol", implied_vol, POSITIVE, (len(self.chain),))
-        return schema_of(self.model).build(refit(*self._solved(), as_floats(implied_vol)))
+        return parameters_of(self.model).build(refit(*self._solved(), as_floats(implied_vol)))
 
     def quote_risk(
         self, contract: Contract, market: Market | None = None
@@ -159,12 +159,15 @@ class Fit:
         require_x64()
         if not self.converged:
             raise ValueError(f"quote_risk needs a fit at a minimum, but {self.reason}.")
-        schema, market = schema_of(self.model), self.chain.market if market is None else market
+        parameters, market = (
+            parameters_of(self.model),
+            self.chain.market if market is None else market,
+        )
         price(self.model, contract, market)  # checks the input, and warns of what is out of reach
         goal, places, theta, exact = self._solved()
-        slopes = jax.jacfwd(lambda theta: price(schema.build(theta), contract, market))(theta)
+        slopes = jax.jacfwd(lambda theta: price(parameters.build(theta), contract, market))(theta)
         return matmul(slopes, sensitivity(goal, theta, exact)[:, places])
 
     def _solved(self) -> tuple[Any, np.ndarray, Floats, bool]:
         goal, places = self._options.goal(self.model, self.chain, self.implied_vol)
-        return goal, places, goal.region.schema.flatten(self.model), self._exact
+        return goal, places, goal.region.parameters.flatten(self.model), self._exact

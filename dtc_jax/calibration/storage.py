@@ -16,9 +16,9 @@ from typing import Any
 import jax
 import numpy as np
 
-from dtc_jax.calibration.options import Options
 from dtc_jax.calibration.problem.instruments import Instruments
-from dtc_jax.calibration.problem.parameters import schema_of
+from dtc_jax.calibration.problem.options import Options
+from dtc_jax.calibration.problem.parameters import parameters_of
 from dtc_jax.calibration.result import Fit
 from dtc_jax.chains.chain import Chain
 from dtc_jax.core.fields import Checked, specs
@@ -157,7 +157,7 @@ def _decode(value: Any, known: dict[str, type]) -> Any:
 
 
 def _fit(model: Model, record: dict[str, Any], known: dict[str, type]) -> Fit:
-    chain, names = Chain(**record["chain"]), schema_of(model).names
+    chain, names = Chain(**record["chain"]), parameters_of(model).names
 
     def array(source: dict[str, Any], name: str, size: int) -> np.ndarray:
         values = np.array(source[name], float)

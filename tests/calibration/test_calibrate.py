@@ -6,9 +6,9 @@ import optax
 import pytest
 
 import dtc_jax as dtc
-from dtc_jax.calibration.options import settle
-from dtc_jax.calibration.problem.least_squares import Goal
-from dtc_jax.calibration.solvers.levenberg_marquardt import begin, descend
+from dtc_jax.calibration.problem.least_squares import LeastSquares
+from dtc_jax.calibration.problem.options import settle
+from dtc_jax.calibration.solvers.levenberg_marquardt import initial_state, iterate
 from tests.calibration.surfaces import (
     HESTON,
     MERTON,
@@ -56,7 +56,7 @@ def test_residuals_are_model_minus_market_in_the_chains_order():
 def test_a_new_chain_start_or_option_compiles_nothing(monkeypatch):
     dtc.calibrate(HESTON, heston_chain())
     traces = []
-    monkeypatch.setattr(Goal, "smile", lambda *args, **_: traces.append(args))
+    monkeypatch.setattr(LeastSquares, "smile", lambda *args, **_: traces.append(args))
     other = heston_chain(0.002)[3:-11]
     dtc.calibrate(dtc.Heston, other, fixed="rho", robust=0.01, weights="vega", feller=True)
     dtc.calibrate(dtc.Heston(0.1, 1, 0.1, 0.5, 0), other, prior=HESTON, bounds={"kappa": (1, 2)})
@@ -65,7 +65,7 @@ def test_a_new_chain_start_or_option_compiles_nothing(monkeypatch):
 
 def test_the_search_lowers_for_cuda():
     goal, _ = settle(HESTON, flat()).goal(HESTON, flat())
-    traced = descend.trace(goal, begin(goal, numbers(HESTON)), 10, 1e-8, True)
+    traced = iterate.trace(goal, initial_state(goal, numbers(HESTON)), 10, 1e-8, True)
     text = traced.lower(lowering_platforms=("cuda",)).as_text()
     assert "stablehlo.while" in text
     assert "callback" not in text

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 import dtc_jax as dtc
-from dtc_jax.calibration.options import settle
-from dtc_jax.calibration.problem.parameters import schema_of
+from dtc_jax.calibration.problem.options import settle
+from dtc_jax.calibration.problem.parameters import parameters_of
 from dtc_jax.calibration.problem.quotes import digest, tabulate
 from tests.calibration.surfaces import flat
 
@@ -21,17 +21,19 @@ PRESETS = [
 @pytest.mark.parametrize("kind", PRESETS)
 def test_every_preset_is_a_vector_inside_its_bounds(kind):
     model = kind.guess(0.03, 0.05)
-    schema = schema_of(model)
-    theta = schema.flatten(model)
-    assert jax.tree.all(jax.tree.map(np.array_equal, schema.build(theta), model))
-    assert ((schema.chart.low <= theta) & (theta <= schema.chart.high)).all()
-    np.testing.assert_allclose(schema.chart.decode(schema.chart.encode(theta)), theta, atol=1e-14)
+    parameters = parameters_of(model)
+    theta = parameters.flatten(model)
+    assert jax.tree.all(jax.tree.map(np.array_equal, parameters.build(theta), model))
+    assert ((parameters.chart.low <= theta) & (theta <= parameters.chart.high)).all()
+    np.testing.assert_allclose(
+        parameters.chart.decode(parameters.chart.encode(theta)), theta, atol=1e-14
+    )
 
 
 def test_names_reach_into_parts_and_matrices():
     model = dtc.Wishart.guess(0.04, 0.04).parts()
     options = settle(model, flat(), fixed={"clocks.Sigma0[1, 0]": 0.01, "jumps": None})
-    held = np.array(schema_of(model).names)[options.low == options.high]
+    held = np.array(parameters_of(model).names)[options.low == options.high]
     assert held.tolist() == ["clocks.Sigma0[0,1]", "jumps.mean", "jumps.std"]
 
 

@@ -8,7 +8,7 @@ import pytest
 
 import dtc_jax as dtc
 from dtc_jax.calibration.implicit import sensitivity
-from dtc_jax.calibration.options import settle
+from dtc_jax.calibration.problem.build import build_problem
 from dtc_jax.core.domains import Covariance, Stable
 from dtc_jax.jax_tools.lapack import eigh, pinv, solve
 from tests.calibration.surfaces import flat
@@ -103,30 +103,30 @@ def test_derivatives_match_differences_and_send_no_batch(ours, numpys, factors):
 def three_factors(Sigma0):
     eye = np.eye(3)
     model = dtc.WishartVolatility(Sigma0, -eye, 0.1 * eye, 3.0, -0.5 * eye)
-    region = settle(model, flat()).region(model)
-    return model, region, region.schema.flatten(model)
+    constraints = build_problem(model, flat()).constraints
+    return model, constraints, constraints.parameters.flatten(model)
 
 
 def test_the_margin_of_a_matrix_has_finite_curvature_where_eigenvalues_repeat():
-    _, region, theta = three_factors(np.diag([0.01, 0.02, 0.02]))
-    curvature = jax.jit(jax.hessian(lambda theta: region.margins(theta)[1]))(theta)
+    _, constraints, theta = three_factors(np.diag([0.01, 0.02, 0.02]))
+    curvature = jax.jit(jax.hessian(lambda theta: constraints.margins(theta)[1]))(theta)
     assert np.isfinite(curvature).all()
     # An entry x beside the diagonal lowers the least eigenvalue by x² over the gap.
-    place = region.schema.find("Sigma0[0,1]")
+    place = constraints.parameters.find("Sigma0[0,1]")
     assert curvature[place, place] == pytest.approx(-2 / 0.01)
 
 
 def test_the_conditions_of_a_fit_send_lapack_no_batch():
-    model, region, theta = three_factors(0.01 * np.eye(3))
+    model, constraints, theta = three_factors(0.01 * np.eye(3))
     objective, thetas = dtc.Objective(model, flat()), np.stack([theta, theta])
-    for function in (jax.hessian(region.margins), jax.grad(lambda x: objective.model(x).c)):
+    for function in (jax.hessian(constraints.margins), jax.grad(lambda x: objective.model(x).c)):
         assert is_batched(jax.vmap(function), thetas) == {False}
 
 
 def test_the_slopes_of_a_fit_send_lapack_no_batch():
     model, chain = dtc.BlackScholes(0.2), flat()
-    goal, _ = settle(model, chain).goal(model, chain)
-    slopes = jax.vmap(lambda theta: sensitivity(goal, theta, False))
+    least_squares = build_problem(model, chain).least_squares
+    slopes = jax.vmap(lambda theta: sensitivity(least_squares, theta, False))
     assert is_batched(slopes, np.array([[0.2], [0.3]])) == {False}
 
 

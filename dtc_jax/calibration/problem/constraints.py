@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
-from dtc_jax.calibration.problem.parameters import Schema, Theta
+from dtc_jax.calibration.problem.parameters import Parameters, Theta
 from dtc_jax.clocks.cir import CIRClock
 from dtc_jax.clocks.wishart import WishartClocks
 from dtc_jax.core.domains import Covariance, Stable
@@ -22,21 +22,21 @@ Walls = tuple[Float[Array, "conditions parameters"], Margins]
 TOUCHING = 1e-6
 
 
-class Region(NamedTuple):
+class Constraints(NamedTuple):
     """Bounds, which coincide for a fixed parameter, and whether Feller's condition must hold."""
 
-    schema: Schema
+    parameters: Parameters
     low: Theta
     high: Theta
     feller: Bool[Array, ""] | Any
 
     def slope(self, theta: Theta) -> Theta:
         """dθ/dx, which is 0 for what is fixed."""
-        return self.schema.chart.slope(theta) * (self.low < self.high)
+        return self.parameters.chart.slope(theta) * (self.low < self.high)
 
     def move(self, theta: Theta, step: Theta) -> Theta:
         """θ after a step in the coordinates, stopped at the bounds."""
-        chart = self.schema.chart
+        chart = self.parameters.chart
         moved = jnp.where(step == 0, theta, chart.decode(chart.encode(theta) + step))
         return jnp.clip(moved, self.low, self.high)
 
@@ -47,11 +47,11 @@ class Region(NamedTuple):
     def margins(self, theta: Theta) -> Margins:
         """Numbers that must not be negative."""
         found = [jnp.ones(())]
-        for field, place in zip(self.schema.fields, self.schema.places, strict=True):
+        for field, place in zip(self.parameters.fields, self.parameters.indices, strict=True):
             if isinstance(field.domain, Covariance | Stable):
                 for matrix in place.reshape(-1, *place.shape[-2:]):  # one for each piece
                     found += _matrix_margins(field.domain, theta[matrix])
-        feller = feller_margins(self.schema.build(theta))
+        feller = feller_margins(self.parameters.build(theta))
         return jnp.stack(found + [jnp.where(self.feller, margin, 1.0) for margin in feller])
 
     def walls(self, theta: Theta) -> Walls:

@@ -54,13 +54,13 @@ class Chart:
 
 
 @jax.tree_util.register_static
-class Schema:
+class Parameters:
     """The layout of one kind of model. A symmetric matrix has one number for each pair."""
 
     def __init__(self, tree: Any, fields: tuple[Field, ...]) -> None:
         self.tree, self.fields = tree, fields
         self.names: list[str] = []
-        self.places: list[np.ndarray] = []
+        self.indices: list[np.ndarray] = []
         charts, declared = [], []
         for field in fields:
             place = np.empty(field.shape, np.int32)  # an index in either precision
@@ -72,10 +72,10 @@ class Schema:
                 self.names.append(field.name + (str(list(index)).replace(" ", "") if index else ""))
                 charts.append(_chart(field.domain, index))
                 declared.append(field.domain is not None)
-            self.places.append(place)
+            self.indices.append(place)
         self.chart = Chart(*np.reshape(charts, (-1, 4)).T)
         self.declared = np.array(declared, bool)
-        self._slots = np.concatenate([np.empty(0, np.int32), *self.places], axis=None)
+        self._slots = np.concatenate([np.empty(0, np.int32), *self.indices], axis=None)
 
     def flatten(self, model: Model) -> Any:
         """The model's numbers."""
@@ -92,17 +92,17 @@ class Schema:
         """The model with these numbers, unchecked."""
         leaves: list[Any]
         if isinstance(theta, np.ndarray):
-            leaves = [np.array(theta[place]) for place in self.places]
+            leaves = [np.array(theta[place]) for place in self.indices]
             for leaf in leaves:
                 leaf.flags.writeable = False
         else:
-            leaves = [theta[place if place.ndim else int(place)] for place in self.places]
+            leaves = [theta[place if place.ndim else int(place)] for place in self.indices]
         return jax.tree.unflatten(self.tree, leaves)
 
     def find(self, name: str) -> np.ndarray | None:
         """The places of one entry ("M[0,1]"), one field ("M") or all in a part ("clocks")."""
         name = str(name).replace(" ", "")
-        for field, place in zip(self.fields, self.places, strict=True):
+        for field, place in zip(self.fields, self.indices, strict=True):
             if name == field.name:
                 return place
             for index in np.ndindex(field.shape):
@@ -112,16 +112,16 @@ class Schema:
         return np.array(inside) if inside else None
 
 
-def schema_of(model: Model) -> Schema:
+def parameters_of(model: Model) -> Parameters:
     """The model's layout: one object for all models of the same structure and shapes."""
     leaves, tree = jax.tree.flatten(model)
     return _schema(tree, tuple(np.shape(leaf) for leaf in leaves))
 
 
 @functools.cache
-def _schema(tree: Any, shapes: tuple[tuple[int, ...], ...]) -> Schema:
+def _schema(tree: Any, shapes: tuple[tuple[int, ...], ...]) -> Parameters:
     found = dict(_walk(jax.tree.unflatten(tree, range(len(shapes))), "", None))
-    return Schema(tree, tuple(Field(found[i][0], s, found[i][1]) for i, s in enumerate(shapes)))
+    return Parameters(tree, tuple(Field(found[i][0], s, found[i][1]) for i, s in enumerate(shapes)))
 
 
 def _walk(node: Any, path: str, domain: Domain | None) -> Iterator[tuple[int, tuple[str, Any]]]:

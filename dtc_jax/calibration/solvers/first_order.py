@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from dtc_jax.calibration.problem.least_squares import Goal
+from dtc_jax.calibration.problem.least_squares import LeastSquares
 from dtc_jax.calibration.problem.parameters import Theta
 
 
@@ -21,20 +21,20 @@ class Walk(NamedTuple):
     cost: Any
 
 
-def set_out(goal: Goal, theta: Theta, optimizer: Any) -> Walk:
+def set_out(goal: LeastSquares, theta: Theta, optimizer: Any) -> Walk:
     """A search that is about to evaluate `theta`."""
-    inner = optimizer.init(jnp.asarray(goal.region.schema.chart.encode(theta)))
+    inner = optimizer.init(jnp.asarray(goal.region.parameters.chart.encode(theta)))
     # A weakly typed start would make the second stretch compile again.
     inner = jax.tree.map(lambda x: jnp.asarray(x, jnp.result_type(x)), inner)
     return Walk(theta, inner, theta, np.float64(np.inf))
 
 
 @functools.partial(jax.jit, static_argnames=("optimizer", "exact"))
-def walk(goal: Goal, state: Walk, steps: int, optimizer: Any, exact: bool) -> Walk:
+def walk(goal: LeastSquares, state: Walk, steps: int, optimizer: Any, exact: bool) -> Walk:
     """Takes `steps` steps. One that cannot be priced is walked halfway back to the best point."""
     import optax  # slow to import, and needed only here
 
-    region, chart = goal.region, goal.region.schema.chart
+    region, chart = goal.region, goal.region.parameters.chart
     update = optax.with_extra_args_support(optimizer).update
 
     def cost_at(x: Theta) -> Array:

@@ -18,7 +18,7 @@ import numpy as np
 from jaxtyping import Array
 
 from dtc_jax.calibration.problem.constraints import TOUCHING
-from dtc_jax.calibration.problem.least_squares import Goal
+from dtc_jax.calibration.problem.least_squares import LeastSquares
 from dtc_jax.calibration.problem.parameters import Theta
 from dtc_jax.calibration.solvers.trust_region import Square, trust_step
 from dtc_jax.jax_tools.products import matmul
@@ -63,7 +63,7 @@ class State(NamedTuple):
     status: Any
 
 
-def begin(goal: Goal, theta: Theta, radius: float = 1.0) -> State:
+def initial_state(goal: LeastSquares, theta: Theta, radius: float = 1.0) -> State:
     """A search that is about to evaluate `theta`."""
     n, vol, zero = len(theta), goal.quotes.vol, np.int64(0)
     terms, cost = np.zeros(goal.size), np.float64(np.inf)
@@ -74,7 +74,7 @@ def begin(goal: Goal, theta: Theta, radius: float = 1.0) -> State:
 
 
 @functools.partial(jax.jit, static_argnames="exact")
-def descend(goal: Goal, state: State, until: int, tol: float, exact: bool) -> State:
+def iterate(goal: LeastSquares, state: State, until: int, tol: float, exact: bool) -> State:
     """Goes on until the search stops, or has made `until` evaluations in all."""
 
     def step(state: State) -> State:
@@ -86,7 +86,12 @@ def descend(goal: Goal, state: State, until: int, tol: float, exact: bool) -> St
     )
 
 
-def _evaluate(goal: Goal, theta: Theta, exact: bool) -> tuple[Point, Array]:
+def minimize(goal: LeastSquares, theta: Theta, max_steps: int, tol: float, fallback: bool) -> State:
+    """A whole search from `theta`, which can be traced."""
+    return iterate(goal, initial_state(goal, theta), max_steps, tol, fallback)
+
+
+def _evaluate(goal: LeastSquares, theta: Theta, exact: bool) -> tuple[Point, Array]:
     """The point, with an infinite cost if it is of no use, and then the reason."""
 
     def terms(theta: Theta) -> tuple[Array, Any]:
@@ -104,7 +109,7 @@ def _evaluate(goal: Goal, theta: Theta, exact: bool) -> tuple[Point, Array]:
     return Point(theta, cost, values, jacobian, found.vol, found.resolved, theta != theta), fault
 
 
-def _judge(goal: Goal, state: State, new: Point, fault: Array) -> State:
+def _judge(goal: LeastSquares, state: State, new: Point, fault: Array) -> State:
     """Takes the new point if it is better, and learns from the outcome."""
     old, first = state.best, state.best.cost == jnp.inf
     step = _between(goal, old.theta, new.theta)
@@ -128,7 +133,7 @@ def _judge(goal: Goal, state: State, new: Point, fault: Array) -> State:
     )
 
 
-def _propose(goal: Goal, state: State, tol: float, exact: bool) -> State:
+def _propose(goal: LeastSquares, state: State, tol: float, exact: bool) -> State:
     """Chooses the next trial point, or a reason to stop."""
     best, secant = state.best, state.use_secant * state.secant
     gradient = matmul(best.terms, best.jacobian)
@@ -170,8 +175,8 @@ def _propose(goal: Goal, state: State, tol: float, exact: bool) -> State:
     )
 
 
-def _between(goal: Goal, old: Theta, new: Theta) -> Theta:
-    chart = goal.region.schema.chart
+def _between(goal: LeastSquares, old: Theta, new: Theta) -> Theta:
+    chart = goal.region.parameters.chart
     return chart.encode(new) - chart.encode(old)
 
 

@@ -6,12 +6,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dtc_jax.calibration.problem.least_squares import Goal
+from dtc_jax.calibration.problem.least_squares import LeastSquares
 from dtc_jax.calibration.problem.parameters import Theta
 from dtc_jax.calibration.problem.quotes import tighten
 from dtc_jax.calibration.solvers.first_order import set_out, walk
-from dtc_jax.calibration.solvers.levenberg_marquardt import Point, State, Status, begin, descend
-from dtc_jax.calibration.starts import off_the_edge
+from dtc_jax.calibration.solvers.levenberg_marquardt import (
+    Point,
+    State,
+    Status,
+    initial_state,
+    iterate,
+)
+from dtc_jax.calibration.starts.scatter import off_the_edge
 
 _STRIDE = 20  # steps between returns to Python, where progress is shown and Ctrl-C is heard
 _ROUNDS = (12, 30, 70, 150)  # each start's steps so far, after which the worse half drops out
@@ -43,7 +49,7 @@ class Rival(NamedTuple):
 class Outcome(NamedTuple):
     """Where a search ended, with the tolerances that it ended on and whether it used contours."""
 
-    goal: Goal
+    goal: LeastSquares
     best: Point
     status: Status
     exact: bool
@@ -77,13 +83,13 @@ class Search:
     rough: bool = False
     contours: bool = True
 
-    def race(self, goal: Goal, starts: Sequence[Theta]) -> Theta:
+    def race(self, goal: LeastSquares, starts: Sequence[Theta]) -> Theta:
         """The best point that successive halving finds."""
         stage = "comparing starts"
-        field = [self._run(goal, begin(goal, theta), 1, False, stage) for theta in starts]
+        field = [self._run(goal, initial_state(goal, theta), 1, False, stage) for theta in starts]
         exact = all(int(state.status) == Status.UNPRICED for state in field)
         if exact:
-            field = [begin(goal, theta) for theta in starts]
+            field = [initial_state(goal, theta) for theta in starts]
         for until in _ROUNDS:
             until = min(until, self.max_steps)
             field = [self._run(goal, state, until, exact, stage) for state in field]
@@ -93,7 +99,7 @@ class Search:
                 break
         return np.asarray(field[0].best.theta)
 
-    def fit(self, goal: Goal, theta: Theta, rival: Rival | None) -> Outcome:
+    def fit(self, goal: LeastSquares, theta: Theta, rival: Rival | None) -> Outcome:
         """The search from `theta`, or from the rival if that is better than where it ends."""
         outcome = self._finish(goal, theta, self.max_steps)
         if outcome.status != Status.RUNNING and _on_a_flat_edge(outcome):
@@ -115,7 +121,7 @@ class Search:
             return _better(outcome, self._finish(goal, np.asarray(other.theta), self.max_steps))
         return outcome
 
-    def follow(self, goal: Goal, theta: Theta, optimizer: Any) -> Outcome:
+    def follow(self, goal: LeastSquares, theta: Theta, optimizer: Any) -> Outcome:
         """The search by an Optax optimizer. The Jacobian only judges it, and takes no step."""
         judge = dataclasses.replace(self, tol=max(self.tol, _OPTAX_TOL), progress=None)
         outcome, last = judge._finish(goal, theta, 1), self.steps + self.max_steps
@@ -128,10 +134,10 @@ class Search:
             self._report("fitting", outcome.best.cost)
         return outcome
 
-    def _finish(self, goal: Goal, theta: Theta, budget: int) -> Outcome:
+    def _finish(self, goal: LeastSquares, theta: Theta, budget: int) -> Outcome:
         """Searches on the grid, then on a finer one, then with contours, but only as needed."""
         last, used = self.steps + budget, False
-        state = self._run(goal, begin(goal, theta), budget, used, "fitting")
+        state = self._run(goal, initial_state(goal, theta), budget, used, "fitting")
         for exact in (False, True):
             status, best = int(state.status), state.best
             if status == Status.UNPRICED and not exact:
@@ -142,7 +148,7 @@ class Search:
             # A little lower than the model's volatilities, since they have yet to move.
             quotes = tighten(goal.quotes, 0.97 * np.asarray(best.vol), self.accuracy)
             goal, used = goal._replace(quotes=quotes), exact
-            state = begin(goal, np.asarray(best.theta), radius=0.3)
+            state = initial_state(goal, np.asarray(best.theta), radius=0.3)
             tol = self.tol
             if status == Status.UNPRICED and float(best.cost) < np.inf:
                 tol, state = min(_SINGULAR * tol, 1e-3), state._replace(earlier_cost=best.cost)
@@ -150,13 +156,19 @@ class Search:
         return Outcome(goal, state.best, Status(int(state.status)), used)
 
     def _run(
-        self, goal: Goal, state: State, until: int, exact: bool, stage: str, tol: float = 0.0
+        self,
+        goal: LeastSquares,
+        state: State,
+        until: int,
+        exact: bool,
+        stage: str,
+        tol: float = 0.0,
     ) -> State:
         """The state once the search has stopped, or made `until` evaluations."""
         done, stride = int(state.steps), _STRIDE // 4 if exact else _STRIDE
         self._report(stage, state.best.cost)
         while done < until and int(state.status) == Status.RUNNING:
-            state = descend(goal, state, min(done + stride, until), max(tol, self.tol), exact)
+            state = iterate(goal, state, min(done + stride, until), max(tol, self.tol), exact)
             self.steps += int(state.steps) - done
             done = int(state.steps)
             self._report(stage, state.best.cost)

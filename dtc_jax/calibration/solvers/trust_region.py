@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
-from dtc_jax.calibration.problem.constraints import Region, Walls
+from dtc_jax.calibration.problem.constraints import Constraints, Walls
 from dtc_jax.calibration.problem.parameters import Theta
 from dtc_jax.jax_tools.lapack import eigh
 from dtc_jax.jax_tools.products import matmul
@@ -20,14 +20,19 @@ _STIFFNESS = 1e5
 
 
 def trust_step(
-    region: Region, theta: Theta, walls: Walls, gradient: Theta, curvature: Square, radius: Array
+    region: Constraints,
+    theta: Theta,
+    walls: Walls,
+    gradient: Theta,
+    curvature: Square,
+    radius: Array,
 ) -> tuple[Theta, Float[Array, ""], Bool[Array, ""]]:
     """The δ that minimizes 2·gradient·δ + δ·curvature·δ, the gain, and if the radius held it back.
 
     Each wall that the step would cross becomes a stiff spring, and the step is found again. A
     spring that pulls instead of pushing is let go, so a parameter can leave its bound.
     """
-    chart, eye = region.schema.chart, jnp.eye(len(theta))
+    chart, eye = region.parameters.chart, jnp.eye(len(theta))
     x, free = chart.encode(theta), region.low < region.high
     normals, distances = walls
     normals = jnp.concatenate([eye, -eye, normals])

@@ -10,10 +10,10 @@ import numpy as np
 import typer
 
 from dtc_jax import calibration
-from dtc_jax.calibration.options import USUAL_ROBUST, settle
-from dtc_jax.calibration.pipeline import prepare
+from dtc_jax.calibration import Progress
+from dtc_jax.calibration.problem.build import build_problem
+from dtc_jax.calibration.problem.options import USUAL_ROBUST
 from dtc_jax.calibration.result import Fit
-from dtc_jax.calibration.solvers.search import Progress
 from dtc_jax.calibration.storage import save
 from dtc_jax.chains.chain import Chain
 from dtc_jax.cli.arguments import catalog, constraints, request, values
@@ -128,8 +128,7 @@ def calibrate(
     beginnings = {k: s.cls if s.model is None else s.model for k, s in sources.items()}
     for label, start in beginnings.items():  # so that the last model's options fail at once
         try:
-            guess = prepare(start, chain)
-            settle(guess, chain, **options[label], **shared)
+            guess = build_problem(start, chain, **options[label], **shared).model
             if vary:
                 _in_pieces(guess, times, vary)
         except ValueError as error:

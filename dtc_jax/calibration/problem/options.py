@@ -9,10 +9,10 @@ import jax
 import numpy as np
 
 from dtc_jax.array_types import Floats
-from dtc_jax.calibration.problem.constraints import Region, feller_margins
+from dtc_jax.calibration.problem.constraints import Constraints, feller_margins
 from dtc_jax.calibration.problem.instruments import Instruments, aim_at
-from dtc_jax.calibration.problem.least_squares import Goal
-from dtc_jax.calibration.problem.parameters import Schema, schema_of
+from dtc_jax.calibration.problem.least_squares import LeastSquares
+from dtc_jax.calibration.problem.parameters import Parameters, parameters_of
 from dtc_jax.calibration.problem.quotes import tabulate, tighten
 from dtc_jax.chains.chain import Chain
 from dtc_jax.core.domains import NON_NEGATIVE, POSITIVE, REAL
@@ -43,7 +43,7 @@ class Options:
 
     def goal(
         self, model: Model, chain: Chain, model_vol: Floats | None = None
-    ) -> tuple[Goal, np.ndarray]:
+    ) -> tuple[LeastSquares, np.ndarray]:
         """The goal, and each quote's place in its table. Give the model's volatilities if known."""
         quotes, places = tabulate(chain, self.weights)
         vol = quotes.vol.copy()
@@ -52,15 +52,19 @@ class Options:
         quotes = tighten(quotes, vol, accuracy_of(model))
         targets = tuple(aim_at(quoted, model, chain, 1 / len(chain)) for quoted in self.also)
         bend = np.float64(self.bend)
-        return Goal(quotes, self.region(model), bend, self.anchor, self.pull, targets), places
+        return LeastSquares(
+            quotes, self.region(model), bend, self.anchor, self.pull, targets
+        ), places
 
-    def region(self, model: Model) -> Region:
+    def region(self, model: Model) -> Constraints:
         """Where the model's parameters may go."""
-        return Region(schema_of(model), self.low, self.high, np.bool_(self.feller))
+        return Constraints(parameters_of(model), self.low, self.high, np.bool_(self.feller))
 
-    def carried(self, schema: Schema, to: Schema) -> "Options":
+    def carried(self, parameters: Parameters, to: Parameters) -> "Options":
         """The options for a simpler model, as far as its parameters have the same names."""
-        own = np.array([schema.names.index(n) if n in schema.names else -1 for n in to.names])
+        own = np.array(
+            [parameters.names.index(n) if n in parameters.names else -1 for n in to.names]
+        )
         unset: dict[str, Any]
         unset = {"low": to.chart.low, "high": to.chart.high, "anchor": 0.0, "pull": 0.0}
         changes: dict[str, Any] = {
@@ -72,14 +76,15 @@ class Options:
 
 def accuracy_of(model: Model) -> float:
     """The error of the model's transform."""
-    return _accuracy(schema_of(model))
+    return _accuracy(parameters_of(model))
 
 
 @functools.cache
-def _accuracy(schema: Schema) -> float:
+def _accuracy(parameters: Parameters) -> float:
     found = []  # traced, which skips the checks that building the parts would run on the host
     jax.eval_shape(
-        lambda theta: found.append(schema.build(theta).parts().accuracy), schema.chart.origin
+        lambda theta: found.append(parameters.build(theta).parts().accuracy),
+        parameters.chart.origin,
     )
     return float(found[0])
 
@@ -97,8 +102,8 @@ def settle(
     also: Iterable[Instruments] | Instruments = (),
 ) -> Options:
     """Raises `ValueError` for an option that does not suit the model or the chain."""
-    schema = schema_of(model)
-    low, high = _limits(schema, schema.flatten(model), fixed, bounds or {})
+    parameters = parameters_of(model)
+    low, high = _limits(parameters, parameters.flatten(model), fixed, bounds or {})
     if robust is not None:
         check_value("robust", robust, POSITIVE, ())
     if feller and not feller_margins(model):
@@ -108,13 +113,13 @@ def settle(
     anchor = pull = np.zeros(len(low))
     if prior is not None:
         check_value("prior_weight", prior_weight, NON_NEGATIVE, ())
-        if not isinstance(prior, Model) or schema_of(prior) is not schema:
+        if not isinstance(prior, Model) or parameters_of(prior) is not parameters:
             raise ValueError(
                 f"prior must be a {type(model).__name__} with the same parts and shapes as the "
                 f"model, but is a {type(prior).__name__}."
             )
         prior.check()
-        anchor = np.asarray(schema.chart.encode(schema.flatten(prior)))
+        anchor = np.asarray(parameters.chart.encode(parameters.flatten(prior)))
         pull = np.sqrt(float(prior_weight)) * (low < high)
     bend = 0.0 if robust is None else 1 / float(robust)
     listed = tuple(also) if isinstance(also, Iterable) else (also,)
@@ -127,20 +132,22 @@ def fractions(model: Model, fixed: Fixed, robust: float | None) -> Iterator[Name
     """Of the options that `settle` has passed, those that could have been written in percent."""
     if robust is not None:
         yield NamedValue("robust", robust, USUAL_ROBUST)
-    domains = {field.name: field.domain for field in schema_of(model).fields}
+    domains = {field.name: field.domain for field in parameters_of(model).fields}
     for name, value in fixed.items() if isinstance(fixed, Mapping) else ():
         domain = domains.get(name) or domains.get(str(name).rpartition("[")[0])
         if domain is not None and value is not None:
             yield NamedValue(f"fixed[{name!r}]", value, domain.usual)
 
 
-def _limits(schema: Schema, theta: Floats, fixed: Fixed, bounds: Bounds) -> tuple[Floats, Floats]:
-    chart = schema.chart
-    low, high = (np.where(schema.declared, end, theta) for end in (chart.low, chart.high))
+def _limits(
+    parameters: Parameters, theta: Floats, fixed: Fixed, bounds: Bounds
+) -> tuple[Floats, Floats]:
+    chart = parameters.chart
+    low, high = (np.where(parameters.declared, end, theta) for end in (chart.low, chart.high))
     if not isinstance(bounds, Mapping):
         raise ValueError("bounds must map names to pairs, as in {'kappa': (0.5, 10)}.")
     for name, pair in bounds.items():
-        place = _find(schema, "bounds", name)
+        place = _find(parameters, "bounds", name)
         if not isinstance(pair, tuple | list | np.ndarray) or len(pair) != 2:
             raise ValueError(
                 f"bounds[{name!r}] must be a pair (low, high), but is {quote(pair, 80)}."
@@ -157,7 +164,7 @@ def _limits(schema: Schema, theta: Floats, fixed: Fixed, bounds: Bounds) -> tupl
     if not isinstance(names, Iterable):
         raise ValueError("fixed must list names, or map them to values, as in {'kappa': 2.0}.")
     for name, given in (fixed if isinstance(fixed, Mapping) else dict.fromkeys(names)).items():
-        place = _find(schema, "fixed", name)
+        place = _find(parameters, "fixed", name)
         values = theta.copy()
         if given is not None:
             check_value(f"fixed[{name!r}]", given, REAL)
@@ -173,10 +180,10 @@ def _limits(schema: Schema, theta: Floats, fixed: Fixed, bounds: Bounds) -> tupl
     return low, high
 
 
-def _find(schema: Schema, option: str, name: str) -> np.ndarray:
-    place = schema.find(name)
+def _find(parameters: Parameters, option: str, name: str) -> np.ndarray:
+    place = parameters.find(name)
     if place is None:
-        known = ", ".join(field.name for field in schema.fields)
+        known = ", ".join(field.name for field in parameters.fields)
         raise ValueError(
             f"{option} names {quote(name, 80)}, but the model's parameters are {known}."
         )

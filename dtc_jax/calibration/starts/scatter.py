@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from dtc_jax.calibration.problem.constraints import Region
+from dtc_jax.calibration.problem.build import FitProblem
+from dtc_jax.calibration.problem.constraints import Constraints
 from dtc_jax.calibration.problem.parameters import Theta
-from dtc_jax.chains.chain import Chain
 from dtc_jax.core.fields import specs
 from dtc_jax.models.bates import Bates
 from dtc_jax.models.composition.base import Model
@@ -16,32 +16,25 @@ from dtc_jax.models.heston import Heston
 from dtc_jax.models.wishart import Wishart
 
 
-def at_the_money(chain: Chain) -> tuple[float, float]:
-    """The implied variances at the forward of the shortest and the longest maturity."""
-
-    def variance(maturity: float) -> float:
-        rows = np.flatnonzero(chain.maturity == maturity)
-        rows = rows[chain.strike[rows].argsort()]
-        vol = np.interp(chain.forward[rows[0]], chain.strike[rows], chain.implied_vol[rows])
-        return float(vol) ** 2
-
-    return variance(chain.maturity.min()), variance(chain.maturity.max())
+def single_start(problem: FitProblem) -> Theta:
+    """The problem's own model, moved inside the bounds."""
+    return off_the_edge(problem.constraints, problem.parameters.flatten(problem.model))
 
 
-def off_the_edge(region: Region, theta: Theta) -> Theta:
+def off_the_edge(region: Constraints, theta: Theta) -> Theta:
     """θ inside the bounds, and a little way in from a natural end of its range.
 
     At such an end the gradient may vanish, as it does for a standard deviation of 0.
     """
-    chart = region.schema.chart
+    chart = region.parameters.chart
     inward = (theta <= chart.low).astype(float) - (theta >= chart.high)
     moved = chart.decode(chart.encode(theta) + inward * np.where(chart.scale < 0.1, 0.5, 0.02))
     return np.clip(np.where(inward == 0, theta, moved), region.low, region.high)
 
 
-def scatter(region: Region, centres: list[Theta], count: int) -> list[Theta]:
+def scatter(region: Constraints, centres: list[Theta], count: int) -> list[Theta]:
     """The centres, then points around each in turn until there are `count`. It never varies."""
-    chart, random = region.schema.chart, np.random.default_rng(0)
+    chart, random = region.parameters.chart, np.random.default_rng(0)
     points = centres[:count]
     for i in range(count - len(points)):
         x = chart.encode(centres[i % len(centres)]) + 0.7 * random.standard_normal(len(chart.low))

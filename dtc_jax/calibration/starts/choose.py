@@ -4,11 +4,12 @@ import dataclasses
 
 import numpy as np
 
-from dtc_jax.calibration.options import Options
-from dtc_jax.calibration.problem.parameters import Theta, schema_of
+from dtc_jax.calibration.problem.build import at_the_money
+from dtc_jax.calibration.problem.options import Options
+from dtc_jax.calibration.problem.parameters import Theta, parameters_of
 from dtc_jax.calibration.problem.quotes import digest
 from dtc_jax.calibration.solvers.search import Rival, Search
-from dtc_jax.calibration.starts import SIMPLER, at_the_money, scatter
+from dtc_jax.calibration.starts.scatter import SIMPLER, scatter
 from dtc_jax.chains.chain import Chain
 from dtc_jax.models.composition.base import Model
 
@@ -20,19 +21,19 @@ def explore(
     search: Search, guess: Model, chain: Chain, options: Options, starts: int | None
 ) -> tuple[Theta, Rival | None]:
     """The best start for a class, and the fit of any simpler model that it contains."""
-    schema, region = schema_of(guess), options.region(guess)
-    centres, rival = [schema.flatten(guess)], None
+    parameters, region = parameters_of(guess), options.region(guess)
+    centres, rival = [parameters.flatten(guess)], None
     if options.pull.any():
-        centres.insert(0, schema.chart.decode(options.anchor))
+        centres.insert(0, parameters.chart.decode(options.anchor))
     if type(guess) in SIMPLER and starts != 1:
         kind, grow, contained = SIMPLER[type(guess)]
         small = kind.guess(*at_the_money(chain))
-        narrowed = options.carried(schema, schema_of(small))
+        narrowed = options.carried(parameters, parameters_of(small))
         small = _rough_fit(search, small, *_digest(chain, narrowed))
-        grown = [schema.flatten(model) for model in grow(small)]
+        grown = [parameters.flatten(model) for model in grow(small)]
         centres += grown[::-1]
         if contained:
-            extra = ~np.isin(schema.names, schema_of(small).names)
+            extra = ~np.isin(parameters.names, parameters_of(small).names)
             rival = Rival(np.clip(grown[0], options.low, options.high), extra)
     free = int((options.low < options.high).sum())
     count = starts or min(max(free - 1, len(centres)), _MOST_STARTS)
@@ -57,7 +58,7 @@ def _rough_fit(outer: Search, guess: Model, chain: Chain, options: Options) -> M
     theta, rival = explore(search, guess, chain, options, None)
     best = search.fit(options.goal(guess, chain)[0], theta, rival).best
     outer.steps += search.steps
-    return schema_of(guess).build(np.asarray(best.theta))
+    return parameters_of(guess).build(np.asarray(best.theta))
 
 
 def _digest(chain: Chain, options: Options) -> tuple[Chain, Options]:

@@ -16,7 +16,7 @@ from dtc_jax.calibration.result import Fit
 from dtc_jax.calibration.solvers.levenberg_marquardt import minimize
 from dtc_jax.calibration.starts.scatter import single_start
 from dtc_jax.chains.chain import Chain
-from dtc_jax.models.composition.base import Model
+from dtc_jax.models.composition.model import Model
 
 _STEPS, _TOL = 200, 1e-8
 

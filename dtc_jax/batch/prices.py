@@ -17,12 +17,12 @@ from dtc_jax.batch.formats import Csv, Npy, is_csv
 from dtc_jax.batch.journal import open_journal
 from dtc_jax.batch.scenarios import Columns, read_columns, tabulate, with_spot
 from dtc_jax.batch.team import Team, together
-from dtc_jax.contracts.base import Contract
+from dtc_jax.contracts.interface import Contract
 from dtc_jax.core.messages import counted
 from dtc_jax.core.percent import warn_if_percent
 from dtc_jax.jax_tools.tracers import is_traced
 from dtc_jax.market.market import Market
-from dtc_jax.models.composition.base import Model
+from dtc_jax.models.composition.model import Model
 from dtc_jax.pricing.problem import Problem, expect, pose
 from dtc_jax.pricing.valuation import AccuracyWarning, valuate
 

@@ -16,7 +16,7 @@ from dtc_jax.core.fields import replace
 from dtc_jax.core.percent import NamedValue
 from dtc_jax.core.validation import as_floats, check_value
 from dtc_jax.market.market import Market
-from dtc_jax.models.composition.base import Model
+from dtc_jax.models.composition.model import Model
 from dtc_jax.pricing.problem import Problem
 
 _MARKET: dict[str, Domain] = {"spot": POSITIVE, "rate": RATE, "dividend": RATE}

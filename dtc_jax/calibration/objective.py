@@ -19,7 +19,7 @@ from dtc_jax.core.percent import warn_if_percent
 from dtc_jax.jax_tools.derivatives import nan_derivative, with_value
 from dtc_jax.jax_tools.lapack import pinv
 from dtc_jax.jax_tools.products import matmul
-from dtc_jax.models.composition.base import Model
+from dtc_jax.models.composition.model import Model
 
 
 class Objective(eqx.Module):

@@ -27,7 +27,7 @@ from dtc_jax.core.domains import Interval
 from dtc_jax.core.messages import counted
 from dtc_jax.core.percent import warn_if_percent
 from dtc_jax.core.validation import check_value
-from dtc_jax.models.composition.base import Model
+from dtc_jax.models.composition.model import Model
 from dtc_jax.pricing.valuation import AccuracyWarning
 
 _MOST_STARTS = 1000

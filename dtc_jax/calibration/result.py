@@ -15,7 +15,7 @@ from dtc_jax.calibration.problem.instruments import Instruments
 from dtc_jax.calibration.problem.options import Options
 from dtc_jax.calibration.problem.parameters import parameters_of
 from dtc_jax.chains.chain import Chain
-from dtc_jax.contracts.base import Contract
+from dtc_jax.contracts.interface import Contract
 from dtc_jax.core.domains import POSITIVE
 from dtc_jax.core.messages import counted
 from dtc_jax.core.precision import require_x64

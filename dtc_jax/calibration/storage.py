@@ -25,7 +25,7 @@ from dtc_jax.core.fields import Checked, specs
 from dtc_jax.core.files import atomic_write
 from dtc_jax.core.messages import counted
 from dtc_jax.jax_tools.tracers import is_traced
-from dtc_jax.models.composition.base import Model
+from dtc_jax.models.composition.model import Model
 
 FORMAT, VERSION = "dtc-jax", 1
 MAX_BYTES = 2**28

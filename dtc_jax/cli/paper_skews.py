@@ -11,7 +11,7 @@ from dtc_jax.cli.display import output, plots
 from dtc_jax.contracts.vanilla import Call
 from dtc_jax.market.market import Market
 from dtc_jax.models.bates import Bates
-from dtc_jax.models.composition.base import Model
+from dtc_jax.models.composition.model import Model
 from dtc_jax.models.fang import Fang
 from dtc_jax.models.wishart import Wishart
 from dtc_jax.pricing.implied import implied_vol

@@ -9,9 +9,9 @@ import numpy as np
 from jaxtyping import Array
 
 from dtc_jax.array_types import ComplexArray, Matrix, Scalar, Vector
-from dtc_jax.clocks.base import ClockPair, Exponents, Factors, State, Time
-from dtc_jax.clocks.cojumps import CoJumps, bounded, jump_transform
-from dtc_jax.clocks.shifts import shift_total
+from dtc_jax.clocks.common.cojump_transform import CoJumps, bounded, jump_transform
+from dtc_jax.clocks.common.vega_shift import shift_total
+from dtc_jax.clocks.interface import ClockPair, Exponents, Factors, State, Time
 from dtc_jax.core.domains import CORRELATION, NON_NEGATIVE, REAL, VOL_OF_VOL
 from dtc_jax.core.fields import parameter, replace
 from dtc_jax.jax_tools.derivatives import safe_sqrt

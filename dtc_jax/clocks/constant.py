@@ -6,8 +6,8 @@ from typing import Self
 import jax.numpy as jnp
 
 from dtc_jax.array_types import ComplexArray, Scalar
-from dtc_jax.clocks.base import Clock, Factors, State, Time
-from dtc_jax.clocks.shifts import shift_root
+from dtc_jax.clocks.common.vega_shift import shift_root
+from dtc_jax.clocks.interface import Clock, Factors, State, Time
 from dtc_jax.core.domains import NON_NEGATIVE
 from dtc_jax.core.fields import parameter, replace
 

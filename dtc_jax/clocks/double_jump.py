@@ -8,9 +8,9 @@ import jax
 import jax.numpy as jnp
 
 from dtc_jax.array_types import ComplexArray, Scalar
-from dtc_jax.clocks.base import ClockPair, Exponents, Factors, State, Time
 from dtc_jax.clocks.cir import CIRClock
-from dtc_jax.clocks.cojumps import JumpTransform, bounded, jump_transform
+from dtc_jax.clocks.common.cojump_transform import JumpTransform, bounded, jump_transform
+from dtc_jax.clocks.interface import ClockPair, Exponents, Factors, State, Time
 from dtc_jax.core.domains import LOG_JUMP, NON_NEGATIVE, REAL, VARIANCE, VOLATILITY
 from dtc_jax.core.fields import parameter, replace
 from dtc_jax.jax_tools.elementary import inverse

@@ -7,8 +7,8 @@ from typing import Any, Self
 import jax.numpy as jnp
 
 from dtc_jax.array_types import ComplexArray, Scalar
-from dtc_jax.clocks.base import Clock, Time
-from dtc_jax.clocks.shifts import shift_root
+from dtc_jax.clocks.common.vega_shift import shift_root
+from dtc_jax.clocks.interface import Clock, Time
 from dtc_jax.core.domains import CORRELATION, NON_NEGATIVE, POSITIVE_VOL_OF_VOL
 from dtc_jax.core.fields import parameter, replace
 from dtc_jax.jax_tools.elementary import inverse, sqrt

@@ -7,8 +7,8 @@ import jax
 import jax.numpy as jnp
 
 from dtc_jax.array_types import ComplexArray, Matrix, Scalar
-from dtc_jax.clocks.base import ClockPair, Exponents, Factors, State, Time
-from dtc_jax.clocks.shifts import shift_root
+from dtc_jax.clocks.common.vega_shift import shift_root
+from dtc_jax.clocks.interface import ClockPair, Exponents, Factors, State, Time
 from dtc_jax.core.domains import CORRELATION, SIGNED_VOL_OF_VOL, Covariance, Interval, Stable
 from dtc_jax.core.fields import parameter, replace
 from dtc_jax.numerics.ode.riccati_2x2 import Symmetric, solve_riccati_2x2

@@ -9,8 +9,8 @@ import jax.numpy as jnp
 import numpy as np
 
 from dtc_jax.array_types import ComplexArray, Matrix, Scalar
-from dtc_jax.clocks.base import Clock, Factors, State, Time
-from dtc_jax.clocks.shifts import shift_total
+from dtc_jax.clocks.common.vega_shift import shift_total
+from dtc_jax.clocks.interface import Clock, Factors, State, Time
 from dtc_jax.core.domains import NON_NEGATIVE, REAL, SIGNED_VOL_OF_VOL, Covariance, Stable
 from dtc_jax.core.fields import parameter, replace
 from dtc_jax.numerics.ode.riccati_matrix import solve_riccati_matrix

@@ -1,8 +1,8 @@
 """Terms, payoffs and payoff transforms."""
 
-from dtc_jax.contracts.base import Contract
-from dtc_jax.contracts.forward import Cliquet, ForwardStartCall, ForwardStartPut
+from dtc_jax.contracts.forward_start import Cliquet, ForwardStartCall, ForwardStartPut
 from dtc_jax.contracts.fourier import FourierPayoff
+from dtc_jax.contracts.interface import Contract
 from dtc_jax.contracts.joint import (
     DoubleDigital,
     TargetVolCall,

@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from dtc_jax.array_types import ComplexArray, Values
-from dtc_jax.contracts.realized import RealizedContract
+from dtc_jax.contracts.common.realized import RealizedContract
 from dtc_jax.core.domains import NON_NEGATIVE
 from dtc_jax.core.fields import term
 

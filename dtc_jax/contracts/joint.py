@@ -9,8 +9,8 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
 from dtc_jax.array_types import Values
-from dtc_jax.contracts.base import StrikeContract
-from dtc_jax.contracts.realized import RealizedContract
+from dtc_jax.contracts.common.realized import RealizedContract
+from dtc_jax.contracts.common.strike import StrikeContract
 from dtc_jax.contracts.vanilla import Call, DigitalCall
 from dtc_jax.core.domains import NON_NEGATIVE, VARIANCE, VOLATILITY, FractionInterval
 from dtc_jax.core.fields import term

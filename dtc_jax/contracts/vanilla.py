@@ -3,7 +3,7 @@
 from typing import ClassVar
 
 from dtc_jax.array_types import Values
-from dtc_jax.contracts.base import StrikeContract
+from dtc_jax.contracts.common.strike import StrikeContract
 from dtc_jax.core.domains import NON_NEGATIVE
 from dtc_jax.core.fields import term
 

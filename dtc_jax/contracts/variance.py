@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from dtc_jax.array_types import Values
-from dtc_jax.contracts.realized import RealizedContract
+from dtc_jax.contracts.common.realized import RealizedContract
 from dtc_jax.core.domains import NON_NEGATIVE, VARIANCE
 from dtc_jax.core.fields import term
 from dtc_jax.jax_tools.derivatives import safe_sqrt

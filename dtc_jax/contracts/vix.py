@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from dtc_jax.array_types import Values
-from dtc_jax.contracts.base import Contract, Fixings
+from dtc_jax.contracts.interface import Contract, Fixings
 from dtc_jax.core.domains import NON_NEGATIVE, VOLATILITY
 from dtc_jax.core.fields import term
 

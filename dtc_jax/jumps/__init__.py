@@ -1,7 +1,7 @@
 """Jump laws, one a file."""
 
-from dtc_jax.jumps.base import JumpLaw
 from dtc_jax.jumps.cgmy import CGMYJumps
+from dtc_jax.jumps.interface import JumpLaw
 from dtc_jax.jumps.kou import KouJumps
 from dtc_jax.jumps.nig import NIGJumps
 from dtc_jax.jumps.normal import NormalJumps

@@ -5,7 +5,7 @@ import math
 from dtc_jax.array_types import ComplexArray, Scalar
 from dtc_jax.core.domains import NON_NEGATIVE, POSITIVE
 from dtc_jax.core.fields import parameter
-from dtc_jax.jumps.base import JumpLaw
+from dtc_jax.jumps.interface import JumpLaw
 from dtc_jax.jumps.tempered_stable import POWER, UP_RATE, TemperedStableJumps
 
 

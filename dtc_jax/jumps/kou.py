@@ -9,7 +9,7 @@ from dtc_jax.array_types import ComplexArray, Scalar
 from dtc_jax.core.domains import POSITIVE, Interval
 from dtc_jax.core.fields import parameter
 from dtc_jax.jax_tools.elementary import inverse
-from dtc_jax.jumps.base import JumpLaw, is_plain
+from dtc_jax.jumps.interface import JumpLaw, is_static_zero
 from dtc_jax.jumps.tempered_stable import UP_RATE
 from dtc_jax.numerics.special.damping import (
     Damping,
@@ -44,7 +44,7 @@ class KouJumps(JumpLaw):
         share = per_tail(self.p_up, 1 - self.p_up, a)
         mean = per_tail(1 / (self.eta_up - 1), -1 / (self.eta_down + 1), a)  # of exp(J) − 1
         value = p * (1 - p) * abs(mean) * reach
-        if not is_plain(s):
+        if not is_static_zero(s):
             damping, rate = Damping.at(a, s), per_tail(self.eta_up, self.eta_down, a)
             x = damping.series_s * reach * reach
             series = value + 2 * rate * reach * power_series(x, -1.0)

@@ -13,7 +13,7 @@ from dtc_jax.array_types import ComplexArray, Scalar
 from dtc_jax.core.domains import NON_NEGATIVE, REAL, Interval
 from dtc_jax.core.fields import parameter
 from dtc_jax.jax_tools.elementary import exp, inverse, log, sqrt
-from dtc_jax.jumps.base import JumpLaw, is_plain
+from dtc_jax.jumps.interface import JumpLaw, is_static_zero
 from dtc_jax.numerics.special.damping import (
     SERIES_TERMS,
     Damping,
@@ -53,7 +53,7 @@ class NIGJumps(JumpLaw):
         rest, root = jnp.sqrt(up * down), sqrt(a[0] * a[1])
         forward = (2 * self.beta + 1) / (rest + jnp.sqrt((up - 1) * (down + 1)))
         value = p * (forward - (2 * self.beta + p) * inverse(rest + root))
-        if not is_plain(s):
+        if not is_static_zero(s):
             damping = Damping.at(a, s, together=True)
             series = value + root * _series(a, damping.series_s[0])
             value = jnp.where(

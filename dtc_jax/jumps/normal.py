@@ -8,7 +8,7 @@ from dtc_jax.array_types import ComplexArray, Scalar
 from dtc_jax.core.domains import LOG_JUMP, VOLATILITY
 from dtc_jax.core.fields import parameter
 from dtc_jax.jax_tools.elementary import exp, inverse, log
-from dtc_jax.jumps.base import JumpLaw, is_plain
+from dtc_jax.jumps.interface import JumpLaw, is_static_zero
 
 
 class NormalJumps(JumpLaw):
@@ -41,7 +41,7 @@ class NormalJumps(JumpLaw):
 
     def _log_transform(self, p: ComplexArray, s: ComplexArray) -> ComplexArray:
         plain = p * (self.mean + p * self.std**2 / 2)
-        if is_plain(s):
+        if is_static_zero(s):
             return jnp.asarray(plain, complex)
         g = jnp.asarray(1 + 2 * s * self.std**2, complex)
         g = jnp.where((g.imag == 0) & (g.real <= 0), jnp.nan, g)

@@ -9,7 +9,7 @@ from dtc_jax.array_types import ComplexArray, RealArray, Scalar
 from dtc_jax.core.domains import NON_NEGATIVE, POSITIVE, Interval
 from dtc_jax.core.fields import parameter
 from dtc_jax.jax_tools.elementary import exp, inverse, log
-from dtc_jax.jumps.base import JumpLaw, is_plain
+from dtc_jax.jumps.interface import JumpLaw, is_static_zero
 from dtc_jax.numerics.special.damping import (
     Damping,
     gaussian_mean,
@@ -64,7 +64,7 @@ class TemperedStableJumps(JumpLaw):
         y = step * jnp.broadcast_to(jnp.asarray(p, complex), a.shape)
         log_u = y * logrel(y, u)
         cumulant = _cumulant(u, log_u, Y)
-        if not is_plain(s):
+        if not is_static_zero(s):
             damping = Damping.at(a, s)
             x = damping.series_s * inverse(a * a)
             series = cumulant - exp(Y * log_u) * power_series(x, Y)

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from dtc_jax.array_types import ComplexArray, Scalar
 from dtc_jax.core.domains import POSITIVE, POSITIVE_VOLATILITY, REAL
 from dtc_jax.core.fields import parameter
-from dtc_jax.jumps.base import JumpLaw, is_plain
+from dtc_jax.jumps.interface import JumpLaw, is_static_zero
 from dtc_jax.jumps.tempered_stable import TemperedStableJumps
 from dtc_jax.numerics.special.exprel import logrel
 
@@ -49,7 +49,7 @@ class VarianceGammaJumps(JumpLaw):
         return TemperedStableJumps(1 / self.nu, 1 / self.nu, G, M, 0.0, 0.0)
 
     def exponent(self, p: ComplexArray, s: ComplexArray) -> ComplexArray:
-        if not is_plain(s):
+        if not is_static_zero(s):
             return self.tempered_stable().exponent(p, s)
         return p * self._cumulant(1.0).real - self._cumulant(p)
 

@@ -5,7 +5,7 @@ from dtc_jax.models.black_scholes import BlackScholes
 from dtc_jax.models.bns import BNS
 from dtc_jax.models.cgmy import CGMY
 from dtc_jax.models.cgmy_cir import CGMYCIR
-from dtc_jax.models.composition.base import DTCModel, Model
+from dtc_jax.models.composition.model import DTCModel, Model
 from dtc_jax.models.composition.piecewise import Piecewise
 from dtc_jax.models.double_heston import DoubleHeston
 from dtc_jax.models.double_jump import DoubleJump

@@ -8,7 +8,7 @@ from dtc_jax.clocks.cir import CIRClock
 from dtc_jax.clocks.double_jump import DoubleJumpClocks, finite_forward
 from dtc_jax.core.domains import NON_NEGATIVE, REAL, VARIANCE
 from dtc_jax.core.fields import parameter
-from dtc_jax.models.composition.base import DTCModel, Model
+from dtc_jax.models.composition.model import DTCModel, Model
 
 
 class BNS(Model):

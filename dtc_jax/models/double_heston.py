@@ -8,7 +8,7 @@ from dtc_jax.clocks.combinations.independent import IndependentClocks
 from dtc_jax.clocks.combinations.sum import SumClock
 from dtc_jax.core.domains import CORRELATION, NON_NEGATIVE, VARIANCE, VOL_OF_VOL
 from dtc_jax.core.fields import parameter
-from dtc_jax.models.composition.base import DTCModel, Model
+from dtc_jax.models.composition.model import DTCModel, Model
 
 
 class DoubleHeston(Model):

@@ -16,7 +16,7 @@ from dtc_jax.core.domains import (
     VOLATILITY,
 )
 from dtc_jax.core.fields import parameter
-from dtc_jax.models.composition.base import DTCModel, Model
+from dtc_jax.models.composition.model import DTCModel, Model
 
 
 class DoubleJump(Model):

@@ -15,7 +15,7 @@ from dtc_jax.core.domains import (
 )
 from dtc_jax.core.fields import parameter
 from dtc_jax.jumps.normal import NormalJumps
-from dtc_jax.models.composition.base import DTCModel, Model
+from dtc_jax.models.composition.model import DTCModel, Model
 
 
 class Fang(Model):

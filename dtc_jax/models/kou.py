@@ -9,7 +9,7 @@ from dtc_jax.core.domains import NON_NEGATIVE, POSITIVE, VOLATILITY
 from dtc_jax.core.fields import parameter
 from dtc_jax.jumps.kou import PROBABILITY, KouJumps
 from dtc_jax.jumps.tempered_stable import UP_RATE
-from dtc_jax.models.composition.base import DTCModel, Model
+from dtc_jax.models.composition.model import DTCModel, Model
 
 
 class Kou(Model):

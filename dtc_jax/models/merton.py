@@ -8,7 +8,7 @@ from dtc_jax.clocks.constant import ConstantClock
 from dtc_jax.core.domains import LOG_JUMP, NON_NEGATIVE, VOLATILITY
 from dtc_jax.core.fields import parameter
 from dtc_jax.jumps.normal import NormalJumps
-from dtc_jax.models.composition.base import DTCModel, Model
+from dtc_jax.models.composition.model import DTCModel, Model
 
 
 class Merton(Model):

@@ -9,7 +9,7 @@ from dtc_jax.clocks.constant import ConstantClock
 from dtc_jax.core.domains import NON_NEGATIVE, REAL
 from dtc_jax.core.fields import parameter
 from dtc_jax.jumps.nig import STEEPNESS, NIGJumps, nig_rules
-from dtc_jax.models.composition.base import DTCModel, Model
+from dtc_jax.models.composition.model import DTCModel, Model
 
 
 class NIG(Model):

@@ -8,7 +8,7 @@ from dtc_jax.clocks.constant import ConstantClock
 from dtc_jax.core.domains import NON_NEGATIVE, POSITIVE
 from dtc_jax.core.fields import parameter
 from dtc_jax.jumps.tempered_stable import POWER, UP_RATE, TemperedStableJumps
-from dtc_jax.models.composition.base import DTCModel, Model
+from dtc_jax.models.composition.model import DTCModel, Model
 
 
 class TemperedStable(Model):

@@ -8,7 +8,7 @@ from dtc_jax.clocks.combinations.independent import IndependentClocks
 from dtc_jax.clocks.three_halves import ThreeHalvesClock, three_halves_rules
 from dtc_jax.core.domains import CORRELATION, NON_NEGATIVE, POSITIVE_VOL_OF_VOL, VARIANCE
 from dtc_jax.core.fields import parameter
-from dtc_jax.models.composition.base import DTCModel, Model
+from dtc_jax.models.composition.model import DTCModel, Model
 
 
 class ThreeHalves(Model):

@@ -9,7 +9,7 @@ from dtc_jax.clocks.constant import ConstantClock
 from dtc_jax.core.domains import POSITIVE, POSITIVE_VOLATILITY, REAL
 from dtc_jax.core.fields import parameter
 from dtc_jax.jumps.variance_gamma import VarianceGammaJumps, variance_gamma_rules
-from dtc_jax.models.composition.base import DTCModel, Model
+from dtc_jax.models.composition.model import DTCModel, Model
 
 
 class VarianceGamma(Model):

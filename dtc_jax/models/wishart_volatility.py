@@ -8,7 +8,7 @@ from dtc_jax.clocks.combinations.independent import IndependentClocks
 from dtc_jax.clocks.wishart_trace import SQUARE, WishartTraceClock, admissible
 from dtc_jax.core.domains import NON_NEGATIVE, REAL, SIGNED_VOL_OF_VOL, Covariance, Stable
 from dtc_jax.core.fields import parameter
-from dtc_jax.models.composition.base import DTCModel, Model
+from dtc_jax.models.composition.model import DTCModel, Model
 
 
 class WishartVolatility(Model):

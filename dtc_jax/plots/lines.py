@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from dtc_jax.array_types import Values
-from dtc_jax.contracts.base import Contract
+from dtc_jax.contracts.interface import Contract
 from dtc_jax.core.validation import joint_shape
 
 if TYPE_CHECKING:

@@ -7,7 +7,7 @@ import numpy as np
 from dtc_jax.array_types import Values
 from dtc_jax.calibration.result import Fit
 from dtc_jax.chains.chain import Chain
-from dtc_jax.contracts.base import Contract
+from dtc_jax.contracts.interface import Contract
 from dtc_jax.plots.lines import axes_or_new, draw_lines, points
 from dtc_jax.pricing.problem import expect
 

@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from dtc_jax.array_types import Values
-from dtc_jax.contracts.forward import ForwardStart
+from dtc_jax.contracts.forward_start import ForwardStart
 from dtc_jax.contracts.vanilla import Call, Put
 from dtc_jax.core.masking import mask_invalid
 from dtc_jax.core.precision import require_x64

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from jaxtyping import Array, Bool, Float
 
 from dtc_jax.array_types import Scalar
-from dtc_jax.contracts.base import Contract
+from dtc_jax.contracts.interface import Contract
 from dtc_jax.pricing.problem import Problem
 
 

@@ -8,14 +8,14 @@ import numpy as np
 from jaxtyping import Array, Bool, Float
 
 from dtc_jax.array_types import Values
-from dtc_jax.contracts.base import Contract
+from dtc_jax.contracts.interface import Contract
 from dtc_jax.core.domains import POSITIVE
 from dtc_jax.core.masking import mask_invalid
 from dtc_jax.core.precision import require_x64
 from dtc_jax.core.validation import as_floats, check_value, joint_shape
 from dtc_jax.jax_tools.tracers import is_traced
 from dtc_jax.market.market import Market
-from dtc_jax.models.composition.base import Model
+from dtc_jax.models.composition.model import Model
 from dtc_jax.pricing.layout import Layout, lay_out
 
 FLOAT32_TOL = 1e-5

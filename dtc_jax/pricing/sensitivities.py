@@ -10,11 +10,11 @@ from jax.flatten_util import ravel_pytree
 from jaxtyping import Array, Bool, Float
 
 from dtc_jax.array_types import Values
-from dtc_jax.contracts.base import Contract
+from dtc_jax.contracts.interface import Contract
 from dtc_jax.core.tables import Tabular
 from dtc_jax.jax_tools.derivatives import with_derivative_order
 from dtc_jax.market.market import Market
-from dtc_jax.models.composition.base import Model
+from dtc_jax.models.composition.model import Model
 from dtc_jax.pricing.method import Move, Priced, method_for
 from dtc_jax.pricing.problem import Problem, pose
 from dtc_jax.pricing.valuation import conclude, solve

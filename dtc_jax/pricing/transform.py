@@ -14,7 +14,7 @@ from dtc_jax.core.masking import mask_invalid
 from dtc_jax.core.precision import require_x64
 from dtc_jax.core.validation import as_floats, check_value, joint_shape
 from dtc_jax.jax_tools.tracers import is_traced
-from dtc_jax.models.composition.base import Model, is_real
+from dtc_jax.models.composition.model import Model, is_finite_moment
 from dtc_jax.pricing.problem import expect
 from dtc_jax.pricing.valuation import AccuracyWarning
 
@@ -64,6 +64,6 @@ def _transform(
     value, moment = model.parts().log_transform(
         jnp.stack([p, real[0]]), jnp.stack([s, real[1]]), tau[None]
     )
-    finite = jnp.isfinite(moment) & is_real(moment)
+    finite = jnp.isfinite(moment) & is_finite_moment(moment)
     exists = valid & (certain | finite) & ~jnp.isnan(value)
     return jnp.where(exists, jnp.exp(value), jnp.nan), exists

@@ -12,14 +12,14 @@ import numpy as np
 from jaxtyping import Array, Bool, Float
 
 from dtc_jax.array_types import Values
-from dtc_jax.contracts.base import Contract, Fixings
+from dtc_jax.contracts.interface import Contract, Fixings
 from dtc_jax.core.messages import counted
 from dtc_jax.core.tables import Tabular
 from dtc_jax.jax_tools.derivatives import nan_derivative, with_derivative_order, with_value
 from dtc_jax.jax_tools.packing import call_packed, pack
 from dtc_jax.jax_tools.tracers import is_traced, is_tracer
 from dtc_jax.market.market import Market
-from dtc_jax.models.composition.base import Model
+from dtc_jax.models.composition.model import Model
 from dtc_jax.pricing.method import Priced, method_for
 from dtc_jax.pricing.problem import Problem, pose
 

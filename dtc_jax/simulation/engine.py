@@ -20,8 +20,8 @@ from dtc_jax.core.masking import mask_invalid
 from dtc_jax.core.precision import require_x64
 from dtc_jax.jax_tools.tracers import is_traced
 from dtc_jax.market.market import Market
-from dtc_jax.models.composition.base import DTCModel, Model
-from dtc_jax.simulation.base import ClockSampler, PerPath, Tick, sampler_for
+from dtc_jax.models.composition.model import DTCModel, Model
+from dtc_jax.simulation.interface import ClockSampler, PerPath, Tick, sampler_for
 
 #: Paths at a time: few enough to stay in a CPU's cache.
 CHUNK = 8192

@@ -10,16 +10,15 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, PRNGKeyArray
 
-from dtc_jax.contracts.base import Contract, Fixings
 from dtc_jax.contracts.fourier import FourierPayoff
+from dtc_jax.contracts.interface import Contract, Fixings
 from dtc_jax.core.masking import mask_invalid
 from dtc_jax.core.tables import Tabular
 from dtc_jax.core.validation import joint_shape
 from dtc_jax.jax_tools.tracers import is_traced
 from dtc_jax.market.market import Market
-from dtc_jax.models.composition.base import Model
+from dtc_jax.models.composition.model import Model
 from dtc_jax.models.composition.vix import vix_squared
-from dtc_jax.simulation.base import MOST_EVENTS
 from dtc_jax.simulation.engine import (
     CHUNK,
     Progress,
@@ -30,6 +29,7 @@ from dtc_jax.simulation.engine import (
     underivable,
     walk,
 )
+from dtc_jax.simulation.interface import MOST_EVENTS
 
 #: The most numbers that are held at once, of paths on dates or of payoffs.
 ROOM = 2**22

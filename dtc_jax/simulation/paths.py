@@ -13,7 +13,7 @@ from dtc_jax.core.masking import mask_invalid
 from dtc_jax.core.messages import counted
 from dtc_jax.core.validation import as_floats, check_value, joint_shape
 from dtc_jax.market.market import Market
-from dtc_jax.models.composition.base import Model
+from dtc_jax.models.composition.model import Model
 from dtc_jax.simulation.engine import (
     CHUNK,
     Progress,

@@ -4,7 +4,7 @@ import pytest
 from scipy.integrate import quad
 
 import dtc_jax as dtc
-from dtc_jax.clocks.cojumps import jump_transform
+from dtc_jax.clocks.common.cojump_transform import jump_transform
 from dtc_jax.numerics.special.half_line import half_line_integral
 from tests import affine_oracles as oracle
 from tests.affine_oracles import POINTS, TAU, P, S, log_transform, plain_transform

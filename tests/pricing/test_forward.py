@@ -8,7 +8,7 @@ import pytest
 from scipy import integrate, stats
 
 import dtc_jax as dtc
-from dtc_jax.models.composition.vix import WINDOW, vix_squared
+from dtc_jax.models.composition.vix import VIX_WINDOW, vix_squared
 from tests.cases import MARKET, build, load, mostly_slow
 from tests.test_every_model import MODELS
 
@@ -93,7 +93,7 @@ def test_black_scholes_has_a_flat_forward_smile_and_a_known_cliquet():
 
 def test_vix_squared_counts_the_jumps_by_their_log_contract():
     def share(kappa):
-        return -np.expm1(-kappa * WINDOW) / (kappa * WINDOW)
+        return -np.expm1(-kappa * VIX_WINDOW) / (kappa * VIX_WINDOW)
 
     m = MODELS["Fang"]
     jump = 2 * (np.expm1(m.jump_mean + m.jump_std**2 / 2) - m.jump_mean)
@@ -108,7 +108,7 @@ def test_vix_squared_counts_the_jumps_by_their_log_contract():
 def heston_vix(model, maturity, strike):
     """The future and the put, by the noncentral χ² law of the variance."""
     kappa, theta, sigma = model.kappa, model.theta, model.sigma
-    weight = -np.expm1(-kappa * WINDOW) / (kappa * WINDOW)
+    weight = -np.expm1(-kappa * VIX_WINDOW) / (kappa * VIX_WINDOW)
     scale, floor = sigma**2 * -np.expm1(-kappa * maturity) / (4 * kappa), theta * (1 - weight)
     law = stats.ncx2(4 * kappa * theta / sigma**2, model.v0 * np.exp(-kappa * maturity) / scale)
 
@@ -145,7 +145,7 @@ def test_hestons_vix_is_within_its_error_on_random_models():
 
 
 def test_the_vix_at_expiry_is_todays():
-    weight = -np.expm1(-1.5 * WINDOW) / (1.5 * WINDOW)
+    weight = -np.expm1(-1.5 * VIX_WINDOW) / (1.5 * VIX_WINDOW)
     today = (0.04 * weight + 0.05 * (1 - weight)) ** 0.5
     assert dtc.price(HESTON, dtc.VixFuture(0.0), MARKET) == pytest.approx(today, abs=1e-8)
     assert dtc.price(HESTON, dtc.VixCall(0.15, 0.0), MARKET) == pytest.approx(

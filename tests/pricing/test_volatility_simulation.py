@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import dtc_jax as dtc
-from dtc_jax.contracts.base import Contract
+from dtc_jax.contracts.interface import Contract
 from tests.cases import EXAMPLES, MARKET, SIX, mostly_slow
 from tests.volatility_cases import NAMES, SEASONED, as_fang, book
 

@@ -7,7 +7,7 @@ import pytest
 from scipy import integrate, linalg, special, stats
 
 import dtc_jax as dtc
-from dtc_jax.simulation import draws
+from dtc_jax.simulation.common import random_numbers as draws
 from tests.cases import EXAMPLES, MARKET
 
 KEY = jax.random.key(1)

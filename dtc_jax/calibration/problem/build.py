@@ -11,7 +11,7 @@ from dtc_jax.calibration.problem.parameters import Parameters
 from dtc_jax.chains.chain import Chain
 from dtc_jax.core.precision import require_x64
 from dtc_jax.jax_tools.tracers import is_traced
-from dtc_jax.models.composition.base import Model
+from dtc_jax.models.composition.model import Model
 from dtc_jax.pricing.problem import expect
 
 

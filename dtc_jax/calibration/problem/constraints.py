@@ -13,7 +13,7 @@ from dtc_jax.core.domains import Covariance, Stable
 from dtc_jax.jax_tools.derivatives import with_value
 from dtc_jax.jax_tools.lapack import eigh
 from dtc_jax.jax_tools.products import matmul
-from dtc_jax.models.composition.base import Model
+from dtc_jax.models.composition.model import Model
 
 Margins = Float[Array, " conditions"]
 Walls = tuple[Float[Array, "conditions parameters"], Margins]

@@ -9,12 +9,12 @@ from jaxtyping import Array, Float
 
 from dtc_jax.array_types import Values
 from dtc_jax.chains.chain import Chain
-from dtc_jax.contracts.base import Contract
+from dtc_jax.contracts.interface import Contract
 from dtc_jax.contracts.variance import VarianceSwap
 from dtc_jax.core.domains import NON_NEGATIVE, REAL
 from dtc_jax.core.fields import Checked, term
 from dtc_jax.core.validation import joint_shape
-from dtc_jax.models.composition.base import Model
+from dtc_jax.models.composition.model import Model
 from dtc_jax.pricing.problem import Problem, pose
 from dtc_jax.pricing.valuation import valuate
 

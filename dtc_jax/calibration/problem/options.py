@@ -19,7 +19,7 @@ from dtc_jax.core.domains import NON_NEGATIVE, POSITIVE, REAL
 from dtc_jax.core.messages import quote
 from dtc_jax.core.percent import NamedValue
 from dtc_jax.core.validation import as_floats, check_value
-from dtc_jax.models.composition.base import Model
+from dtc_jax.models.composition.model import Model
 
 Fixed = Mapping[str, Any] | Iterable[str] | str
 Bounds = Mapping[str, tuple[Any, Any]]

@@ -13,7 +13,7 @@ from jaxtyping import Array, Float
 from dtc_jax.core.domains import REAL, Covariance, Domain, Interval, array_namespace
 from dtc_jax.core.fields import Checked, specs
 from dtc_jax.jax_tools.tracers import is_tracer
-from dtc_jax.models.composition.base import Model
+from dtc_jax.models.composition.model import Model
 from dtc_jax.models.composition.piecewise import Piecewise
 
 Theta = Float[Array, " parameters"] | Any

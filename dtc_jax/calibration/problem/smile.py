@@ -16,7 +16,7 @@ from dtc_jax.clocks.combinations.independent import IndependentClocks
 from dtc_jax.clocks.constant import ConstantClock
 from dtc_jax.contracts.vanilla import Call
 from dtc_jax.jax_tools.derivatives import with_derivative_order
-from dtc_jax.models.composition.base import DTCModel
+from dtc_jax.models.composition.model import DTCModel
 from dtc_jax.numerics.special.black import black_vega, total_vol
 from dtc_jax.pricing.quadrature.contour import plan_contours, sum_contours
 from dtc_jax.pricing.quadrature.grid import plan_grid, sum_grid

@@ -11,7 +11,7 @@ from dtc_jax.calibration.problem.quotes import digest
 from dtc_jax.calibration.solvers.search import Rival, Search
 from dtc_jax.calibration.starts.scatter import SIMPLER, scatter
 from dtc_jax.chains.chain import Chain
-from dtc_jax.models.composition.base import Model
+from dtc_jax.models.composition.model import Model
 
 _MOST_STARTS = 16
 _FEW_STARTS = 4  # racing this many on the whole chain costs less than compiling for a digest

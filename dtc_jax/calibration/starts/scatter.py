@@ -10,7 +10,7 @@ from dtc_jax.calibration.problem.constraints import Constraints
 from dtc_jax.calibration.problem.parameters import Theta
 from dtc_jax.core.fields import specs
 from dtc_jax.models.bates import Bates
-from dtc_jax.models.composition.base import Model
+from dtc_jax.models.composition.model import Model
 from dtc_jax.models.fang import Fang
 from dtc_jax.models.heston import Heston
 from dtc_jax.models.wishart import Wishart

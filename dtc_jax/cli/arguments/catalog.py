@@ -10,9 +10,9 @@ from typing import Any
 
 import dtc_jax
 from dtc_jax.cli.display.output import listing
-from dtc_jax.contracts.base import Contract
+from dtc_jax.contracts.interface import Contract
 from dtc_jax.core.fields import Spec, specs
-from dtc_jax.models.composition.base import Model
+from dtc_jax.models.composition.model import Model
 
 
 def name_of(cls: type) -> str:

@@ -14,7 +14,7 @@ from dtc_jax.core.domains import POSITIVE, RATE, REAL
 from dtc_jax.core.fields import specs
 from dtc_jax.core.validation import check_value
 from dtc_jax.market.market import Market
-from dtc_jax.models.composition.base import Model
+from dtc_jax.models.composition.model import Model
 from dtc_jax.models.composition.piecewise import Piecewise
 
 

@@ -11,7 +11,8 @@ import typer
 
 from dtc_jax.cli.arguments import catalog, values
 from dtc_jax.cli.display.output import listing
-from dtc_jax.contracts.base import Contract, StrikeContract
+from dtc_jax.contracts.common.strike import StrikeContract
+from dtc_jax.contracts.interface import Contract
 from dtc_jax.core.validation import check_value
 
 _HELP = {

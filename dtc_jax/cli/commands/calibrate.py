@@ -24,7 +24,7 @@ from dtc_jax.cli.display import output, plots, report
 from dtc_jax.cli.display.output import AsCsv, AsJson
 from dtc_jax.core.leaves import named_leaves
 from dtc_jax.core.messages import counted
-from dtc_jax.models.composition.base import Model
+from dtc_jax.models.composition.model import Model
 from dtc_jax.models.composition.piecewise import Piecewise
 
 

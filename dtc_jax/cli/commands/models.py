@@ -9,7 +9,7 @@ from dtc_jax.cli.arguments import catalog, request, terms, values
 from dtc_jax.cli.commands.price import entries
 from dtc_jax.cli.display import output, report
 from dtc_jax.cli.display.output import AsJson
-from dtc_jax.models.composition.base import Model
+from dtc_jax.models.composition.model import Model
 
 
 def models(

@@ -15,7 +15,7 @@ from dtc_jax.cli import paper_skews
 from dtc_jax.cli.arguments import catalog
 from dtc_jax.cli.display import output, plots
 from dtc_jax.cli.display.output import AsCsv, AsJson
-from dtc_jax.contracts.base import Contract
+from dtc_jax.contracts.interface import Contract
 from dtc_jax.contracts.joint import TargetVolCall
 from dtc_jax.contracts.vanilla import Call
 from dtc_jax.contracts.variance import VolatilityCall

@@ -18,7 +18,7 @@ from dtc_jax.contracts.variance import Swap
 from dtc_jax.core import leaves
 from dtc_jax.core.messages import counted
 from dtc_jax.market.market import Market
-from dtc_jax.models.composition.base import Model
+from dtc_jax.models.composition.model import Model
 from dtc_jax.pricing import sensitivities
 from dtc_jax.pricing.valuation import value
 

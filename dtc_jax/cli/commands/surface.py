@@ -17,7 +17,7 @@ from dtc_jax.core.domains import POSITIVE
 from dtc_jax.core.messages import counted
 from dtc_jax.core.validation import check_value
 from dtc_jax.market.market import Market
-from dtc_jax.models.composition.base import Model
+from dtc_jax.models.composition.model import Model
 from dtc_jax.pricing.implied import implied_vol
 from dtc_jax.pricing.valuation import value
 

@@ -7,7 +7,7 @@ from typing import Any, Self
 import jax.numpy as jnp
 
 from dtc_jax.array_types import ComplexArray, Scalar
-from dtc_jax.clocks.base import Clock, ClockPair, Exponents, Factors, State, Time, side_by_side
+from dtc_jax.clocks.interface import Clock, ClockPair, Exponents, Factors, State, Time, side_by_side
 from dtc_jax.core.fields import replace
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any, Self
 
 from dtc_jax.array_types import ComplexArray, Scalar
-from dtc_jax.clocks.base import Clock, ClockPair, Exponents, Factors, State, Time
+from dtc_jax.clocks.interface import Clock, ClockPair, Exponents, Factors, State, Time
 from dtc_jax.core.domains import NON_NEGATIVE
 from dtc_jax.core.fields import parameter, replace
 

@@ -7,7 +7,7 @@ import equinox as eqx
 import jax.numpy as jnp
 
 from dtc_jax.array_types import ComplexArray, Scalar
-from dtc_jax.clocks.base import Clock, Factors, State, Time, side_by_side
+from dtc_jax.clocks.interface import Clock, Factors, State, Time, side_by_side
 from dtc_jax.core.fields import replace
 from dtc_jax.jax_tools.derivatives import safe_sqrt
 

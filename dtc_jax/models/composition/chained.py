@@ -8,12 +8,12 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
 from dtc_jax.array_types import ComplexArray, Scalar, Values, Vector
-from dtc_jax.clocks.base import Exponents, Factors, dot
+from dtc_jax.clocks.interface import Exponents, Factors, dot
 from dtc_jax.core.domains import POSITIVE
 from dtc_jax.core.fields import parameter, replace
 from dtc_jax.jax_tools.materialize import materialize
-from dtc_jax.jumps.base import PLAIN
-from dtc_jax.models.composition.base import DTCModel, is_real
+from dtc_jax.jumps.interface import STATIC_ZERO
+from dtc_jax.models.composition.model import DTCModel, is_finite_moment
 
 
 class Chained(DTCModel):
@@ -51,9 +51,9 @@ class Chained(DTCModel):
             return jnp.asarray(True)
 
         def worst(piece: DTCModel) -> Exponents:
-            return Exponents(0 * p, PLAIN, lambda *_: piece.worst_exponent(p), envelope=True)
+            return Exponents(0 * p, STATIC_ZERO, lambda *_: piece.worst_exponent(p), envelope=True)
 
-        return is_real(self._from_today(worst, tau))
+        return is_finite_moment(self._from_today(worst, tau))
 
     @property
     def accuracy(self) -> float:

@@ -18,8 +18,8 @@ from dtc_jax.core.masking import mask_invalid
 from dtc_jax.core.percent import NamedValue
 from dtc_jax.core.validation import as_floats, check_value
 from dtc_jax.jax_tools.tracers import is_traced
-from dtc_jax.models.composition.base import Model
 from dtc_jax.models.composition.chained import Chained
+from dtc_jax.models.composition.model import Model
 
 MAX_KNOTS = 64
 

@@ -14,11 +14,11 @@ from jaxtyping import Array, Float
 from dtc_jax.array_types import Values
 from dtc_jax.jax_tools.derivatives import with_value
 from dtc_jax.jax_tools.products import matmul
-from dtc_jax.jumps.base import PLAIN
-from dtc_jax.models.composition.base import DTCModel
+from dtc_jax.jumps.interface import STATIC_ZERO
+from dtc_jax.models.composition.model import DTCModel
 from dtc_jax.numerics.richardson import extrapolation_weights
 
-WINDOW = 30 / 365
+VIX_WINDOW = 30 / 365
 
 # Im log M(iu)/u is even in u and free of cancellation, so its limit is extrapolated in u².
 _U = 0.5 ** np.arange(3, 8)
@@ -39,8 +39,8 @@ def vix_squared(model: DTCModel, time: Values) -> VixSquared:
     """The map from the state at `time`. With constant parameters it is one for all times."""
     time = jnp.asarray(time if len(model.knots) else 0.0)[..., None]
     p = jnp.broadcast_to(1j * _U, (*time.shape[:-1], len(_U)))
-    a, b = model.riccati(p, PLAIN, time, time + WINDOW)
-    slopes = jnp.concatenate([a[..., None], b], axis=-1).imag * (2 / WINDOW)
+    a, b = model.riccati(p, STATIC_ZERO, time, time + VIX_WINDOW)
+    slopes = jnp.concatenate([a[..., None], b], axis=-1).imag * (2 / VIX_WINDOW)
     best, excess = (matmul(x, slopes) for x in (_BEST, _EXCESS))
     error = 4 * abs(excess).sum(axis=-1) / (abs(best).sum(axis=-1) + 1e-30) + 100 * model.accuracy
     floor = with_value(best[..., 0], jnp.maximum(best[..., 0], 0.0))

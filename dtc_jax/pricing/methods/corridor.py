@@ -12,7 +12,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Int
 
 from dtc_jax.array_types import Values
-from dtc_jax.contracts.base import StrikeContract
+from dtc_jax.contracts.common.strike import StrikeContract
 from dtc_jax.contracts.joint import CorridorContract
 from dtc_jax.jax_tools.derivatives import with_value
 from dtc_jax.jax_tools.elementary import exp, inverse

@@ -5,7 +5,7 @@ from typing import Any
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from dtc_jax.contracts.forward import Cliquet, ForwardStart, ForwardStartCall
+from dtc_jax.contracts.forward_start import Cliquet, ForwardStart, ForwardStartCall
 from dtc_jax.core.fields import unchecked
 from dtc_jax.jax_tools.elementary import exp
 from dtc_jax.pricing.layout import Layout

@@ -7,12 +7,12 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from dtc_jax.array_types import Values
-from dtc_jax.contracts.base import Contract
+from dtc_jax.contracts.interface import Contract
 from dtc_jax.contracts.variance import Swap
 from dtc_jax.core.fields import replace
 from dtc_jax.jax_tools.derivatives import nan_derivative, with_value
 from dtc_jax.market.market import Market
-from dtc_jax.models.composition.base import DTCModel, Model
+from dtc_jax.models.composition.model import DTCModel, Model
 from dtc_jax.numerics.richardson import extrapolation_weights
 from dtc_jax.pricing.method import Method, Priced, method_for
 from dtc_jax.pricing.problem import Problem, expect

@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Array, Bool, Float
 
 from dtc_jax.array_types import Values
-from dtc_jax.contracts.base import StrikeContract
+from dtc_jax.contracts.common.strike import StrikeContract
 from dtc_jax.jax_tools.derivatives import with_value
 from dtc_jax.pricing.method import Method, Move, Priced, method_for
 from dtc_jax.pricing.problem import Problem

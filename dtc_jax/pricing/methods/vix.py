@@ -15,7 +15,7 @@ from dtc_jax.contracts.vix import VixContract, VixOption
 from dtc_jax.core.fields import unchecked
 from dtc_jax.jax_tools.materialize import materialize
 from dtc_jax.market.market import Market
-from dtc_jax.models.composition.base import DTCModel
+from dtc_jax.models.composition.model import DTCModel
 from dtc_jax.models.composition.vix import vix_squared
 from dtc_jax.pricing.method import Method, Priced, method_for
 from dtc_jax.pricing.problem import Problem

@@ -7,9 +7,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Complex, Int
 
-from dtc_jax.contracts.base import StrikeContract
+from dtc_jax.contracts.common.strike import StrikeContract
 from dtc_jax.jax_tools.elementary import exp
-from dtc_jax.models.composition.base import DTCModel
+from dtc_jax.models.composition.model import DTCModel
 from dtc_jax.pricing.quadrature.mixture import Nodes, Row
 from dtc_jax.pricing.quadrature.strikes import Table
 from dtc_jax.pricing.quadrature.windowed import Axis, Lattice

@@ -13,7 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool
 
-from dtc_jax.models.composition.base import DTCModel
+from dtc_jax.models.composition.model import DTCModel
 from dtc_jax.pricing.quadrature.axes import past_dips
 from dtc_jax.pricing.quadrature.mixture import Nodes, Row
 

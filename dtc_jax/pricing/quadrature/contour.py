@@ -18,7 +18,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Complex, Float, Int
 
-from dtc_jax.contracts.base import StrikeContract
+from dtc_jax.contracts.common.strike import StrikeContract
 from dtc_jax.jax_tools.elementary import log
 from dtc_jax.jax_tools.loops import compute_if, ragged_sum
 from dtc_jax.pricing.quadrature.law import Law

@@ -11,7 +11,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
-from dtc_jax.contracts.base import StrikeContract
+from dtc_jax.contracts.common.strike import StrikeContract
 from dtc_jax.jax_tools.fourier_sum import fourier_sum
 from dtc_jax.jax_tools.loops import ragged_sum
 from dtc_jax.jax_tools.materialize import materialize

@@ -15,7 +15,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
-from dtc_jax.contracts.base import StrikeContract
+from dtc_jax.contracts.common.strike import StrikeContract
 from dtc_jax.jax_tools.fourier_sum import BLOCK, fourier_sum
 from dtc_jax.jax_tools.loops import ragged_sum
 from dtc_jax.jax_tools.materialize import materialize

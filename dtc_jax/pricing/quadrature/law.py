@@ -9,8 +9,8 @@ import jax.numpy as jnp
 from jaxtyping import Array, Complex, Float, Int
 
 from dtc_jax.jax_tools.elementary import exp
-from dtc_jax.jumps.base import PLAIN
-from dtc_jax.models.composition.base import DTCModel
+from dtc_jax.jumps.interface import STATIC_ZERO
+from dtc_jax.models.composition.model import DTCModel
 
 Points = Complex[Array, "rows n"]
 
@@ -27,11 +27,11 @@ class Law(eqx.Module):
 
     def transform(self, p: Points, shift: Any = 0.0) -> Points:
         """M(p)·exp(shift). Either factor alone may overflow."""
-        return exp(self.model.log_transform(p, PLAIN, self.maturity[:, None]) + shift)
+        return exp(self.model.log_transform(p, STATIC_ZERO, self.maturity[:, None]) + shift)
 
     def log_envelope(self, p: Points) -> Points:
         """log M at real p (NaN or not real where infinite); elsewhere a bound with no dips."""
-        return self.model.log_envelope(p, PLAIN, self.maturity[:, None])
+        return self.model.log_envelope(p, STATIC_ZERO, self.maturity[:, None])
 
     def noise(self) -> Float[Array, " rows"]:
         """The transform's own relative error.

@@ -16,7 +16,7 @@ import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
 from dtc_jax.jax_tools.loops import dynamic_sum
-from dtc_jax.models.composition.base import DTCModel
+from dtc_jax.models.composition.model import DTCModel
 
 Row = Float[Array, " rows"]
 Nodes = Float[Array, "rows n"]

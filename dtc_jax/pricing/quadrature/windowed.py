@@ -20,7 +20,7 @@ from jaxtyping import Array, Bool, Complex, Float, Int
 from dtc_jax.jax_tools.derivatives import with_value
 from dtc_jax.jax_tools.elementary import abs2
 from dtc_jax.jax_tools.loops import ragged_sum
-from dtc_jax.models.composition.base import DTCModel
+from dtc_jax.models.composition.model import DTCModel
 from dtc_jax.pricing.quadrature.mixture import Row
 from dtc_jax.pricing.quadrature.probe import GREEK_SLACK
 from dtc_jax.pricing.quadrature.strikes import Table

@@ -12,14 +12,14 @@ from jaxtyping import PRNGKeyArray
 
 from dtc_jax.array_types import Matrix, Scalar, Vector
 from dtc_jax.clocks.affine import AffineClocks
-from dtc_jax.clocks.cojumps import CoJumps
+from dtc_jax.clocks.common.cojump_transform import CoJumps
 from dtc_jax.clocks.double_jump import DoubleJumpClocks
 from dtc_jax.jax_tools.products import matmul
-from dtc_jax.jumps.base import JumpLaw
-from dtc_jax.simulation import draws
-from dtc_jax.simulation.base import MOST_EVENTS, ClockSampler, PerPath, Tick, register_sampler
+from dtc_jax.jumps.interface import JumpLaw
 from dtc_jax.simulation.clock_samplers.cir import cir_step, cir_steps, decayed_time
 from dtc_jax.simulation.clock_samplers.wishart import matrix_exponential
+from dtc_jax.simulation.common import random_numbers as draws
+from dtc_jax.simulation.interface import MOST_EVENTS, ClockSampler, PerPath, Tick, register_sampler
 
 Factors = list[PerPath]
 

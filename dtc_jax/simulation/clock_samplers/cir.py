@@ -10,8 +10,8 @@ from jaxtyping import PRNGKeyArray
 
 from dtc_jax.array_types import Scalar
 from dtc_jax.clocks.cir import CIRClock
-from dtc_jax.simulation import draws
-from dtc_jax.simulation.base import LEAST_STEPS, ClockSampler, PerPath, Tick, register_sampler
+from dtc_jax.simulation.common import random_numbers as draws
+from dtc_jax.simulation.interface import LEAST_STEPS, ClockSampler, PerPath, Tick, register_sampler
 
 TINY = 1e-150
 

@@ -11,8 +11,8 @@ from dtc_jax.clocks.combinations.independent import IndependentClocks
 from dtc_jax.clocks.combinations.shared import SharedClock
 from dtc_jax.clocks.combinations.sum import SumClock
 from dtc_jax.clocks.constant import ConstantClock
-from dtc_jax.jumps.base import JumpLaw
-from dtc_jax.simulation.base import ClockSampler, PerPath, Tick, register_sampler, sampler_for
+from dtc_jax.jumps.interface import JumpLaw
+from dtc_jax.simulation.interface import ClockSampler, PerPath, Tick, register_sampler, sampler_for
 
 
 class _Composite(ClockSampler):

@@ -5,7 +5,7 @@ from jaxtyping import PRNGKeyArray
 
 from dtc_jax.array_types import Scalar
 from dtc_jax.clocks.constant import ConstantClock
-from dtc_jax.simulation.base import ClockSampler, PerPath, Tick, register_sampler
+from dtc_jax.simulation.interface import ClockSampler, PerPath, Tick, register_sampler
 
 
 @register_sampler(ConstantClock)

@@ -12,8 +12,8 @@ from jaxtyping import PRNGKeyArray
 
 from dtc_jax.array_types import Scalar
 from dtc_jax.clocks.three_halves import ThreeHalvesClock
-from dtc_jax.simulation import draws
-from dtc_jax.simulation.base import (
+from dtc_jax.simulation.common import random_numbers as draws
+from dtc_jax.simulation.interface import (
     LEAST_STEPS,
     MOST_EVENTS,
     ClockSampler,

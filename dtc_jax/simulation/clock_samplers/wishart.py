@@ -20,15 +20,15 @@ from dtc_jax.array_types import Matrix, Scalar, Vector
 from dtc_jax.clocks.wishart import WishartClocks
 from dtc_jax.clocks.wishart_trace import WishartTraceClock
 from dtc_jax.jax_tools.products import matmul
-from dtc_jax.jumps.base import JumpLaw
-from dtc_jax.simulation import draws
-from dtc_jax.simulation.base import ClockSampler, PerPath, Tick, register_sampler
+from dtc_jax.jumps.interface import JumpLaw
 from dtc_jax.simulation.clock_samplers.cir import (
     TINY,
     cir_steps,
     decayed_time,
     quadratic_exponential,
 )
+from dtc_jax.simulation.common import random_numbers as draws
+from dtc_jax.simulation.interface import ClockSampler, PerPath, Tick, register_sampler
 
 Triangle = list[list[PerPath]]
 

@@ -10,8 +10,8 @@ from jaxtyping import PRNGKeyArray
 from dtc_jax.array_types import Scalar
 from dtc_jax.jumps.kou import KouJumps
 from dtc_jax.jumps.normal import NormalJumps
-from dtc_jax.simulation import draws
-from dtc_jax.simulation.base import MOST_EVENTS, JumpSampler, PerPath, register_sampler
+from dtc_jax.simulation.common import random_numbers as draws
+from dtc_jax.simulation.interface import MOST_EVENTS, JumpSampler, PerPath, register_sampler
 
 
 def add_jumps(

@@ -16,9 +16,9 @@ import numpy as np
 from jaxtyping import Array, Float, PRNGKeyArray
 
 from dtc_jax.array_types import Scalar
-from dtc_jax.simulation import draws
-from dtc_jax.simulation.base import JumpSampler, PerPath
 from dtc_jax.simulation.clock_samplers.cir import TINY
+from dtc_jax.simulation.common import random_numbers as draws
+from dtc_jax.simulation.interface import JumpSampler, PerPath
 from dtc_jax.simulation.jump_samplers.compound_poisson import add_jumps
 
 _JUMPS_A_SIDE = 24

@@ -10,7 +10,7 @@ from dtc_jax.jumps.cgmy import CGMYJumps
 from dtc_jax.jumps.nig import NIGJumps
 from dtc_jax.jumps.tempered_stable import TemperedStableJumps
 from dtc_jax.jumps.variance_gamma import VarianceGammaJumps
-from dtc_jax.simulation.base import register_sampler
+from dtc_jax.simulation.interface import register_sampler
 from dtc_jax.simulation.jump_samplers.density import DensitySampler
 
 

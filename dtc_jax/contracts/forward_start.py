@@ -9,7 +9,8 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from dtc_jax.array_types import Scalar, Values
-from dtc_jax.contracts.base import Contract, Fixings, StrikeContract
+from dtc_jax.contracts.common.strike import StrikeContract
+from dtc_jax.contracts.interface import Contract, Fixings
 from dtc_jax.core.domains import NON_NEGATIVE, Interval, array_namespace
 from dtc_jax.core.fields import replace, term
 

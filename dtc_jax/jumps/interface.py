@@ -10,10 +10,10 @@ from jaxtyping import Array, Complex
 from dtc_jax.core.fields import Checked
 
 #: The s of contracts on the price alone. It stays on the host, where `is_plain` can see it.
-PLAIN: Any = 0.0
+STATIC_ZERO: Any = 0.0
 
 
-def is_plain(s: Complex[Array, "..."]) -> bool:
+def is_static_zero(s: Complex[Array, "..."]) -> bool:
     """Whether s is known to be 0 before compiling, as it is for contracts on the price alone."""
     return not isinstance(s, jax.Array) and np.ndim(s) == 0 and bool(s == 0)
 

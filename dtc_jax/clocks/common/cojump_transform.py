@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 
 from dtc_jax.array_types import ComplexArray, Scalar, Vector
-from dtc_jax.clocks.base import Exponents
+from dtc_jax.clocks.interface import Exponents
 from dtc_jax.core.domains import LOG_JUMP, NON_NEGATIVE, VOLATILITY, Interval
 from dtc_jax.core.fields import Checked, parameter
 from dtc_jax.jax_tools.elementary import exp, inverse, log

@@ -10,11 +10,11 @@ import numpy as np
 from jaxtyping import Array, Bool, Float
 
 from dtc_jax.array_types import ComplexArray, Scalar, Values
-from dtc_jax.clocks.base import ClockPair, Exponents, Factors, dot
 from dtc_jax.clocks.combinations.independent import IndependentClocks
+from dtc_jax.clocks.interface import ClockPair, Exponents, Factors, dot
 from dtc_jax.core.fields import Checked, replace
 from dtc_jax.jax_tools.materialize import materialize
-from dtc_jax.jumps.base import PLAIN, JumpLaw, is_plain
+from dtc_jax.jumps.interface import STATIC_ZERO, JumpLaw, is_static_zero
 
 
 class Model(Checked):
@@ -105,14 +105,14 @@ class DTCModel(Model):
         """log E[exp(−b·y)], for the clocks' state y in `time` years."""
         if not b.shape[-1]:
             return jnp.zeros(b.shape[:-1], complex)
-        a, b = self.riccati(jnp.zeros(jnp.shape(time), complex), PLAIN, 0.0, time, b)
+        a, b = self.riccati(jnp.zeros(jnp.shape(time), complex), STATIC_ZERO, 0.0, time, b)
         return -a - dot(b, self.clocks.state)
 
     def log_forward(
         self, p: ComplexArray, start: Values, end: Values, envelope: bool = False
     ) -> ComplexArray:
         """log E[exp(pX)], for X counted only from `start` to `end`."""
-        a, b = self.riccati(p, PLAIN, start, end, None, envelope)
+        a, b = self.riccati(p, STATIC_ZERO, start, end, None, envelope)
         return materialize(self.log_mean(b, start) - a)
 
     def analytic(self, p: ComplexArray, tau: Float[Array, "..."]) -> Bool[Array, "..."]:
@@ -124,7 +124,7 @@ class DTCModel(Model):
         if not self.dips:
             return jnp.asarray(True)
         worst = self.worst_exponent(p)
-        return (worst == 0) | is_real(self.clocks.log_laplace_of_jump_clock(worst, tau))
+        return (worst == 0) | is_finite_moment(self.clocks.log_laplace_of_jump_clock(worst, tau))
 
     @property
     def dips(self) -> bool:
@@ -133,12 +133,12 @@ class DTCModel(Model):
 
     def worst_exponent(self, p: ComplexArray) -> ComplexArray:
         """How far down the negative axis such a ξ may swing."""
-        xi = self.exponents(p, PLAIN, envelope=True).xi
+        xi = self.exponents(p, STATIC_ZERO, envelope=True).xi
         return jnp.where(xi.imag == 0, 1.2 * jnp.minimum(xi.real, 0.0), 0.0).astype(complex)
 
     def exponents(self, p: ComplexArray, s: ComplexArray, envelope: bool = False) -> Exponents:
         """What the clocks are asked for at (p, s)."""
-        p, s = jnp.asarray(p, complex), s if is_plain(s) else jnp.asarray(s, complex)
+        p, s = jnp.asarray(p, complex), s if is_static_zero(s) else jnp.asarray(s, complex)
         if self.jumps is None:
             return Exponents(p, s, lambda p, s: jnp.zeros_like(p + s), envelope)
         exponent = self.jumps.envelope if envelope else self.jumps.exponent
@@ -172,6 +172,6 @@ class DTCModel(Model):
         return self
 
 
-def is_real(log_moment: ComplexArray) -> Bool[Array, "..."]:
+def is_finite_moment(log_moment: ComplexArray) -> Bool[Array, "..."]:
     """Whether a moment is finite. Past its explosion, a closed form is NaN or leaves the axis."""
     return abs(log_moment.imag) <= 1e-8 * (1 + abs(log_moment.real))

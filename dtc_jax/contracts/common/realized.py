@@ -6,7 +6,7 @@ from typing import Any, ClassVar, Self
 import jax.numpy as jnp
 
 from dtc_jax.array_types import Scalar, Values
-from dtc_jax.contracts.base import Contract
+from dtc_jax.contracts.interface import Contract
 from dtc_jax.core.domains import NON_NEGATIVE
 from dtc_jax.core.fields import replace, term
 

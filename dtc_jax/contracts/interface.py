@@ -3,13 +3,11 @@
 from abc import abstractmethod
 from typing import TYPE_CHECKING, ClassVar, NamedTuple, Self
 
-import jax.numpy as jnp
-from jaxtyping import Array, Complex, Float
+from jaxtyping import Array, Float
 
 from dtc_jax.array_types import Scalar, Values
 from dtc_jax.core.fields import Checked, replace
 from dtc_jax.core.validation import as_floats
-from dtc_jax.jax_tools.elementary import inverse
 
 
 class Fixings(NamedTuple):
@@ -67,31 +65,3 @@ class Contract(Checked):
     def _shifted(self, time: Scalar, accrued_variance: Scalar) -> Self:
         """The contract after the moves that define theta and the accrued variance Greek."""
         return replace(self, maturity=self.maturity - time)
-
-
-class StrikeContract(Contract):
-    """Pays unit·(asset·S/K + cash) if S ends on one side of the strike K, and nothing otherwise.
-
-    In x = log(S/K), the payoff's Laplace transform is unit·(asset/(p − 1) + cash/p) for Re p > 1
-    if it is paid above the strike, and minus that for Re p < 0 if below. The unit is the strike
-    where the asset is delivered, and 1 where only cash is.
-    """
-
-    asset: ClassVar[float]
-    cash: ClassVar[float]
-    above: ClassVar[bool]
-
-    @classmethod
-    def kernel(cls, p: Complex[Array, "..."]) -> Complex[Array, "..."]:
-        """asset/(p − 1) + cash/p, over one denominator so that nothing cancels at large p."""
-        if not cls.asset:
-            return cls.cash * inverse(p)
-        return ((cls.asset + cls.cash) * p - cls.cash) * inverse(p * (p - 1))
-
-    def payoff(self, spot: Values, variance: Values) -> Float[Array, "..."]:
-        strike = self.strike
-        amount = self.asset * spot + self.cash * (strike if self.asset else 1.0)
-        return jnp.where(spot > strike if self.above else spot < strike, amount, 0.0)
-
-    def scale(self, spot: Values) -> Values:
-        return jnp.maximum(spot, self.strike) if self.asset else 1.0

@@ -13,8 +13,8 @@ import dtc_jax as dtc
 from benchmarks import peers
 from benchmarks.timing import in_turns, measure, table
 from dtc_jax.jax_tools.fourier_sum import BLOCK
-from dtc_jax.pricing.methods.vanilla import StrikeInversion
-from dtc_jax.pricing.problem import pose
+from dtc_jax.pricing.methods.vanilla import VanillaInversion
+from dtc_jax.pricing.problem import make_problem
 
 HESTON = {"v0": 0.04, "kappa": 1.5, "theta": 0.05, "sigma": 0.6, "rho": -0.7}
 WISHART = dtc.Wishart(
@@ -140,8 +140,8 @@ def start_up():
 
 def floor(model, seconds):
     """The surface's arithmetic, at the rate of a large matrix product on this device."""
-    plan = jax.jit(lambda problem: StrikeInversion().plan(problem.screened()[0], 0, False))
-    blocks = int(plan(pose(model, CALLS, MARKET)).grid.blocks.sum())
+    plan = jax.jit(lambda problem: VanillaInversion().plan(problem.screened()[0], 0, False))
+    blocks = int(plan(make_problem(model, CALLS, MARKET)).grid.blocks.sum())
     transforms, strikes = BLOCK * blocks + LADDER * len(DAYS), STRIKE.shape[1]
     multiply_adds = blocks * strikes * (4 * BLOCK + 2 * TURN)
     square = jax.numpy.ones((1024, 1024))

@@ -23,8 +23,8 @@ from dtc_jax.core.percent import warn_if_percent
 from dtc_jax.jax_tools.tracers import is_traced
 from dtc_jax.market.market import Market
 from dtc_jax.models.composition.model import Model
-from dtc_jax.pricing.problem import Problem, expect, pose
-from dtc_jax.pricing.valuation import AccuracyWarning, valuate
+from dtc_jax.pricing.problem import Problem, make_problem, require_type
+from dtc_jax.pricing.valuation import AccuracyWarning, value_problem
 
 #: The most prices that are returned in memory: 1 GB.
 MOST_IN_MEMORY = 2**27
@@ -65,13 +65,13 @@ def price_batch(
     # The checks are inside, since a file may be missing on one host alone.
     with together(advice) as team:
         if not (isinstance(model, type) and issubclass(model, Model)):
-            expect("model", model, Model, "dtc.Heston or fit.model")
+            require_type("model", model, Model, "dtc.Heston or fit.model")
         check_chunk(chunk)
         path = None if out is None else Path(os.path.realpath(Path(out).expanduser()))
         text = path is not None and is_csv(path)
         base, columns, table = tabulate(model, read_columns(scenarios))
         warn_if_percent(columns.given(table))
-        problem = pose(base, contract, with_spot(market, columns), tol, rtol)
+        problem = make_problem(base, contract, with_spot(market, columns), tol, rtol)
         if is_traced(problem):
             raise ValueError("price_batch cannot be traced. Use jax.vmap of dtc.price under jit.")
         problem.check()
@@ -128,7 +128,7 @@ def _chunks(
 
 def _price(shared: tuple[Problem, Columns], row: Float[Array, " columns"], fallback: bool) -> Array:
     problem, columns = shared
-    return valuate(columns.apply(problem, row), fallback=fallback).price
+    return value_problem(columns.apply(problem, row), fallback=fallback).price
 
 
 def _collect(chunks: Iterator[np.ndarray], shape: tuple[int, ...]) -> np.ndarray:

@@ -9,7 +9,7 @@ from dtc_jax.calibration.result import Fit
 from dtc_jax.chains.chain import Chain
 from dtc_jax.contracts.interface import Contract
 from dtc_jax.plots.lines import axes_or_new, draw_lines, points
-from dtc_jax.pricing.problem import expect
+from dtc_jax.pricing.problem import require_type
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -47,7 +47,7 @@ def plot_fit(fit: Fit, maturity: Values | None = None, *, ax: "Axes | None" = No
     >>> dtc.plot_fit(dtc.calibrate(dtc.BlackScholes, chain), ax=Figure().subplots()).get_title()
     'BlackScholes, error 0.00 volatility points'
     """
-    expect("fit", fit, Fit, "dtc.calibrate(dtc.Heston, chain)")
+    require_type("fit", fit, Fit, "dtc.calibrate(dtc.Heston, chain)")
     chain, expiries = fit.chain, np.unique(fit.chain.maturity)
     if maturity is None:
         chosen = np.linspace(0, len(expiries) - 1, 5).round().astype(int)

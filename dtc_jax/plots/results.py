@@ -8,7 +8,7 @@ from dtc_jax.array_types import Values
 from dtc_jax.contracts.interface import Contract
 from dtc_jax.plots.lines import axes_or_new, draw_lines, points
 from dtc_jax.plots.quotes import VOLATILITY
-from dtc_jax.pricing.problem import expect
+from dtc_jax.pricing.problem import require_type
 from dtc_jax.pricing.sensitivities import Greeks
 
 if TYPE_CHECKING:
@@ -52,7 +52,7 @@ def plot_greek(risk: Greeks, contract: Contract, name: str, *, ax: "Axes | None"
     >>> dtc.plot_greek(risk, call, "gamma", ax=Figure().subplots()).get_ylabel()
     'gamma'
     """
-    expect("risk", risk, Greeks, "dtc.greeks(model, calls, market)")
+    require_type("risk", risk, Greeks, "dtc.greeks(model, calls, market)")
     columns = risk._columns()
     if name not in columns:
         raise ValueError(

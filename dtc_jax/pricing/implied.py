@@ -16,7 +16,7 @@ from dtc_jax.core.validation import as_floats, joint_shape
 from dtc_jax.jax_tools.derivatives import nan_derivative
 from dtc_jax.market.market import Market
 from dtc_jax.numerics.special.black import total_vol
-from dtc_jax.pricing.problem import expect
+from dtc_jax.pricing.problem import require_type
 
 Option: TypeAlias = Call | Put | ForwardStart
 
@@ -38,7 +38,7 @@ def implied_vol(price: Values, contract: Option, market: Market) -> Float[Array,
             "implied_vol needs a Call or a Put, or a forward start, "
             f"but got a {type(contract).__name__}."
         )
-    expect("market", market, Market, "dtc.Market(spot=100)")
+    require_type("market", market, Market, "dtc.Market(spot=100)")
     require_x64()
     contract.check()
     market.check()

@@ -53,7 +53,7 @@ class Problem(NamedTuple):
         return jnp.broadcast_to(self.tol * self.contract.scale(self.market.spot), self.layout.shape)
 
 
-def pose(
+def make_problem(
     model: Model,
     contract: Contract,
     market: Market,
@@ -61,9 +61,9 @@ def pose(
     rtol: Values | None = None,
 ) -> Problem:
     """Checks what is cheap to check on the host, and lays out the elements."""
-    expect("model", model, Model, "dtc.BlackScholes(sigma=0.2)")
-    expect("contract", contract, Contract, "dtc.Call(strike=100, maturity=1)")
-    expect("market", market, Market, "dtc.Market(spot=100)")
+    require_type("model", model, Model, "dtc.BlackScholes(sigma=0.2)")
+    require_type("contract", contract, Contract, "dtc.Call(strike=100, maturity=1)")
+    require_type("market", market, Market, "dtc.Market(spot=100)")
     # Through the class, since any attribute of an Equinox module is slow beside a price.
     kind = type(contract)
     terms = kind.terms(contract) | Market.terms(market)
@@ -82,7 +82,7 @@ def _is_loose(tol: Values | None) -> bool:
     return tol is not None and (is_traced(tol) or bool(np.min(tol) >= FLOAT32_TOL))
 
 
-def expect(name: str, value: Any, kind: type, example: str) -> None:
+def require_type(name: str, value: Any, kind: type, example: str) -> None:
     """Raises `TypeError` for arguments in the wrong order, or a class in place of an instance."""
     if not isinstance(value, kind):
         found = (

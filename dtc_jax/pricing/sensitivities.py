@@ -16,7 +16,7 @@ from dtc_jax.jax_tools.derivatives import with_derivative_order
 from dtc_jax.market.market import Market
 from dtc_jax.models.composition.model import Model
 from dtc_jax.pricing.method import Move, Priced, method_for
-from dtc_jax.pricing.problem import Problem, pose
+from dtc_jax.pricing.problem import Problem, make_problem
 from dtc_jax.pricing.valuation import conclude, solve
 
 Surface = Float[Array, "..."]
@@ -68,7 +68,7 @@ def greeks(
     >>> print(f"{risk.delta:.4f} {risk.gamma:.4f} {risk.vega:.4f} {risk.model.sigma:.4f}")
     0.5398 0.0198 39.6953 39.6953
     """
-    return solve(_differentiate, pose(model, contract, market, tol, rtol))[0]
+    return solve(_differentiate, make_problem(model, contract, market, tol, rtol))[0]
 
 
 @functools.partial(jax.jit, static_argnames="fallback")

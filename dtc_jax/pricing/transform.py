@@ -15,7 +15,7 @@ from dtc_jax.core.precision import require_x64
 from dtc_jax.core.validation import as_floats, check_value, joint_shape
 from dtc_jax.jax_tools.tracers import is_traced
 from dtc_jax.models.composition.model import Model, is_finite_moment
-from dtc_jax.pricing.problem import expect
+from dtc_jax.pricing.problem import require_type
 from dtc_jax.pricing.valuation import AccuracyWarning
 
 
@@ -31,7 +31,7 @@ def characteristic_function(
     >>> print(f"{phi:.6f}")  # exp(−σ²τ(z² + iz − 2iw)/2)
     0.904656-0.018096j
     """
-    expect("model", model, Model, "dtc.BlackScholes(sigma=0.2)")
+    require_type("model", model, Model, "dtc.BlackScholes(sigma=0.2)")
     require_x64()
     model.check()
     check_value("maturity", maturity, NON_NEGATIVE)

@@ -21,7 +21,7 @@ from dtc_jax.jax_tools.tracers import is_traced, is_tracer
 from dtc_jax.market.market import Market
 from dtc_jax.models.composition.model import Model
 from dtc_jax.pricing.method import Priced, method_for
-from dtc_jax.pricing.problem import Problem, pose
+from dtc_jax.pricing.problem import Problem, make_problem
 
 Result = TypeVar("Result", bound=Any)
 
@@ -62,7 +62,7 @@ def value(
     >>> print(f"{result.price:.6f}", result.error < 1e-8, result.ok)
     7.965567 True True
     """
-    return solve(valuate, pose(model, contract, market, tol, rtol))[0]
+    return solve(value_problem, make_problem(model, contract, market, tol, rtol))[0]
 
 
 def price(
@@ -83,8 +83,8 @@ def price(
     [[10.7124  3.9878  0.9539]
      [13.5891  7.9656  4.292 ]]
     """
-    problem = pose(model, contract, market, tol, rtol)
-    result, failed = solve(valuate, problem)
+    problem = make_problem(model, contract, market, tol, rtol)
+    result, failed = solve(value_problem, problem)
     if failed:
         warnings.warn(_explain(result), AccuracyWarning, stacklevel=2)
     return result.price
@@ -112,7 +112,7 @@ def solve(program: Callable[..., Result], problem: Problem) -> tuple[Result, boo
 
 
 @functools.partial(jax.jit, static_argnames="fallback")
-def valuate(problem: Problem, fallback: bool) -> Valuation:
+def value_problem(problem: Problem, fallback: bool) -> Valuation:
     """Screen, plan, evaluate."""
     problem.check()
     if not math.prod(problem.layout.shape):

@@ -11,7 +11,7 @@ import dtc_jax as dtc
 from dtc_jax.batch import journal, prices
 from dtc_jax.batch.formats import Npy
 from dtc_jax.batch.scenarios import read_columns, tabulate
-from dtc_jax.pricing.problem import pose
+from dtc_jax.pricing.problem import make_problem
 
 CALLS, MARKET = dtc.Call([90.0, 110.0], 1.0), dtc.Market(100.0)
 SIGMA = np.arange(1, 12) / 16
@@ -100,7 +100,9 @@ def test_a_draft_of_the_first_release_resumes(tmp_path, name):
 def test_jobs_keep_the_names_that_the_first_release_gave_them(model, scenarios, contract, start):
     """A name includes the way in which JAX and Equinox print a tree, which they could change."""
     base, columns, table = tabulate(model, read_columns(scenarios))
-    assert prices._fingerprint(pose(base, contract, MARKET), columns, table).startswith(start)
+    assert prices._fingerprint(make_problem(base, contract, MARKET), columns, table).startswith(
+        start
+    )
 
 
 @both_formats

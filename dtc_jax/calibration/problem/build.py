@@ -12,7 +12,7 @@ from dtc_jax.chains.chain import Chain
 from dtc_jax.core.precision import require_x64
 from dtc_jax.jax_tools.tracers import is_traced
 from dtc_jax.models.composition.model import Model
-from dtc_jax.pricing.problem import expect
+from dtc_jax.pricing.problem import require_type
 
 
 class FitProblem(NamedTuple):
@@ -34,10 +34,10 @@ def build_problem(model: Model | type[Model], chain: Chain, **options: Any) -> F
 def prepare(model: Model | type[Model], chain: Chain) -> Model:
     """Checks the two main arguments, and turns a class into its guess."""
     require_x64()
-    expect("chain", chain, Chain, "dtc.read_chain('quotes.csv')")
+    require_type("chain", chain, Chain, "dtc.read_chain('quotes.csv')")
     if isinstance(model, type) and issubclass(model, Model):
         return model.guess(*at_the_money(chain))
-    expect("model", model, Model, "dtc.Heston or fit.model")
+    require_type("model", model, Model, "dtc.Heston or fit.model")
     assert isinstance(model, Model)
     if is_traced(model):
         raise ValueError("calibrate cannot be traced. Use fit.refit or dtc.Objective under jit.")

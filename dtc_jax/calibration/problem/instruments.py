@@ -15,8 +15,8 @@ from dtc_jax.core.domains import NON_NEGATIVE, REAL
 from dtc_jax.core.fields import Checked, term
 from dtc_jax.core.validation import joint_shape
 from dtc_jax.models.composition.model import Model
-from dtc_jax.pricing.problem import Problem, pose
-from dtc_jax.pricing.valuation import valuate
+from dtc_jax.pricing.problem import Problem, make_problem
+from dtc_jax.pricing.valuation import value_problem
 
 
 class Instruments(Checked):
@@ -58,7 +58,7 @@ class Target(NamedTuple):
 
     def terms(self, model: Model) -> Float[Array, " terms"]:
         """NaN where the model gives no price."""
-        found = valuate(self.problem._replace(model=model), fallback=True).price
+        found = value_problem(self.problem._replace(model=model), fallback=True).price
         return jnp.ravel((jnp.broadcast_to(found, self.price.shape) - self.price) * self.factor)
 
 
@@ -72,5 +72,5 @@ def aim_at(quoted: Instruments, model: Model, chain: Chain, share: float) -> Tar
     price, factor = (
         np.broadcast_to(x, shape) for x in (quoted.price, np.sqrt(share * quoted.weight) / unit)
     )
-    problem: Any = pose(model, contract, chain.market)
+    problem: Any = make_problem(model, contract, chain.market)
     return Target(problem._replace(model=None), price, factor)

@@ -18,10 +18,10 @@ from dtc_jax.contracts.vanilla import Call
 from dtc_jax.jax_tools.derivatives import with_derivative_order
 from dtc_jax.models.composition.model import DTCModel
 from dtc_jax.numerics.special.black import black_vega, total_vol
-from dtc_jax.pricing.quadrature.contour import plan_contours, sum_contours
-from dtc_jax.pricing.quadrature.grid import plan_grid, sum_grid
-from dtc_jax.pricing.quadrature.law import Law
-from dtc_jax.pricing.quadrature.strikes import Strikes
+from dtc_jax.pricing.quadrature.log_price.contour import plan_contours, sum_contours
+from dtc_jax.pricing.quadrature.log_price.grid import plan_grid, sum_grid
+from dtc_jax.pricing.quadrature.log_price.law import Law
+from dtc_jax.pricing.quadrature.log_price.strikes import Strikes
 
 #: A volatility counts as resolved if its error is proven to be below this.
 VOL_TOL = 1e-6

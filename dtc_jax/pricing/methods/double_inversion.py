@@ -20,11 +20,17 @@ from dtc_jax.contracts.fourier import FourierPayoff
 from dtc_jax.jax_tools.elementary import exp
 from dtc_jax.pricing.method import Method, Priced, method_for
 from dtc_jax.pricing.problem import Problem
-from dtc_jax.pricing.quadrature.axes import nodes, past_dips, tiles_for, upper_half, vertical
-from dtc_jax.pricing.quadrature.bromwich import left_tail
-from dtc_jax.pricing.quadrature.mixture import Row
 from dtc_jax.pricing.quadrature.probe import before_explosion
-from dtc_jax.pricing.quadrature.windowed import (
+from dtc_jax.pricing.quadrature.variance.axes import (
+    nodes,
+    past_dips,
+    tiles_for,
+    upper_half,
+    vertical,
+)
+from dtc_jax.pricing.quadrature.variance.bromwich import left_tail
+from dtc_jax.pricing.quadrature.variance.mixture import Row
+from dtc_jax.pricing.quadrature.variance.windowed import (
     Integrand,
     Lattice,
     Request,

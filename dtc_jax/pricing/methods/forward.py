@@ -10,10 +10,10 @@ from dtc_jax.core.fields import unchecked
 from dtc_jax.jax_tools.elementary import exp
 from dtc_jax.pricing.layout import Layout
 from dtc_jax.pricing.method import Method, Priced, method_for
-from dtc_jax.pricing.methods.vanilla import Plan, StrikeInversion
+from dtc_jax.pricing.methods.vanilla import Plan, VanillaInversion
 from dtc_jax.pricing.problem import Problem
-from dtc_jax.pricing.quadrature.law import Law, Points
-from dtc_jax.pricing.quadrature.strikes import Strikes
+from dtc_jax.pricing.quadrature.log_price.law import Law, Points
+from dtc_jax.pricing.quadrature.log_price.strikes import Strikes
 
 
 class ForwardLaw(Law):
@@ -28,7 +28,7 @@ class ForwardLaw(Law):
         return self.model.log_forward(p, self.start[:, None], self.maturity[:, None], envelope=True)
 
 
-class ForwardInversion(StrikeInversion):
+class ForwardInversion(VanillaInversion):
     def law(self, problem: Problem) -> Law:
         contract, rows = problem.contract, problem.layout.rows
         return ForwardLaw(problem.model.parts(), rows(contract.maturity), rows(contract.start))

@@ -15,8 +15,8 @@ from dtc_jax.market.market import Market
 from dtc_jax.models.composition.model import DTCModel, Model
 from dtc_jax.numerics.richardson import extrapolation_weights
 from dtc_jax.pricing.method import Method, Priced, method_for
-from dtc_jax.pricing.problem import Problem, expect
-from dtc_jax.pricing.quadrature.mixture import Mixture, Row, laplace_of_total, plan_mixture
+from dtc_jax.pricing.problem import Problem, require_type
+from dtc_jax.pricing.quadrature.variance.mixture import Mixture, Row, laplace_of_total, plan_mixture
 from dtc_jax.pricing.tolerance import aim, judge
 from dtc_jax.pricing.valuation import price
 
@@ -112,7 +112,7 @@ def fair_strike(model: Model, contract: Swap, *, tol: Values | None = None) -> F
     >>> print(f"{dtc.fair_strike(model, dtc.VarianceSwap(strike=0, maturity=1)):.6f}")
     0.040000
     """
-    expect("contract", contract, Swap, "dtc.VolatilitySwap(strike=0, maturity=1)")
+    require_type("contract", contract, Swap, "dtc.VolatilitySwap(strike=0, maturity=1)")
     unstruck = replace(contract, strike=np.zeros(np.shape(contract.strike)))
     return price(model, unstruck, Market(spot=1.0), tol=tol)
 

@@ -15,10 +15,10 @@ from dtc_jax.contracts.joint import TargetVolOption
 from dtc_jax.jax_tools.derivatives import nan_derivative, with_value
 from dtc_jax.jax_tools.elementary import exp
 from dtc_jax.pricing.method import Method, Priced, method_for
-from dtc_jax.pricing.methods.vanilla import Plan, StrikeInversion
+from dtc_jax.pricing.methods.vanilla import Plan, VanillaInversion
 from dtc_jax.pricing.problem import Problem
-from dtc_jax.pricing.quadrature.law import Law, Points
-from dtc_jax.pricing.quadrature.mixture import (
+from dtc_jax.pricing.quadrature.log_price.law import Law, Points
+from dtc_jax.pricing.quadrature.variance.mixture import (
     Mixture,
     Nodes,
     Row,
@@ -66,7 +66,7 @@ class WeightedLaw(Law):
 
 
 @dataclasses.dataclass(frozen=True)
-class _Inversion(StrikeInversion):
+class _Inversion(VanillaInversion):
     mixture: Mixture
 
     def law(self, problem: Problem) -> Law:

@@ -12,11 +12,11 @@ from dtc_jax.contracts.common.strike import StrikeContract
 from dtc_jax.jax_tools.derivatives import with_value
 from dtc_jax.pricing.method import Method, Move, Priced, method_for
 from dtc_jax.pricing.problem import Problem
-from dtc_jax.pricing.quadrature.contour import Contours, plan_contours, sum_contours
-from dtc_jax.pricing.quadrature.expansion import expand_series
-from dtc_jax.pricing.quadrature.grid import Grid, plan_grid, sum_grid
-from dtc_jax.pricing.quadrature.law import Law
-from dtc_jax.pricing.quadrature.strikes import Strikes, Table
+from dtc_jax.pricing.quadrature.log_price.contour import Contours, plan_contours, sum_contours
+from dtc_jax.pricing.quadrature.log_price.expansion import expand_series
+from dtc_jax.pricing.quadrature.log_price.grid import Grid, plan_grid, sum_grid
+from dtc_jax.pricing.quadrature.log_price.law import Law
+from dtc_jax.pricing.quadrature.log_price.strikes import Strikes, Table
 
 
 class Plan(NamedTuple):
@@ -27,7 +27,7 @@ class Plan(NamedTuple):
     contours: Contours | None
 
 
-class StrikeInversion(Method):
+class VanillaInversion(Method):
     """Lewis's formula. A contract that weights the paths overrides `law` and `underlying`."""
 
     def law(self, problem: Problem) -> Law:
@@ -118,4 +118,4 @@ def _meets(strikes: Strikes, tail: Table, error: Table) -> Bool[Array, "rows wid
     return (error <= strikes.allowed) & (error <= jnp.maximum(strikes.rtol * abs(tail), underflow))
 
 
-method_for.register(StrikeContract, lambda _: StrikeInversion())
+method_for.register(StrikeContract, lambda _: VanillaInversion())

@@ -21,9 +21,9 @@ from jaxtyping import Array, Bool, Complex, Float, Int
 from dtc_jax.contracts.common.strike import StrikeContract
 from dtc_jax.jax_tools.elementary import log
 from dtc_jax.jax_tools.loops import compute_if, ragged_sum
-from dtc_jax.pricing.quadrature.law import Law
+from dtc_jax.pricing.quadrature.log_price.law import Law
+from dtc_jax.pricing.quadrature.log_price.strikes import Strikes, Table
 from dtc_jax.pricing.quadrature.probe import before_explosion, from_first, log_weight, probe
-from dtc_jax.pricing.quadrature.strikes import Strikes, Table
 
 MAX_NODES = 2**15
 _BLOCK = 32

@@ -17,9 +17,9 @@ from dtc_jax.jax_tools.loops import ragged_sum
 from dtc_jax.jax_tools.materialize import materialize
 from dtc_jax.jax_tools.stacking import stack_by_select
 from dtc_jax.pricing.method import Move
-from dtc_jax.pricing.quadrature.grid import Grid, block_nodes, chunk_for
-from dtc_jax.pricing.quadrature.law import Law
-from dtc_jax.pricing.quadrature.strikes import Table
+from dtc_jax.pricing.quadrature.log_price.grid import Grid, block_nodes, chunk_for
+from dtc_jax.pricing.quadrature.log_price.law import Law
+from dtc_jax.pricing.quadrature.log_price.strikes import Table
 
 
 def expand_series(

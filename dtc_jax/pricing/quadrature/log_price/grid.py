@@ -19,9 +19,9 @@ from dtc_jax.contracts.common.strike import StrikeContract
 from dtc_jax.jax_tools.fourier_sum import BLOCK, fourier_sum
 from dtc_jax.jax_tools.loops import ragged_sum
 from dtc_jax.jax_tools.materialize import materialize
-from dtc_jax.pricing.quadrature.law import Law, Points
+from dtc_jax.pricing.quadrature.log_price.law import Law, Points
+from dtc_jax.pricing.quadrature.log_price.strikes import Strikes, Table
 from dtc_jax.pricing.quadrature.probe import before_explosion, from_first, log_weight, probe
-from dtc_jax.pricing.quadrature.strikes import Strikes, Table
 
 # A row may take this many nodes a strike, within these bounds, before contours are cheaper.
 NODES_A_STRIKE, MAX_NODES = 2048, (2**13, 2**16)

@@ -10,9 +10,9 @@ from jaxtyping import Array, Bool, Complex, Int
 from dtc_jax.contracts.common.strike import StrikeContract
 from dtc_jax.jax_tools.elementary import exp
 from dtc_jax.models.composition.model import DTCModel
-from dtc_jax.pricing.quadrature.mixture import Nodes, Row
-from dtc_jax.pricing.quadrature.strikes import Table
-from dtc_jax.pricing.quadrature.windowed import Axis, Lattice
+from dtc_jax.pricing.quadrature.log_price.strikes import Table
+from dtc_jax.pricing.quadrature.variance.mixture import Nodes, Row
+from dtc_jax.pricing.quadrature.variance.windowed import Axis, Lattice
 
 _POLES = 4  # nodes at the head of Lewis's line: p = 0 and 1, twice
 

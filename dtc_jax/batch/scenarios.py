@@ -58,6 +58,7 @@ def _domains(parameters: Parameters) -> dict[str, Domain]:
 def read_columns(source: Any) -> dict[str, Any]:
     """The columns of a file, a pandas frame or a mapping."""
     if isinstance(source, str | os.PathLike):
+        # Imported here because it loads pandas.
         from dtc_jax.chains.plain_table import read_plain_table
 
         table = read_plain_table(source)

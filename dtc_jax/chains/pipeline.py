@@ -10,10 +10,11 @@ import pandas as pd
 from dtc_jax.chains.chain import Chain
 from dtc_jax.chains.cleaning import forwards, screening
 from dtc_jax.chains.cleaning.settlement import add_maturities
+from dtc_jax.chains.log import Log
 from dtc_jax.chains.parsing.extract import extract, given_moment
 from dtc_jax.chains.parsing.grids import find_grid
 from dtc_jax.chains.parsing.table import filled, find_table
-from dtc_jax.chains.settings import Log, Settings
+from dtc_jax.chains.settings import Settings
 from dtc_jax.chains.sources.loading import load
 from dtc_jax.core.messages import quote
 

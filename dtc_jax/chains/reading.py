@@ -8,7 +8,8 @@ from typing import Any, Literal
 import numpy as np
 
 from dtc_jax.chains.chain import Chain
-from dtc_jax.chains.settings import ChainWarning, Log, Settings
+from dtc_jax.chains.log import ChainWarning, Log
+from dtc_jax.chains.settings import Settings
 from dtc_jax.market.curve import Curve
 
 

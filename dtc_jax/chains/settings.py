@@ -1,9 +1,8 @@
 """What the user told the reader, and what the reader tells back."""
 
-import collections
 import dataclasses
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -11,9 +10,6 @@ from dtc_jax.core.domains import NON_NEGATIVE, POSITIVE, REAL
 from dtc_jax.core.messages import quote
 from dtc_jax.core.validation import check_value
 from dtc_jax.market.curve import Curve
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 CHOICES: dict[str, tuple[Any, ...]] = {
     "quotes": ("bid_ask", "mid", "last", "vol"),
@@ -38,10 +34,6 @@ _DOMAINS = {
     "max_moneyness": POSITIVE,
     "max_spread": POSITIVE,
 }
-
-
-class ChainWarning(UserWarning):
-    """The chain was read, but something in it makes the volatilities doubtful."""
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -90,39 +82,3 @@ class Settings:
                 raise ValueError(f"`min_{name}` is above `max_{name}`.")
         if not isinstance(given.get("columns", {}), Mapping):
             raise ValueError("`columns` must map meanings to headers, as {'strike': 'Basis'}.")
-
-
-class Log:
-    """Counts dropped quotes by reason, and collects assumptions and doubts."""
-
-    def __init__(self) -> None:
-        self.dropped: collections.Counter[str] = collections.Counter()
-        self.notes: list[str] = []
-        self.doubts: list[str] = []
-
-    def note(self, text: str) -> None:
-        if text not in self.notes:
-            self.notes.append(text)
-
-    def doubt(self, text: str) -> None:
-        self.note(text)
-        self.doubts.append(text)
-
-    def drop(self, quotes: "pd.DataFrame", unwanted: Any, reason: str) -> "pd.DataFrame":
-        """The quotes without the unwanted ones. Dropping the last one is an error."""
-        unwanted = np.asarray(unwanted, bool)
-        if not unwanted.any():
-            return quotes
-        self.dropped[reason] += int(unwanted.sum())
-        if unwanted.all():
-            counts = "; ".join(f"{reason}: {n}" for reason, n in self.dropped.most_common())
-            advice = _ADVICE.get(reason, "")
-            raise ValueError(f"No usable quote is left. Dropped: {counts}. {advice}".strip())
-        return quotes[~unwanted]
-
-
-_ADVICE = {
-    "expired": "Check the quote date, which `date` sets.",
-    "no bid": 'If the file has other prices, try `quotes="mid"` or `quotes="last"`.',
-    "price outside its bounds": "Check `spot`, `rate` and the unit of the prices.",
-}

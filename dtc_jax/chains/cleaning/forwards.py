@@ -10,8 +10,9 @@ from dtc_jax.array_types import Floats
 from dtc_jax.chains.cells.headers import CALL
 from dtc_jax.chains.cleaning import parity
 from dtc_jax.chains.limits import Budget
+from dtc_jax.chains.log import Log
 from dtc_jax.chains.parsing.units import absolute_strikes
-from dtc_jax.chains.settings import Log, Settings
+from dtc_jax.chains.settings import Settings
 from dtc_jax.core.messages import counted
 from dtc_jax.market.curve import Curve
 

@@ -7,7 +7,8 @@ from dtc_jax.array_types import Flags, Floats
 from dtc_jax.chains.black import otm_price, otm_vol
 from dtc_jax.chains.cells.headers import CALL, PUT
 from dtc_jax.chains.cells.symbols import US_INDEX_ROOTS, family
-from dtc_jax.chains.settings import Log, Settings
+from dtc_jax.chains.log import Log
+from dtc_jax.chains.settings import Settings
 from dtc_jax.core.messages import quote
 
 _CONTRACT = ["maturity", "strike", "side"]

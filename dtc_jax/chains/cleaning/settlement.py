@@ -9,8 +9,9 @@ import pandas as pd
 from dtc_jax.array_types import Floats
 from dtc_jax.chains.cells.dates import DAY, as_date
 from dtc_jax.chains.cells.symbols import SETTLED_AT_THE_OPEN, US_INDEX_ROOTS
+from dtc_jax.chains.log import Log
 from dtc_jax.chains.parsing.extract import given_moment
-from dtc_jax.chains.settings import Log, Settings
+from dtc_jax.chains.settings import Settings
 
 _HOUR = 3600
 _OPEN, _CLOSE, _COIN_SETTLEMENT = 9.5 * _HOUR, 16 * _HOUR, 8 * _HOUR

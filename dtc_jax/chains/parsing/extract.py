@@ -10,10 +10,11 @@ from dtc_jax.array_types import Floats
 from dtc_jax.chains.cells import dates
 from dtc_jax.chains.cells.headers import words
 from dtc_jax.chains.cells.symbols import Symbol, symbol
+from dtc_jax.chains.log import Log
 from dtc_jax.chains.parsing import titles, units
 from dtc_jax.chains.parsing.sides import Columns, row_sides, split_columns
 from dtc_jax.chains.parsing.table import STRIKES, Table
-from dtc_jax.chains.settings import Log, Settings
+from dtc_jax.chains.settings import Settings
 from dtc_jax.core.messages import quote
 
 _NUMBERS = "strike bid ask vol bid_vol ask_vol maturity forward discount rate dividend spot"

@@ -9,9 +9,10 @@ import pandas as pd
 from dtc_jax.array_types import Floats
 from dtc_jax.chains.cells import dates
 from dtc_jax.chains.cells.numbers import clean, is_number, number
+from dtc_jax.chains.log import Log
 from dtc_jax.chains.parsing.grids import UNNAMED_STRIKE
 from dtc_jax.chains.parsing.table import Table
-from dtc_jax.chains.settings import Log, Settings
+from dtc_jax.chains.settings import Settings
 from dtc_jax.core.messages import quote
 
 

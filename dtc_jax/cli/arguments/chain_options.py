@@ -16,8 +16,9 @@ from typing import Annotated, Any, Literal, TypeAlias
 import typer
 
 from dtc_jax.chains.chain import Chain
+from dtc_jax.chains.log import ChainWarning
 from dtc_jax.chains.reading import read_chain
-from dtc_jax.chains.settings import CHOICES, ChainWarning
+from dtc_jax.chains.settings import CHOICES
 from dtc_jax.cli.arguments import values
 from dtc_jax.cli.display import output
 from dtc_jax.core.messages import replace_unquoted

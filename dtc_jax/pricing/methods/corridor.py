@@ -18,7 +18,7 @@ from dtc_jax.jax_tools.derivatives import with_value
 from dtc_jax.jax_tools.elementary import exp, inverse
 from dtc_jax.pricing.method import Method, Priced, method_for
 from dtc_jax.pricing.problem import Problem
-from dtc_jax.pricing.quadrature.log_price.strikes import Table
+from dtc_jax.pricing.quadrature.rows import Row, Table
 from dtc_jax.pricing.quadrature.variance.axes import (
     lewis_line,
     nodes,
@@ -28,7 +28,6 @@ from dtc_jax.pricing.quadrature.variance.axes import (
     vertical,
 )
 from dtc_jax.pricing.quadrature.variance.bromwich import Line, left_tail, plan_line
-from dtc_jax.pricing.quadrature.variance.mixture import Row
 from dtc_jax.pricing.quadrature.variance.windowed import (
     Axis,
     Integrand,

@@ -21,6 +21,7 @@ from dtc_jax.jax_tools.elementary import exp
 from dtc_jax.pricing.method import Method, Priced, method_for
 from dtc_jax.pricing.problem import Problem
 from dtc_jax.pricing.quadrature.probe import before_explosion
+from dtc_jax.pricing.quadrature.rows import Row
 from dtc_jax.pricing.quadrature.variance.axes import (
     nodes,
     past_dips,
@@ -29,7 +30,6 @@ from dtc_jax.pricing.quadrature.variance.axes import (
     vertical,
 )
 from dtc_jax.pricing.quadrature.variance.bromwich import left_tail
-from dtc_jax.pricing.quadrature.variance.mixture import Row
 from dtc_jax.pricing.quadrature.variance.windowed import (
     Integrand,
     Lattice,

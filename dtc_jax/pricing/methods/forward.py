@@ -40,7 +40,7 @@ class ForwardInversion(VanillaInversion):
     def _strikes(self, problem: Problem) -> Strikes:
         strikes, contract = super()._strikes(problem), problem.contract
         lasts = problem.layout.cells(contract.maturity > contract.start)  # or there is no tail
-        return strikes._replace(live=strikes.live & lasts)
+        return strikes._replace(wanted=strikes.wanted & lasts)
 
 
 class Cliquets(Method):

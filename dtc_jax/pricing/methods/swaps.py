@@ -16,7 +16,8 @@ from dtc_jax.models.composition.model import DTCModel, Model
 from dtc_jax.numerics.richardson import extrapolation_weights
 from dtc_jax.pricing.method import Method, Priced, method_for
 from dtc_jax.pricing.problem import Problem, require_type
-from dtc_jax.pricing.quadrature.variance.mixture import Mixture, Row, laplace_of_total, plan_mixture
+from dtc_jax.pricing.quadrature.rows import Row
+from dtc_jax.pricing.quadrature.variance.mixture import Mixture, laplace_of_total, plan_mixture
 from dtc_jax.pricing.tolerance import aim, judge
 from dtc_jax.pricing.valuation import price
 

@@ -18,10 +18,9 @@ from dtc_jax.pricing.method import Method, Priced, method_for
 from dtc_jax.pricing.methods.vanilla import Plan, VanillaInversion
 from dtc_jax.pricing.problem import Problem
 from dtc_jax.pricing.quadrature.log_price.law import Law, Points
+from dtc_jax.pricing.quadrature.rows import Nodes, Row
 from dtc_jax.pricing.quadrature.variance.mixture import (
     Mixture,
-    Nodes,
-    Row,
     Rule,
     laplace_of_total,
     plan_mixture,

@@ -1,7 +1,6 @@
 """Prices payoffs that are linear in the asset on one side of a strike: calls, puts and digitals."""
 
 from collections.abc import Callable
-from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -12,19 +11,13 @@ from dtc_jax.contracts.common.strike import StrikeContract
 from dtc_jax.jax_tools.derivatives import with_value
 from dtc_jax.pricing.method import Method, Move, Priced, method_for
 from dtc_jax.pricing.problem import Problem
-from dtc_jax.pricing.quadrature.log_price.contour import Contours, plan_contours, sum_contours
 from dtc_jax.pricing.quadrature.log_price.expansion import expand_series
-from dtc_jax.pricing.quadrature.log_price.grid import Grid, plan_grid, sum_grid
 from dtc_jax.pricing.quadrature.log_price.law import Law
-from dtc_jax.pricing.quadrature.log_price.strikes import Strikes, Table
+from dtc_jax.pricing.quadrature.log_price.strikes import Strikes
+from dtc_jax.pricing.quadrature.log_price.tails import TailPlan, plan_tails, sum_tails
+from dtc_jax.pricing.quadrature.rows import Table
 
-
-class Plan(NamedTuple):
-    """A grid for every row, and contours for the options that it leaves `unmet`."""
-
-    grid: Grid
-    unmet: Bool[Array, "rows width"]
-    contours: Contours | None
+Plan = TailPlan
 
 
 class VanillaInversion(Method):
@@ -41,19 +34,21 @@ class VanillaInversion(Method):
 
     def plan(self, problem: Problem, order: int, fallback: bool) -> Plan:
         kind, law, strikes = _kind(problem), self.law(problem), self._strikes(problem)
-        if strikes.rtol is None:
-            grid = plan_grid(kind, law, strikes, order)
-            met = grid.error <= strikes.allowed
-        else:
+        aim = None
+        if strikes.rtol is not None:
             # A finer grid serves all but the far wings, and only its result says which those are.
             finest = 100 * np.finfo(strikes.k.dtype).eps
             aim = jnp.minimum(strikes.allowed, jnp.maximum(strikes.rtol * 1e-8, finest))
-            grid = plan_grid(kind, law, strikes._replace(allowed=aim), order)
-            met = _meets(strikes, sum_grid(kind, law, strikes.k, grid), grid.error)
-        unmet = strikes.live & ~met
-        return Plan(
-            grid, unmet, plan_contours(kind, law, strikes, unmet, order) if fallback else None
+        plan = plan_tails(
+            kind,
+            law,
+            strikes,
+            fallback,
+            accepts=lambda tail, error: _meets(strikes, tail, error),
+            with_order=lambda step, *args: step(*args, order),
+            grid_allowed=aim,
         )
+        return plan._replace(on_grid=None)
 
     def near(
         self, moved: Callable[[Move], Problem], zero: Move, plan: Plan
@@ -67,14 +62,8 @@ class VanillaInversion(Method):
         self, problem: Problem, plan: Plan, series: Callable[[Table], Table] | None = None
     ) -> Priced:
         kind, law, strikes = _kind(problem), self.law(problem), self._strikes(problem)
-        tail, error = sum_grid(kind, law, strikes.k, plan.grid, series), plan.grid.error
-        if plan.contours is not None:
-            far_tail, far_error = sum_contours(kind, law, strikes.k, plan.contours)
-            tail, error = (
-                jnp.where(plan.unmet, far_tail, tail),
-                jnp.where(plan.unmet, far_error, error),
-            )
-        tail, error = jnp.where(strikes.live, tail, 0.0), jnp.where(strikes.live, error, 0.0)
+        tail, error, _ = sum_tails(kind, law, strikes.k, plan, series=series)
+        tail, error = jnp.where(strikes.wanted, tail, 0.0), jnp.where(strikes.wanted, error, 0.0)
         ok = _meets(strikes, tail, error) & jnp.isfinite(tail)
 
         layout = problem.layout

@@ -19,9 +19,10 @@ from dtc_jax.jax_tools.elementary import exp, inverse
 from dtc_jax.pricing.method import Method, Priced, method_for
 from dtc_jax.pricing.methods.swaps import Limit, mean_underlying, plan_underlying, unit
 from dtc_jax.pricing.problem import Problem
+from dtc_jax.pricing.quadrature.rows import Nodes, Row
 from dtc_jax.pricing.quadrature.variance.axes import nodes, tiles_for, upper_half
 from dtc_jax.pricing.quadrature.variance.bromwich import Line, Tail, left_tail, plan_line
-from dtc_jax.pricing.quadrature.variance.mixture import Mixture, Nodes, Row, Rule, laplace_of_total
+from dtc_jax.pricing.quadrature.variance.mixture import Mixture, Rule, laplace_of_total
 from dtc_jax.pricing.quadrature.variance.windowed import (
     Axis,
     Integrand,

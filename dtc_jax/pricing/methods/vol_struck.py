@@ -30,10 +30,9 @@ from dtc_jax.jax_tools.elementary import exp
 from dtc_jax.numerics.special.exprel import exprel
 from dtc_jax.pricing.method import Method, Priced, method_for
 from dtc_jax.pricing.problem import Problem
-from dtc_jax.pricing.quadrature.log_price.strikes import Table
+from dtc_jax.pricing.quadrature.rows import Row, Table
 from dtc_jax.pricing.quadrature.variance.axes import lewis_line, past_dips, strike_basis, tiles_for
 from dtc_jax.pricing.quadrature.variance.bromwich import left_tail
-from dtc_jax.pricing.quadrature.variance.mixture import Row
 from dtc_jax.pricing.quadrature.variance.stationary_phase import FULL, NODES, saddle_rule
 from dtc_jax.pricing.quadrature.variance.windowed import (
     Axis,

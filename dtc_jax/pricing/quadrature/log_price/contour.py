@@ -18,12 +18,13 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Complex, Float, Int
 
-from dtc_jax.contracts.common.strike import StrikeContract
 from dtc_jax.jax_tools.elementary import log
 from dtc_jax.jax_tools.loops import compute_if, ragged_sum
 from dtc_jax.pricing.quadrature.log_price.law import Law
-from dtc_jax.pricing.quadrature.log_price.strikes import Strikes, Table
+from dtc_jax.pricing.quadrature.log_price.strikes import Strikes
+from dtc_jax.pricing.quadrature.payoff import StrikePayoff
 from dtc_jax.pricing.quadrature.probe import before_explosion, from_first, log_weight, probe
+from dtc_jax.pricing.quadrature.rows import Table
 
 MAX_NODES = 2**15
 _BLOCK = 32
@@ -47,7 +48,7 @@ class Contours(NamedTuple):
 
 
 def plan_contours(
-    kind: type[StrikeContract],
+    kind: StrikePayoff,
     law: Law,
     strikes: Strikes,
     needed: Bool[Array, "rows width"],
@@ -79,7 +80,7 @@ def plan_contours(
 
 
 def _log_size(
-    kind: type[StrikeContract], law: Law, k: Each, p: Complex[Array, "n m"], order: int
+    kind: StrikePayoff, law: Law, k: Each, p: Complex[Array, "n m"], order: int
 ) -> tuple[Complex[Array, "n m"], Float[Array, "n m"], Float[Array, "n m"]]:
     """log M, the log of the integrand's size, and the weight of its derivatives."""
     log_m, size = probe(lambda law: law.log_envelope(p), law, order)
@@ -87,7 +88,7 @@ def _log_size(
     return log_m, value, log_weight(size + abs(p), order)
 
 
-def _saddle(kind: type[StrikeContract], law: Law, k: Each, order: int) -> tuple[Each, Each, Each]:
+def _saddle(kind: StrikePayoff, law: Law, k: Each, order: int) -> tuple[Each, Each, Each]:
     """Centre and radius of a real interval where the integrand is near its least; and its log."""
     side, pole = jnp.where(k >= 0, 1.0, -1.0)[:, None], jnp.where(k >= 0, 1.0, 0.0)[:, None]
     share = np.linspace(0.0, 1.0, 24)[None]
@@ -128,7 +129,7 @@ def _path(centre: Array, scale: Array, angle: Array, y: Array) -> tuple[Array, A
 
 
 def _bend(
-    kind: type[StrikeContract],
+    kind: StrikePayoff,
     law: Law,
     k: Each,
     centre: Each,
@@ -194,9 +195,7 @@ def _bend(
     )
 
 
-def sum_contours(
-    kind: type[StrikeContract], law: Law, k: Table, contours: Contours
-) -> tuple[Table, Table]:
+def sum_contours(kind: StrikePayoff, law: Law, k: Table, contours: Contours) -> tuple[Table, Table]:
     """The tails at log-strikes k, and their errors."""
 
     def block(index: Int[Array, " n"], number: Int[Array, " n"]) -> Float[Array, "n 2"]:

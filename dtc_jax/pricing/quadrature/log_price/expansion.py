@@ -11,7 +11,6 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
-from dtc_jax.contracts.common.strike import StrikeContract
 from dtc_jax.jax_tools.fourier_sum import fourier_sum
 from dtc_jax.jax_tools.loops import ragged_sum
 from dtc_jax.jax_tools.materialize import materialize
@@ -19,11 +18,12 @@ from dtc_jax.jax_tools.stacking import stack_by_select
 from dtc_jax.pricing.method import Move
 from dtc_jax.pricing.quadrature.log_price.grid import Grid, block_nodes, chunk_for
 from dtc_jax.pricing.quadrature.log_price.law import Law
-from dtc_jax.pricing.quadrature.log_price.strikes import Table
+from dtc_jax.pricing.quadrature.payoff import StrikePayoff
+from dtc_jax.pricing.quadrature.rows import Table
 
 
 def expand_series(
-    kind: type[StrikeContract], law_at: Callable[[Move], Law], zero: Move, k: Table, grid: Grid
+    kind: StrikePayoff, law_at: Callable[[Move], Law], zero: Move, k: Table, grid: Grid
 ) -> Callable[[Table, Move], Table]:
     """`sum_series` near k and no move: to second order in k and volatility, first in the rest."""
     k = jnp.where(grid.inside, k, 0.0)

@@ -15,13 +15,14 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
-from dtc_jax.contracts.common.strike import StrikeContract
 from dtc_jax.jax_tools.fourier_sum import BLOCK, fourier_sum
 from dtc_jax.jax_tools.loops import ragged_sum
 from dtc_jax.jax_tools.materialize import materialize
 from dtc_jax.pricing.quadrature.log_price.law import Law, Points
-from dtc_jax.pricing.quadrature.log_price.strikes import Strikes, Table
+from dtc_jax.pricing.quadrature.log_price.strikes import Strikes
+from dtc_jax.pricing.quadrature.payoff import StrikePayoff
 from dtc_jax.pricing.quadrature.probe import before_explosion, from_first, log_weight, probe
+from dtc_jax.pricing.quadrature.rows import Table
 
 # A row may take this many nodes a strike, within these bounds, before contours are cheaper.
 NODES_A_STRIKE, MAX_NODES = 2048, (2**13, 2**16)
@@ -66,9 +67,9 @@ class Grid(NamedTuple):
     error: Table
 
 
-def plan_grid(kind: type[StrikeContract], law: Law, strikes: Strikes, order: int) -> Grid:
+def plan_grid(kind: StrikePayoff, law: Law, strikes: Strikes, order: int) -> Grid:
     """The coarsest, shortest grid that meets the tolerance. The error is infinite if none does."""
-    k, live = strikes.k, strikes.live
+    k, live = strikes.k, strikes.wanted
     moments, decay, peak = _bounds(kind, law, order)
     alpha, powers = _ALPHA[None, None], abs(_MOMENTS)[None]
     # A quarter each for aliasing from the right, from the left, truncation and rounding.
@@ -106,7 +107,7 @@ def plan_grid(kind: type[StrikeContract], law: Law, strikes: Strikes, order: int
 
 
 def _bounds(
-    kind: type[StrikeContract], law: Law, order: int
+    kind: StrikePayoff, law: Law, order: int
 ) -> tuple[Float[Array, "rows 2 alpha"], Float[Array, "rows u"], Row]:
     """log B(p), where |tail(k)| ≤ B(p)·e^{−pk}; the log of the integral past each u; M(1/2)."""
     points = np.concatenate([_MOMENTS.ravel(), [0.5], 0.5 + 1j * _U])
@@ -155,7 +156,7 @@ def _truncation(decay: Float[Array, "rows u"], cutoff: Row) -> Row:
 
 
 def sum_grid(
-    kind: type[StrikeContract],
+    kind: StrikePayoff,
     law: Law,
     k: Table,
     grid: Grid,
@@ -173,7 +174,7 @@ def sum_grid(
     return jnp.where(grid.inside, jnp.where(k >= 0, integral + asset, cash - integral), 0.0)
 
 
-def sum_series(kind: type[StrikeContract], law: Law, k: Table, grid: Grid) -> Table:
+def sum_series(kind: StrikePayoff, law: Law, k: Table, grid: Grid) -> Table:
     """Re Σ e^{−iuk}·M(p)·F(p), over each row's nodes p = 1/2 + iu."""
     angle = grid.step[:, None] * k
 

@@ -1,20 +1,20 @@
-"""What an inversion over strikes is asked for."""
+"""The strikes at which to invert a transform, and the accuracy wanted at each."""
 
 from typing import NamedTuple
 
-from jaxtyping import Array, Bool, Float
-
-Table = Float[Array, "rows width"]
+from dtc_jax.pricing.quadrature.rows import Table, TableMask
 
 
 class Strikes(NamedTuple):
-    """Log-strikes k = log(K/F), each with its tolerance, in the contract's unit.
+    """Log-strikes k = log(K/F), with the absolute error and any relative error allowed at each.
 
-    The answer is the *tail*: the mean of asset·e^{X−k} + cash over X > k if k ≥ 0, and over X < k
-    if not. It is the out-of-the-money part, from which parity gives the rest with no cancellation.
+    What is computed at k is the *tail*: the expectation of asset·e^{X−k} + cash on the event X > k
+    if k ≥ 0, and on X < k otherwise. It is the out-of-the-money part of the payoff, from which
+    put-call parity gives the rest with no cancellation. Tails and `allowed` are undiscounted, and
+    in units of the strike (of 1, for a digital). Entries that are not `wanted` are ignored.
     """
 
     k: Table
     allowed: Table
     rtol: Table | None
-    live: Bool[Array, "rows width"]
+    wanted: TableMask

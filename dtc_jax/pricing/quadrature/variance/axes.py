@@ -7,11 +7,10 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Complex, Int
 
-from dtc_jax.contracts.common.strike import StrikeContract
 from dtc_jax.jax_tools.elementary import exp
 from dtc_jax.models.composition.model import DTCModel
-from dtc_jax.pricing.quadrature.log_price.strikes import Table
-from dtc_jax.pricing.quadrature.variance.mixture import Nodes, Row
+from dtc_jax.pricing.quadrature.payoff import StrikePayoff
+from dtc_jax.pricing.quadrature.rows import Nodes, Row, Table
 from dtc_jax.pricing.quadrature.variance.windowed import Axis, Lattice
 
 _POLES = 4  # nodes at the head of Lewis's line: p = 0 and 1, twice
@@ -61,7 +60,7 @@ def lewis_line(lattice: Lattice, i: Nodes) -> Axis:
 
 
 def strike_basis(
-    kind: type[StrikeContract], line: Axis, i: Nodes, k: Table, struck: Bool[Array, "n width"]
+    kind: StrikePayoff, line: Axis, i: Nodes, k: Table, struck: Bool[Array, "n width"]
 ) -> Complex[Array, "n i width"]:
     """The transform of a payoff above the log-strikes k, in units of the forward or of cash."""
     p, i = line.point[..., None], i[..., None]

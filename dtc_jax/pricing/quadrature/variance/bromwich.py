@@ -14,8 +14,8 @@ import numpy as np
 from jaxtyping import Array, Bool
 
 from dtc_jax.models.composition.model import DTCModel
+from dtc_jax.pricing.quadrature.rows import Nodes, Row
 from dtc_jax.pricing.quadrature.variance.axes import past_dips
-from dtc_jax.pricing.quadrature.variance.mixture import Nodes, Row
 
 _LADDER = np.append(0.01 * 2.0 ** np.arange(64), 10.0 ** np.arange(20, 61, 8))
 _UNLIKELY = 100.0  # V is below its floor with a chance of at most exp(−this)

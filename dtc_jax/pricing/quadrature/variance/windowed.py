@@ -21,9 +21,8 @@ from dtc_jax.jax_tools.derivatives import with_value
 from dtc_jax.jax_tools.elementary import abs2
 from dtc_jax.jax_tools.loops import ragged_sum
 from dtc_jax.models.composition.model import DTCModel
-from dtc_jax.pricing.quadrature.log_price.strikes import Table
 from dtc_jax.pricing.quadrature.probe import GREEK_SLACK
-from dtc_jax.pricing.quadrature.variance.mixture import Row
+from dtc_jax.pricing.quadrature.rows import Row, Table
 
 # The middle and width of each axis's window, as shares of the cutoff. Along p the transform mostly
 # decays by itself, so the window stays flat for longer.

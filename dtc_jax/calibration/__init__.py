@@ -1,10 +1,25 @@
-"""Fitting a model to quotes."""
+"""Fits a model to option quotes, and saves and loads the result.
+
+A fit has five steps, which `pipeline.py` calls in order:
+
+1. `solvers/options.py` checks the options of the search.
+2. `problem/` turns the model, the chain and the other options into one `FitProblem`.
+3. `starts/` chooses the starting point.
+4. `solvers/` minimizes the cost from there.
+5. `diagnosis.py` turns the solution into a `Fit`.
+
+Its parts, from top to bottom, are `pipeline`, `objective` and `storage`; `diagnosis`; `result`;
+`implicit`; `starts`; `solvers`; and `problem`.
+
+It may import `pricing`, `chains`, `models`, `contracts`, `market`, `clocks`, `numerics`, `core`,
+`jax_tools` and `array_types`.
+"""
 
 from dtc_jax.calibration.objective import Objective
 from dtc_jax.calibration.pipeline import calibrate
 from dtc_jax.calibration.problem.instruments import Instruments
 from dtc_jax.calibration.result import Fit
-from dtc_jax.calibration.solvers.search import Progress
+from dtc_jax.calibration.solvers.options import Progress
 from dtc_jax.calibration.storage import load, save
 
 __all__ = ["Fit", "Instruments", "Objective", "Progress", "calibrate", "load", "save"]

@@ -1,8 +1,9 @@
-"""How a fit moves with the quotes, by the implicit function theorem.
+"""Differentiates a fit in the quotes, by the implicit function theorem.
 
-At a minimum the gradient of the cost, less the forces of the walls that the fit leans on, is zero,
-and it stays zero when the quotes move. So dx = −H⁻¹·∂²cost/∂x∂vol, with H the Hessian along those
-walls. H includes the residuals' own curvature, which JᵀJ leaves out.
+At a minimum the gradient of the Lagrangian, which is the cost less the multipliers times the active
+constraints, is zero, and it stays zero when the quotes move. So dx = −H⁻¹·∂²cost/∂x∂vol, where H is
+the Lagrangian's Hessian in the tangent space of the active constraints. H includes the curvature of
+the residuals themselves, which JᵀJ omits.
 """
 
 import functools
@@ -11,87 +12,88 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Float
 
-from dtc_jax.calibration.problem.constraints import TOUCHING
+from dtc_jax.calibration.problem.build import FitProblem
+from dtc_jax.calibration.problem.constraints import ACTIVE_DISTANCE, Margins
 from dtc_jax.calibration.problem.least_squares import LeastSquares
 from dtc_jax.calibration.problem.parameters import Theta
-from dtc_jax.calibration.solvers.levenberg_marquardt import Status, initial_state, iterate
+from dtc_jax.calibration.problem.quotes import Table
+from dtc_jax.calibration.solvers.levenberg_marquardt import WARM_RADIUS, minimize
+from dtc_jax.calibration.solvers.stopping import REFIT_MAX_STEPS, REFIT_TOL, has_converged
 from dtc_jax.jax_tools.lapack import pinv
 from dtc_jax.jax_tools.products import matmul
 
-_MAX_STEPS = 500
-_FLAT = (
-    1e-12  # curvature below this share of the largest counts as none, and nothing moves that way
-)
+# Curvature below this fraction of the largest counts as none, and the fit does not move that way.
+_MIN_CURVATURE = 1e-12
 
 
-def _with_vols(goal: LeastSquares, vol: Array) -> LeastSquares:
-    return goal._replace(quotes=goal.quotes._replace(vol=vol))
-
-
-@functools.partial(jax.jit, static_argnames="exact")
-def sensitivity(goal: LeastSquares, theta: Theta, exact: bool) -> Float[Array, "parameters cells"]:
-    """dθ/dvol at a minimum."""
-    region, chart = goal.region, goal.region.parameters.chart
-    free = (region.low < theta) & (theta < region.high)
+@functools.partial(jax.jit, static_argnames="fallback")
+def sensitivity(
+    least_squares: LeastSquares, theta: Theta, fallback: bool
+) -> Float[Array, "parameters cells"]:
+    """dθ/dvol at the minimum `theta`, for the market volatility in each cell of the table."""
+    constraints, coordinates = least_squares.constraints, least_squares.parameters.coordinates
+    interior = (constraints.low < theta) & (theta < constraints.high)
 
     def moved(step: Theta) -> Theta:
-        return theta + free * (chart.decode(chart.encode(theta) + step) - chart.decode(x))
+        after = coordinates.decode(coordinates.encode(theta) + step)
+        return theta + interior * (after - coordinates.decode(x))
 
-    def vols(step: Theta) -> tuple[Array, Array]:
-        return (goal.smile(moved(step), exact)[0].vol,) * 2
+    def model_vol(step: Theta) -> tuple[Table, Table]:
+        return (least_squares.smile(moved(step), fallback)[0].vol,) * 2
 
-    def first(step: Theta) -> tuple[Array, Any]:
-        slopes, vol = jax.jacfwd(vols, has_aux=True)(step)
-        return slopes, (slopes, vol)
+    def vol_jacobian(step: Theta) -> tuple[Array, Any]:
+        first, vol = jax.jacfwd(model_vol, has_aux=True)(step)
+        return first, (first, vol)
 
-    # The pricer is differentiated once, here. The rest works on its Taylor polynomial.
-    x, zero = chart.encode(theta), jnp.zeros_like(theta)
-    bends, (slopes, vol) = jax.jacfwd(first, has_aux=True)(zero)
+    # The pricer is differentiated only here. The rest works on its second-order Taylor polynomial.
+    x, zero = coordinates.encode(theta), jnp.zeros_like(theta)
+    second, (first, vol) = jax.jacfwd(vol_jacobian, has_aux=True)(zero)
 
-    def cost(step: Theta, market: Array) -> Array:
-        model = vol + matmul(slopes + matmul(bends, step) / 2, step)
-        terms = _with_vols(goal, market).terms(moved(step), model)
-        return matmul(terms, terms)
+    def cost(step: Theta, market: Table) -> Float[Array, ""]:
+        model = vol + matmul(first + matmul(second, step) / 2, step)
+        residuals = least_squares.with_market_vol(market).residuals(moved(step), model)
+        return matmul(residuals, residuals)
 
-    def margins(step: Theta) -> Array:
-        return region.margins(moved(step))
+    def margins(step: Theta) -> Margins:
+        return constraints.margins(moved(step))
 
-    market, leaning = goal.quotes.vol, region.walls(theta)[1] < TOUCHING
-    normals = jnp.where(leaning[:, None], jax.jacfwd(margins)(zero), 0.0)
-    across = pinv(normals)
-    forces = matmul(jax.grad(cost)(zero, market), across)
-    hessian = jax.hessian(lambda step: cost(step, market) - matmul(forces, margins(step)))(zero)
+    market = least_squares.quotes.vol
+    active = constraints.linearize(theta).distances < ACTIVE_DISTANCE
+    normals = jnp.where(active[:, None], jax.jacfwd(margins)(zero), 0.0)
+    inverse_normals = pinv(normals)
+    multipliers = matmul(jax.grad(cost)(zero, market), inverse_normals)
+
+    def lagrangian(step: Theta) -> Float[Array, ""]:
+        return cost(step, market) - matmul(multipliers, margins(step))
+
+    hessian = jax.hessian(lagrangian)(zero)
     mixed = jax.jacfwd(jax.grad(cost, argnums=1))(zero, market).reshape(market.size, -1).T
-    along = jnp.eye(len(theta)) - matmul(across, normals)
-    inverse = pinv(matmul(along, hessian, along), rtol=_FLAT, hermitian=True)
-    return -(free * chart.slope(theta))[:, None] * matmul(inverse, mixed)
+    projection = jnp.eye(len(theta)) - matmul(inverse_normals, normals)
+    inverse = pinv(matmul(projection, hessian, projection), rtol=_MIN_CURVATURE, hermitian=True)
+    return -(interior * coordinates.derivative(theta))[:, None] * matmul(inverse, mixed)
 
 
-def refit(
-    goal: LeastSquares,
-    places: Int[Any, " quotes"],
-    theta: Theta,
-    exact: bool,
-    vol: Float[Any, " quotes"],
-) -> Theta:
-    """The minimum for these volatilities, from `theta`, with the derivative above."""
-    shape = goal.quotes.vol.shape
+def refit(problem: FitProblem, fallback: bool, vol: Float[Any, " quotes"]) -> Theta:
+    """The minimum for other market volatilities, or NaN, with `sensitivity` as its derivative.
+
+    The search starts from the problem's model.
+    """
+    least_squares, start = problem.least_squares, problem.theta
 
     @jax.custom_jvp
-    def minimum(table: Array) -> Theta:
-        state = iterate(
-            _with_vols(goal, table), initial_state(goal, theta, 0.3), _MAX_STEPS, 1e-12, exact
-        )
-        found = (state.status == Status.MINIMUM) | (state.status == Status.PLATEAU)
-        return jnp.where(found, state.best.theta, np.nan)
+    def minimum(table: Table) -> Theta:
+        shifted = least_squares.with_market_vol(table)
+        state = minimize(shifted, start, REFIT_MAX_STEPS, REFIT_TOL, fallback, WARM_RADIUS)
+        return jnp.where(has_converged(state.status), state.best.theta, np.nan)
 
     @minimum.defjvp
-    def _(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Theta, Theta]:
-        found = minimum(*primals)
-        slopes = sensitivity(_with_vols(goal, *primals), found, exact)
-        slopes = jnp.where(jnp.isnan(found)[:, None], np.nan, slopes)
-        return found, matmul(slopes, tangents[0].ravel())
+    def _(primals: tuple[Table], tangents: tuple[Table]) -> tuple[Theta, Theta]:
+        theta = minimum(*primals)
+        jacobian = sensitivity(least_squares.with_market_vol(*primals), theta, fallback)
+        jacobian = jnp.where(jnp.isnan(theta)[:, None], np.nan, jacobian)
+        return theta, matmul(jacobian, tangents[0].ravel())
 
-    return minimum(jnp.ravel(goal.quotes.vol).at[places].set(vol).reshape(shape))
+    table = least_squares.quotes.vol
+    return minimum(jnp.ravel(table).at[problem.cells].set(vol).reshape(table.shape))

@@ -1,4 +1,4 @@
-"""The result of a calibration."""
+"""`Fit`, the result of a calibration."""
 
 import dataclasses
 import html
@@ -11,6 +11,7 @@ from jaxtyping import Array, Float
 
 from dtc_jax.array_types import Flags, Floats, Values
 from dtc_jax.calibration.implicit import refit, sensitivity
+from dtc_jax.calibration.problem.build import FitProblem, assemble_problem
 from dtc_jax.calibration.problem.instruments import Instruments
 from dtc_jax.calibration.problem.options import Options
 from dtc_jax.calibration.problem.parameters import parameters_of
@@ -29,7 +30,7 @@ if TYPE_CHECKING:
 
 
 class ExpiryErrors(NamedTuple):
-    """One entry a maturity: the number of quotes, and their RMSE, mean and largest residual."""
+    """For each maturity: the number of quotes, and their RMSE, mean and largest residual."""
 
     maturity: Floats
     quotes: np.ndarray
@@ -40,18 +41,22 @@ class ExpiryErrors(NamedTuple):
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class Fit:
-    """A fitted model, with what is needed to judge it. Volatilities are fractions.
+    """A fitted model, with its errors and diagnostics, as `calibrate` returns it.
+
+    Volatilities are fractions: an `rmse` of 0.01 is one volatility point.
 
     Attributes:
         residuals: Model minus market implied volatility, in the order of `chain`.
-        resolved: Where the residual is proven good to 1e-6. Elsewhere the model's price is too
-            small to compute, and the residual is only an upper bound.
+        resolved: Where the residual's error is known to be below 1e-6. Elsewhere the model's price
+            is too small to compute, and the residual is only an upper bound.
         cost: What was minimized. It is `rmse` squared unless options change it.
         converged, reason: Whether the search ended at a minimum, and why it ended.
         steps: Evaluations of the model and its derivatives, over all starts.
-        standard_errors: By name, from s²(JᵀJ)⁻¹: 0 if fixed, infinite if the quotes are silent.
-        on_bound: The free parameters that ended on a bound, or on a condition such as Feller's.
-        unidentified: Those that the quotes do not pin down to within about a factor of e.
+        standard_errors: By name, from s²(JᵀJ)⁻¹. It is 0 for a fixed parameter, and infinite for
+            one about which the quotes say nothing.
+        on_bound: The free parameters that ended on a bound, or in an active constraint such as
+            Feller's condition.
+        unidentified: Those that the quotes do not determine to within about a factor of e.
     """
 
     model: Any
@@ -66,7 +71,7 @@ class Fit:
     on_bound: tuple[str, ...]
     unidentified: tuple[str, ...]
     _options: Options
-    _exact: bool
+    _fallback: bool
 
     def __repr__(self) -> str:
         return (
@@ -110,25 +115,25 @@ class Fit:
 
     @property
     def parameters(self) -> dict[str, float]:
-        """The model's numbers by name, such as "kappa" or "M[0,1]"."""
+        """The model's parameters by name, such as "kappa" or "M[0,1]"."""
         parameters = parameters_of(self.model)
         return dict(zip(parameters.names, parameters.flatten(self.model).tolist(), strict=True))
 
     @property
     def fixed(self) -> tuple[str, ...]:
-        """The parameters that were held."""
+        """The names of the parameters that were held fixed."""
         held = self._options.low == self._options.high
         return tuple(name for name, is_held in zip(self.parameters, held, strict=True) if is_held)
 
     @property
     def inside_spread(self) -> float | None:
-        """The share of quotes that the model prices between bid and ask, if the chain has them."""
+        """The fraction of quotes priced between bid and ask, or `None` if the chain has neither."""
         bid, ask, vol = self.chain.bid_vol, self.chain.ask_vol, self.implied_vol
         return None if bid is None or ask is None else float(np.mean((bid <= vol) & (vol <= ask)))
 
     @property
     def by_expiry(self) -> ExpiryErrors:
-        """The residuals summed up for each maturity, shortest first."""
+        """A summary of the residuals for each maturity, shortest first."""
         times, group, counts = np.unique(
             self.chain.maturity, return_inverse=True, return_counts=True
         )
@@ -140,13 +145,14 @@ class Fit:
     def refit(self, implied_vol: Values) -> Any:
         """The model fitted to other volatilities at the same quotes, starting from this fit.
 
-        It works under `jit`, `grad` and `jacfwd`. Derivatives come from the condition that the
-        cost stays at a minimum, not from the iterations. Weights and the other options are held.
-        The parameters are NaN if the search does not converge.
+        It works under `jit`, `grad` and `jacfwd`. Derivatives come from the implicit function
+        theorem, not from the iterations. The weights and the other options stay the same. The
+        parameters are NaN if the search does not converge.
         """
         require_x64()
         check_value("implied_vol", implied_vol, POSITIVE, (len(self.chain),))
-        return parameters_of(self.model).build(refit(*self._solved(), as_floats(implied_vol)))
+        problem = self._problem()
+        return problem.parameters.build(refit(problem, self._fallback, as_floats(implied_vol)))
 
     def quote_risk(
         self, contract: Contract, market: Market | None = None
@@ -159,15 +165,14 @@ class Fit:
         require_x64()
         if not self.converged:
             raise ValueError(f"quote_risk needs a fit at a minimum, but {self.reason}.")
-        parameters, market = (
-            parameters_of(self.model),
-            self.chain.market if market is None else market,
-        )
-        price(self.model, contract, market)  # checks the input, and warns of what is out of reach
-        goal, places, theta, exact = self._solved()
-        slopes = jax.jacfwd(lambda theta: price(parameters.build(theta), contract, market))(theta)
-        return matmul(slopes, sensitivity(goal, theta, exact)[:, places])
+        market = self.chain.market if market is None else market
+        price(self.model, contract, market)  # checks the arguments, and warns if it is inaccurate
+        problem = self._problem()
+        build, theta = problem.parameters.build, problem.theta
+        price_by_theta = jax.jacfwd(lambda theta: price(build(theta), contract, market))(theta)
+        theta_by_vol = sensitivity(problem.least_squares, theta, self._fallback)
+        return matmul(price_by_theta, theta_by_vol[:, problem.cells])
 
-    def _solved(self) -> tuple[Any, np.ndarray, Floats, bool]:
-        goal, places = self._options.goal(self.model, self.chain, self.implied_vol)
-        return goal, places, goal.region.parameters.flatten(self.model), self._exact
+    def _problem(self) -> FitProblem:
+        """The problem that this fit solves, with the fitted model as its start."""
+        return assemble_problem(self.model, self.chain, self._options, model_vol=self.implied_vol)

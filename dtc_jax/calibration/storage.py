@@ -1,4 +1,4 @@
-"""Models and fits as versioned JSON.
+"""Saves and loads models and fits as versioned JSON.
 
 A file holds data only. A class name in it is looked up among this package's models and parts and
 those that the caller passes, so loading never imports or calls anything else.
@@ -16,6 +16,7 @@ from typing import Any
 import jax
 import numpy as np
 
+from dtc_jax.array_types import Floats
 from dtc_jax.calibration.problem.instruments import Instruments
 from dtc_jax.calibration.problem.options import Options
 from dtc_jax.calibration.problem.parameters import parameters_of
@@ -30,11 +31,40 @@ from dtc_jax.models.composition.model import Model
 FORMAT, VERSION = "dtc-jax", 1
 MAX_BYTES = 2**28
 
+# The key in a file of each field of a `Fit` and of its `Options`. The keys are part of the format,
+# so they stay the same when a field is renamed.
+_FIT_KEYS = {
+    "rmse": "rmse",
+    "chain": "chain",
+    "residuals": "residuals",
+    "resolved": "resolved",
+    "cost": "cost",
+    "converged": "converged",
+    "reason": "reason",
+    "steps": "steps",
+    "standard_errors": "standard_errors",
+    "on_bound": "on_bound",
+    "unidentified": "unidentified",
+    "_options": "options",
+    "_fallback": "exact",
+}
+_OPTIONS_KEYS = {
+    "weights": "weights",
+    "low": "low",
+    "high": "high",
+    "prior_coordinates": "anchor",
+    "prior_root_weight": "pull",
+    "inverse_robust": "bend",
+    "feller": "feller",
+    "also": "also",
+}
+
 
 def save(item: Model | Fit, path: str | os.PathLike[str]) -> None:
-    """Writes a model or a fit as JSON, atomically. `load` gives it back exactly.
+    """Writes a model or a fit to a JSON file, from which `load` restores it exactly.
 
-    A fit is saved with its quotes and options, so it can still plot, refit and give risks.
+    The file is replaced atomically. A fit is saved with its quotes and options, so that a loaded
+    fit can still be plotted, refitted and asked for its risks.
 
     >>> import tempfile
     >>> with tempfile.TemporaryDirectory() as folder:
@@ -48,42 +78,41 @@ def save(item: Model | Fit, path: str | os.PathLike[str]) -> None:
     model.check()
     document = {"format": FORMAT, "version": VERSION, "model": _encode(model)}
     if isinstance(item, Fit):
-        record = {name: value for name, value in vars(item).items() if name != "model"}
-        document["fit"] = {"rmse": item.rmse} | {
-            name.lstrip("_"): _encode(value) for name, value in record.items()
-        }
+        document["fit"] = _encode_fields(item, _FIT_KEYS)
     with atomic_write(path) as draft:
         draft.write_text(json.dumps(document, indent=1, allow_nan=False) + "\n", "utf-8")
 
 
 def load(path: str | os.PathLike[str], *, classes: Iterable[type] = ()) -> Any:
-    """The model or the fit that `save` wrote. List any models or parts of your own in `classes`.
+    """Reads a model or a fit from a file that `save` wrote.
 
-    `save` has an example of both.
+    If the file holds models or parts of your own, list their classes in `classes`. See `save` for
+    an example.
     """
-    document = _read(path)
-    known = {kind.__name__: kind for kind in (*_built_in(Checked), *classes)}
+    document = _read_document(path)
+    known = {kind.__name__: kind for kind in (*_built_in_classes(Checked), *classes)}
     try:
         model = _decode(document["model"], known)
         if not isinstance(model, Model):
             raise ValueError("it holds no model")
         if None in specs(type(model)).values():
-            _try_parts(model)
-        return _fit(model, document["fit"], known) if "fit" in document else model
+            _check_parts_fit_together(model)
+        return _decode_fit(model, document["fit"], known) if "fit" in document else model
     except KeyError as error:
         raise ValueError(f"Cannot load {path}: it lacks {error}.") from None
     except (ValueError, TypeError, AttributeError, OverflowError, RecursionError) as error:
         raise ValueError(f"Cannot load {path}: {str(error).rstrip('.'):.300}.") from None
 
 
-def _try_parts(model: Model) -> None:
+def _check_parts_fit_together(model: Model) -> None:
+    """Traces the transform, since a file can put any part in any field."""
     try:
         jax.eval_shape(lambda model: model.parts().log_transform(0.5j, 0.0, 1.0), model)
     except (AttributeError, TypeError, IndexError) as error:
         raise ValueError(f"its clocks and jumps do not fit together ({error})") from None
 
 
-def _read(path: str | os.PathLike[str]) -> dict[str, Any]:
+def _read_document(path: str | os.PathLike[str]) -> dict[str, Any]:
     file = Path(path).expanduser()
     try:
         if not file.is_file():
@@ -105,15 +134,19 @@ def _read(path: str | os.PathLike[str]) -> dict[str, Any]:
     return document
 
 
-def _built_in(base: Any) -> Iterator[type]:
+def _built_in_classes(base: Any) -> Iterator[type]:
+    """The subclasses of `base` that this package defines."""
     for kind in base.__subclasses__():
         if kind.__module__.startswith("dtc_jax."):
             yield kind
-            yield from _built_in(kind)
+            yield from _built_in_classes(kind)
 
 
 def _encode(value: Any) -> Any:
-    if isinstance(value, Checked | Chain | Options):
+    """The value as plain data. The keys of a model, a part or a chain are its public fields."""
+    if isinstance(value, Options):
+        return _encode_fields(value, _OPTIONS_KEYS)
+    if isinstance(value, Checked | Chain):
         fields = {f.name: _encode(getattr(value, f.name)) for f in dataclasses.fields(value)}
         return {"class": type(value).__name__} | fields if isinstance(value, Checked) else fields
     if isinstance(value, np.ndarray | np.generic | jax.Array):
@@ -127,6 +160,10 @@ def _encode(value: Any) -> Any:
     if value is None or isinstance(value, bool | int | float | str):
         return value
     raise ValueError(f"Cannot save a model that holds a {type(value).__name__}: it is not data.")
+
+
+def _encode_fields(item: Fit | Options, keys: Mapping[str, str]) -> dict[str, Any]:
+    return {key: _encode(getattr(item, field)) for field, key in keys.items()}
 
 
 def _decode(value: Any, known: dict[str, type]) -> Any:
@@ -156,26 +193,14 @@ def _decode(value: Any, known: dict[str, type]) -> Any:
     return part
 
 
-def _fit(model: Model, record: dict[str, Any], known: dict[str, type]) -> Fit:
+def _decode_fit(model: Model, record: dict[str, Any], known: dict[str, type]) -> Fit:
     chain, names = Chain(**record["chain"]), parameters_of(model).names
-
-    def array(source: dict[str, Any], name: str, size: int) -> np.ndarray:
-        values = np.array(source[name], float)
-        if values.shape != (size,) or np.isnan(values).any():
-            raise ValueError(f"{name} must hold {counted(size, 'number')}")
-        return values
-
-    saved = record["options"]
-    vectors = {key: array(saved, key, len(names)) for key in ("low", "high", "anchor", "pull")}
-    weights, bend = array(saved, "weights", len(chain)), float(saved["bend"])
-    also = tuple(_decode(saved.get("also", []), known))
-    if not all(isinstance(quoted, Instruments) for quoted in also):
-        raise ValueError("also must hold instruments")
+    options = _decode_options(record[_FIT_KEYS["_options"]], len(names), len(chain), known)
     return Fit(
         model=model,
         chain=chain,
-        residuals=array(record, "residuals", len(chain)),
-        resolved=array(record, "resolved", len(chain)) != 0,
+        residuals=_decode_array(record, "residuals", len(chain)),
+        resolved=_decode_array(record, "resolved", len(chain)) != 0,
         cost=float(record["cost"]),
         converged=bool(record["converged"]),
         reason=str(record["reason"]),
@@ -183,6 +208,29 @@ def _fit(model: Model, record: dict[str, Any], known: dict[str, type]) -> Fit:
         standard_errors={name: float(record["standard_errors"][name]) for name in names},
         on_bound=tuple(name for name in names if name in record["on_bound"]),
         unidentified=tuple(name for name in names if name in record["unidentified"]),
-        _options=Options(weights, bend=bend, feller=bool(saved["feller"]), also=also, **vectors),
-        _exact=bool(record["exact"]),
+        _options=options,
+        _fallback=bool(record[_FIT_KEYS["_fallback"]]),
     )
+
+
+def _decode_options(
+    record: dict[str, Any], parameters: int, quotes: int, known: dict[str, type]
+) -> Options:
+    vectors = {
+        field: _decode_array(record, _OPTIONS_KEYS[field], parameters)
+        for field in ("low", "high", "prior_coordinates", "prior_root_weight")
+    }
+    weights = _decode_array(record, "weights", quotes)
+    inverse_robust = float(record[_OPTIONS_KEYS["inverse_robust"]])
+    also = tuple(_decode(record.get("also", []), known))  # the earliest files lack this key
+    if not all(isinstance(quoted, Instruments) for quoted in also):
+        raise ValueError("also must hold instruments")
+    feller = bool(record["feller"])
+    return Options(weights, inverse_robust=inverse_robust, feller=feller, also=also, **vectors)
+
+
+def _decode_array(record: dict[str, Any], key: str, size: int) -> Floats:
+    values = np.array(record[key], float)
+    if values.shape != (size,) or np.isnan(values).any():
+        raise ValueError(f"{key} must hold {counted(size, 'number')}")
+    return values

@@ -13,6 +13,12 @@ from tests import oracles
 
 HESTON = dtc.Heston(v0=0.04, kappa=1.5, theta=0.06, sigma=0.7, rho=-0.65)
 MERTON = dtc.Merton(sigma=0.15, intensity=0.8, jump_mean=-0.12, jump_std=0.1)
+PRESETS = [
+    kind
+    for kind in (getattr(dtc, name) for name in dtc.__all__)
+    if isinstance(kind, type) and issubclass(kind, dtc.Model) and "guess" in vars(kind)
+    if kind is not dtc.Model
+]
 SHARED = Path(__file__).resolve().parents[3] / "shared" / "chains"
 
 

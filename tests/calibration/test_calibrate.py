@@ -7,8 +7,6 @@ import pytest
 
 import dtc_jax as dtc
 from dtc_jax.calibration.problem.least_squares import LeastSquares
-from dtc_jax.calibration.problem.options import settle
-from dtc_jax.calibration.solvers.levenberg_marquardt import initial_state, iterate
 from tests.calibration.surfaces import (
     HESTON,
     MERTON,
@@ -63,14 +61,6 @@ def test_a_new_chain_start_or_option_compiles_nothing(monkeypatch):
     assert not traces
 
 
-def test_the_search_lowers_for_cuda():
-    goal, _ = settle(HESTON, flat()).goal(HESTON, flat())
-    traced = iterate.trace(goal, initial_state(goal, numbers(HESTON)), 10, 1e-8, True)
-    text = traced.lower(lowering_platforms=("cuda",)).as_text()
-    assert "stablehlo.while" in text
-    assert "callback" not in text
-
-
 def test_standard_errors_match_the_scatter_over_noisy_quotes():
     chain, random = heston_chain(), np.random.default_rng(0)
     fits = [
@@ -78,8 +68,8 @@ def test_standard_errors_match_the_scatter_over_noisy_quotes():
         for _ in range(100)
     ]
     scatter = np.std([numbers(fit.model) for fit in fits], axis=0)
-    claimed = np.mean([list(fit.standard_errors.values()) for fit in fits], axis=0)
-    np.testing.assert_allclose(claimed, scatter, rtol=0.25)
+    reported = np.mean([list(fit.standard_errors.values()) for fit in fits], axis=0)
+    np.testing.assert_allclose(reported, scatter, rtol=0.25)
 
 
 @pytest.mark.parametrize("pick", ["flat", "one expiry", "one quote"])
@@ -147,7 +137,7 @@ def test_jumps_are_found_from_a_start_with_none():
 
 
 class Capped(dtc.Model):
-    """A user's model with a rule, a tuple of parts and a number that is not a parameter."""
+    """A user's model with a constraint, a tuple of parts and a number that is not a parameter."""
 
     clocks: tuple
     cap: float
@@ -161,25 +151,25 @@ class Capped(dtc.Model):
         return dtc.DTCModel(dtc.IndependentClocks(clock))
 
 
-def test_a_users_model_keeps_to_its_rules_and_domains():
+def test_a_users_model_stays_within_its_constraints_and_domains():
     model = Capped((dtc.ConstantClock(0.01),), cap=0.03)
     fit = dtc.calibrate(model, flat(0.15), fixed="scale")
     assert fit.parameters == pytest.approx({"clocks[0].rate": 0.0225, "cap": 0.03, "scale": 1})
     fit = dtc.calibrate(model, flat(0.2), fixed="scale")
     assert not fit.converged
-    assert "rules" in fit.reason
+    assert "leaves the model's domain" in fit.reason
     assert 0.0299 < fit.model.clocks[0].rate <= 0.03
     fit = dtc.calibrate(model, flat(0.2), fixed="clocks")
     assert 1.999 < fit.model.scale < 2
     assert fit.on_bound == ("scale",)
-    with pytest.raises(ValueError, match="keeps to its own rules"):
+    with pytest.raises(ValueError, match="satisfies the model's own constraints"):
         dtc.calibrate(model, flat(), fixed={"clocks[0].rate": 0.05})
     with pytest.raises(ValueError, match="pass calibrate an instance"):
         dtc.calibrate(Capped, flat())
 
 
 @pytest.mark.parametrize("optimizer", [optax.adam(0.05), optax.lbfgs()], ids=["adam", "lbfgs"])
-def test_any_optax_optimizer_keeps_to_the_bounds(optimizer):
+def test_any_optax_optimizer_stays_within_the_bounds(optimizer):
     chain, start = heston_chain(), dtc.BlackScholes(0.5)
     fit = dtc.calibrate(start, chain, optimizer=optimizer)
     assert fit.converged

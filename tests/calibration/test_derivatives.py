@@ -82,7 +82,7 @@ def test_risk_to_the_quotes_matches_fitting_again(options):
 
 
 @pytest.mark.slow
-def test_a_fit_that_leans_on_fellers_condition_moves_along_it():
+def test_a_fit_with_fellers_condition_active_moves_along_it():
     fit = dtc.calibrate(HESTON, heston_chain(), feller=True, tol=0)
     _, slope = jax.jvp(fit.refit, [fit.chain.implied_vol], [DIRECTION])
     up, down, distance = refits(fit, feller=True)

@@ -52,16 +52,16 @@ def test_fellers_condition_binds():
     assert fit.converged
     assert fit.on_bound == ("kappa", "theta", "sigma")
 
-    def on_the_edge(x):
+    def on_the_boundary(x):
         return residuals([*x[:3], np.sqrt(2 * x[1] * x[2]), x[3]], chain)
 
-    peer = least_squares(on_the_edge, [0.04, 3, 0.05, -0.6], x_scale=[0.01, 1, 0.01, 0.1])
+    peer = least_squares(on_the_boundary, [0.04, 3, 0.05, -0.6], x_scale=[0.01, 1, 0.01, 0.1])
     assert fit.cost == pytest.approx(np.mean(peer.fun**2), rel=1e-4)
     with pytest.raises(ValueError, match="Loosen them"):
         dtc.calibrate(HESTON, chain, feller=True, fixed=["kappa", "theta", "sigma"])
 
 
-def test_a_robust_loss_shrugs_off_a_bad_quote():
+def test_a_robust_loss_is_barely_moved_by_a_bad_quote():
     chain = heston_chain()
     chain = with_vols(chain, chain.implied_vol + 0.2 * (np.arange(45) == 22))
     plain, robust = (dtc.calibrate(HESTON, chain, robust=scale) for scale in (None, 0.002))
@@ -87,7 +87,7 @@ def test_weights_give_the_weighted_mean_for_a_flat_model():
         assert fit.cost == pytest.approx(np.average(fit.residuals**2, weights=weights))
 
 
-def test_a_prior_pulls_harder_with_its_weight():
+def test_the_fit_nears_the_prior_as_its_weight_grows():
     prior = dtc.Heston(0.05, 3.0, 0.05, 0.9, -0.5)
     kappas = [
         dtc.calibrate(dtc.Heston, heston_chain(), prior=prior, prior_weight=weight).model.kappa

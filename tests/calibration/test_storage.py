@@ -12,8 +12,7 @@ import numpy as np
 import pytest
 
 import dtc_jax as dtc
-from tests.calibration.surfaces import HESTON, MERTON, flat, with_spreads
-from tests.calibration.test_region import PRESETS
+from tests.calibration.surfaces import HESTON, MERTON, PRESETS, flat, with_spreads
 
 SAMPLE = Path(__file__).with_name("fit_version_1.json")
 
@@ -57,6 +56,32 @@ def test_the_first_format_version_still_loads():
     assert isinstance(fit.model, dtc.BlackScholes)
     assert fit.model.sigma == pytest.approx(0.2, abs=1e-5)
     assert fit.residuals == pytest.approx([-0.02, 0, 0.02], abs=1e-5)
+
+
+def key_paths(document, prefix=""):
+    """Every key of a JSON object and of the objects in it, such as "fit.options.low"."""
+    paths = {prefix + key for key in document}
+    for key, value in document.items():
+        if isinstance(value, dict):
+            paths |= key_paths(value, f"{prefix}{key}.")
+    return paths
+
+
+def test_a_fit_is_saved_with_exactly_the_keys_of_the_first_format_version(tmp_path):
+    dtc.save(dtc.calibrate(dtc.BlackScholes, flat()), tmp_path / "fit.json")
+    saved, sample = (json.loads(path.read_text()) for path in (tmp_path / "fit.json", SAMPLE))
+    # Version 1 gained this one optional key after the sample was written.
+    assert key_paths(saved) == key_paths(sample) | {"fit.options.also"}
+
+
+def test_each_option_is_saved_under_its_own_key(tmp_path):
+    prior = dtc.BlackScholes(0.01)
+    fit = dtc.calibrate(dtc.BlackScholes, flat(), robust=0.02, prior=prior, prior_weight=1e-6)
+    dtc.save(fit, tmp_path / "fit.json")
+    saved = json.loads((tmp_path / "fit.json").read_text())["fit"]["options"]
+    assert [saved["bend"], *saved["pull"], *saved["anchor"]] == pytest.approx(
+        [50, 1e-3, np.arcsinh(1)]
+    )
 
 
 def test_ones_own_parts_load_only_when_they_are_passed(tmp_path):

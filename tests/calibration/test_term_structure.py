@@ -29,7 +29,7 @@ def test_pieces_are_recovered():
 
 
 @pytest.mark.slow
-def test_index_and_vix_quotes_together_pin_down_what_one_smile_cannot(tmp_path):
+def test_index_and_vix_quotes_together_determine_what_one_smile_cannot(tmp_path):
     chain = own_chain(HESTON)[19:25:3]  # two quotes, for five parameters
     contracts = dtc.VixFuture([0.1, 0.3, 0.6]), dtc.VixCall([0.2, 0.3], [[0.1], [0.3]])
     also = [dtc.Instruments(x, dtc.price(HESTON, x, chain.market)) for x in contracts]

@@ -1,13 +1,20 @@
-"""Builds the problem that a fit solves."""
+"""Builds the problem that a fit solves from a model, a chain and the user's options."""
 
-from typing import Any, NamedTuple
+import dataclasses
+import functools
+from typing import Any
 
+import jax
 import numpy as np
 
+from dtc_jax.array_types import Floats
 from dtc_jax.calibration.problem.constraints import Constraints
+from dtc_jax.calibration.problem.instruments import price_target
 from dtc_jax.calibration.problem.least_squares import LeastSquares
-from dtc_jax.calibration.problem.options import settle
-from dtc_jax.calibration.problem.parameters import Parameters
+from dtc_jax.calibration.problem.options import Options, check_options
+from dtc_jax.calibration.problem.parameters import Parameters, Theta, parameters_of
+from dtc_jax.calibration.problem.quotes import Cells, tabulate, tighten_tolerances
+from dtc_jax.calibration.problem.subsample import subsample
 from dtc_jax.chains.chain import Chain
 from dtc_jax.core.precision import require_x64
 from dtc_jax.jax_tools.tracers import is_traced
@@ -15,38 +22,120 @@ from dtc_jax.models.composition.model import Model
 from dtc_jax.pricing.problem import require_type
 
 
-class FitProblem(NamedTuple):
-    """The starting model, and the cost to minimize."""
+@dataclasses.dataclass(frozen=True, eq=False)
+class FitProblem:
+    """A model, the quotes to fit it to, and the cost to minimize.
+
+    Attributes:
+        model: The instance that the user gave, or else the class's guess from the quotes.
+        is_guess: Whether `model` is such a guess.
+        least_squares: The cost and the constraints, as arrays for the compiled solvers.
+        cells: Where each quote of `chain` is in the flattened table of `least_squares.quotes`.
+    """
 
     model: Model
+    is_guess: bool
+    chain: Chain
+    options: Options
     least_squares: LeastSquares
-    constraints: Constraints
-    parameters: Parameters
+    cells: Cells
+
+    @property
+    def name(self) -> str:
+        """The name of the model's class."""
+        return type(self.model).__name__
+
+    @property
+    def parameters(self) -> Parameters:
+        """The layout of the model's parameters as a vector."""
+        return self.least_squares.parameters
+
+    @property
+    def constraints(self) -> Constraints:
+        """The bounds and the other constraints on that vector."""
+        return self.least_squares.constraints
+
+    @property
+    def theta(self) -> Theta:
+        """The parameter vector of `model`, which may lie outside the bounds."""
+        return self.parameters.flatten(self.model)
+
+    @property
+    def accuracy(self) -> float:
+        """The numerical error of the model's transform."""
+        return _transform_accuracy(self.parameters)
+
+    def subsample(self) -> "FitProblem":
+        """The same problem on about 200 representative quotes, or itself if it is that small."""
+        chain, weights = subsample(self.chain, self.options.weights)
+        if chain is self.chain:
+            return self
+        # Other instruments are left out, or their pricers would be compiled a second time.
+        options = dataclasses.replace(self.options, weights=weights, also=())
+        return assemble_problem(self.model, chain, options, is_guess=self.is_guess)
+
+    def for_simpler_model(self, kind: type[Model]) -> "FitProblem":
+        """The same problem for another class of model, without the instruments of `also`.
+
+        Parameters of the same name keep their bounds and their prior.
+        """
+        model = _guess(kind, self.chain)
+        options = self.options.transfer(self.parameters, parameters_of(model))
+        return assemble_problem(model, self.chain, options, is_guess=True)
 
 
 def build_problem(model: Model | type[Model], chain: Chain, **options: Any) -> FitProblem:
-    """Checks the arguments of `calibrate`, and builds the problem that they describe."""
-    start = prepare(model, chain)
-    cost = settle(start, chain, **options).goal(start, chain)[0]
-    return FitProblem(start, cost, cost.region, cost.parameters)
+    """The problem that these arguments of `calibrate` describe, from `also` to `feller`.
 
-
-def prepare(model: Model | type[Model], chain: Chain) -> Model:
-    """Checks the two main arguments, and turns a class into its guess."""
+    It raises an error for an argument that is wrong. It prices nothing, so it also serves to check
+    the arguments ahead of a fit.
+    """
     require_x64()
     require_type("chain", chain, Chain, "dtc.read_chain('quotes.csv')")
-    if isinstance(model, type) and issubclass(model, Model):
-        return model.guess(*at_the_money(chain))
+    is_class = isinstance(model, type) and issubclass(model, Model)
+    start = _guess(model, chain) if is_class else _check_model(model)
+    return assemble_problem(start, chain, check_options(start, chain, **options), is_guess=is_class)
+
+
+def assemble_problem(
+    model: Model,
+    chain: Chain,
+    options: Options,
+    *,
+    is_guess: bool = False,
+    model_vol: Floats | None = None,
+) -> FitProblem:
+    """The problem for arguments that are already checked.
+
+    Give the model's volatility at each quote as `model_vol` if it is known. Where it is below the
+    market's, the price is smaller and needs a tighter tolerance.
+    """
+    parameters = parameters_of(model)
+    quotes, cells = tabulate(chain, options.weights)
+    vol = quotes.vol.copy()
+    if model_vol is not None:
+        vol.reshape(-1)[cells] = np.minimum(chain.implied_vol, model_vol)
+    least_squares = LeastSquares(
+        quotes=tighten_tolerances(quotes, vol, _transform_accuracy(parameters)),
+        constraints=Constraints(parameters, options.low, options.high, np.bool_(options.feller)),
+        inverse_robust=np.float64(options.inverse_robust),
+        prior_coordinates=options.prior_coordinates,
+        prior_root_weight=options.prior_root_weight,
+        targets=tuple(price_target(quoted, model, chain) for quoted in options.also),
+    )
+    return FitProblem(model, is_guess, chain, options, least_squares, cells)
+
+
+def _check_model(model: Any) -> Model:
     require_type("model", model, Model, "dtc.Heston or fit.model")
-    assert isinstance(model, Model)
     if is_traced(model):
         raise ValueError("calibrate cannot be traced. Use fit.refit or dtc.Objective under jit.")
     model.check()
     return model
 
 
-def at_the_money(chain: Chain) -> tuple[float, float]:
-    """The implied variances at the forward of the shortest and the longest maturity."""
+def _guess(kind: Any, chain: Chain) -> Model:
+    """The class's guess from the at-the-money variances of the first and the last expiry."""
 
     def variance(maturity: float) -> float:
         rows = np.flatnonzero(chain.maturity == maturity)
@@ -54,4 +143,14 @@ def at_the_money(chain: Chain) -> tuple[float, float]:
         vol = np.interp(chain.forward[rows[0]], chain.strike[rows], chain.implied_vol[rows])
         return float(vol) ** 2
 
-    return variance(chain.maturity.min()), variance(chain.maturity.max())
+    return kind.guess(variance(chain.maturity.min()), variance(chain.maturity.max()))
+
+
+@functools.cache
+def _transform_accuracy(parameters: Parameters) -> float:
+    found = []  # traced, which skips the checks that building the parts would run on the host
+    jax.eval_shape(
+        lambda theta: found.append(parameters.build(theta).parts().accuracy),
+        parameters.coordinates.origin,
+    )
+    return float(found[0])

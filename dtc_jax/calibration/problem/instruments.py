@@ -1,4 +1,4 @@
-"""Quoted prices that are fitted together with a chain."""
+"""Quoted prices of other contracts, which are fitted together with a chain."""
 
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -20,11 +20,11 @@ from dtc_jax.pricing.valuation import value_problem
 
 
 class Instruments(Checked):
-    """Contracts with their quoted prices, for `calibrate(model, chain, also=[...])`.
+    """Contracts with their quoted prices, to be fitted together with a chain.
 
-    Each counts as `weight` quotes of the chain, with its error in price taken as an error in
-    volatility. For that, the error is divided by the contract's scale, and a variance swap's by
-    2√strike. A swap is quoted by its fair strike, at a price of 0.
+    Pass them as `calibrate(model, chain, also=[...])`. Each counts as `weight` quotes of the chain.
+    To make its price error comparable to an error in volatility, it is divided by the contract's
+    scale, or for a variance swap by 2√strike. Quote a swap by its fair strike, at a price of 0.
 
     >>> futures = dtc.Instruments(dtc.VixFuture([1 / 12, 3 / 12]), price=[0.185, 0.196])
     >>> swaps = dtc.Instruments(dtc.VarianceSwap(strike=0.045, maturity=1), price=0, weight=10)
@@ -49,28 +49,30 @@ class Instruments(Checked):
             )
 
 
-class Target(NamedTuple):
-    """`Instruments` as terms of the cost. The problem lacks only its model."""
+class PriceTarget(NamedTuple):
+    """`Instruments` as residuals of the cost: (model price − `price`)·`factor`.
+
+    `problem` is their pricing problem, with no model.
+    """
 
     problem: Problem
     price: Float[Array, "..."] | Any
     factor: Float[Array, "..."] | Any
 
-    def terms(self, model: Model) -> Float[Array, " terms"]:
-        """NaN where the model gives no price."""
-        found = value_problem(self.problem._replace(model=model), fallback=True).price
-        return jnp.ravel((jnp.broadcast_to(found, self.price.shape) - self.price) * self.factor)
+    def residuals(self, model: Model) -> Float[Array, " residuals"]:
+        """The residuals, which are NaN where the model gives no price."""
+        prices = value_problem(self.problem._replace(model=model), fallback=True).price
+        return jnp.ravel((jnp.broadcast_to(prices, self.price.shape) - self.price) * self.factor)
 
 
-def aim_at(quoted: Instruments, model: Model, chain: Chain, share: float) -> Target:
-    """The target, where one quote of the chain has this share of the cost."""
-    contract = quoted.contract
+def price_target(quoted: Instruments, model: Model, chain: Chain) -> PriceTarget:
+    """The target for these instruments, weighted relative to an average quote of the chain."""
+    contract, quote_weight = quoted.contract, 1 / len(chain)
     unit = np.asarray(contract.scale(chain.spot))
     if isinstance(contract, VarianceSwap):
         unit = 2 * np.sqrt(contract.strike)
     shape = joint_shape(contract.terms() | quoted.terms())
-    price, factor = (
-        np.broadcast_to(x, shape) for x in (quoted.price, np.sqrt(share * quoted.weight) / unit)
-    )
+    price = np.broadcast_to(quoted.price, shape)
+    factor = np.broadcast_to(np.sqrt(quote_weight * quoted.weight) / unit, shape)
     problem: Any = make_problem(model, contract, chain.market)
-    return Target(problem._replace(model=None), price, factor)
+    return PriceTarget(problem._replace(model=None), price, factor)

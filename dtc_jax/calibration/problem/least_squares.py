@@ -1,4 +1,7 @@
-"""What a fit minimizes. Every option is an array, so all of them share one compiled program."""
+"""The cost that a fit minimizes.
+
+Every option is held as an array, so a change of options does not compile a new program.
+"""
 
 from typing import NamedTuple
 
@@ -7,7 +10,7 @@ from jaxtyping import Array, Bool, Float
 
 from dtc_jax.array_types import Scalar
 from dtc_jax.calibration.problem.constraints import Constraints
-from dtc_jax.calibration.problem.instruments import Target
+from dtc_jax.calibration.problem.instruments import PriceTarget
 from dtc_jax.calibration.problem.parameters import Parameters, Theta
 from dtc_jax.calibration.problem.quotes import Quotes, Table
 from dtc_jax.calibration.problem.smile import Smile, smile
@@ -16,48 +19,69 @@ from dtc_jax.jax_tools.products import matmul
 
 
 class LeastSquares(NamedTuple):
-    """The cost is Σ weight·loss(model − market volatility) + Σ pull²·(x − anchor)².
+    """The cost as a sum of squared residuals, with the constraints on the parameters.
 
-    The loss of r is 2δ²(√(1 + r²/δ²) − 1) with δ = 1/`bend`: r² for small r, and linear past δ.
-    The squared errors of the `targets` are added.
+    The cost has three parts:
+
+    - Σ weight·loss(model − market volatility) over the quotes. The loss of r is the pseudo-Huber
+      function 2δ²(√(1 + r²/δ²) − 1) with δ = 1/`inverse_robust`: r² for small r, linear past δ.
+    - The squared, scaled price errors of the `targets`.
+    - Σ `prior_root_weight`²·(x − `prior_coordinates`)² over the parameters' coordinates x.
     """
 
     quotes: Quotes
-    region: Constraints
-    bend: Scalar
-    anchor: Theta
-    pull: Theta
-    targets: tuple[Target, ...]
+    constraints: Constraints
+    inverse_robust: Scalar
+    prior_coordinates: Theta
+    prior_root_weight: Theta
+    targets: tuple[PriceTarget, ...]
 
     @property
     def parameters(self) -> Parameters:
-        return self.region.parameters
+        """The layout of the model's parameters as a vector."""
+        return self.constraints.parameters
 
     @property
     def size(self) -> int:
-        """The number of terms."""
-        return self.quotes.vol.size + sum(x.price.size for x in self.targets) + len(self.pull)
+        """The number of residuals."""
+        prices = sum(target.price.size for target in self.targets)
+        return self.quotes.vol.size + prices + len(self.prior_coordinates)
 
-    def terms(self, theta: Theta, vol: Table) -> Float[Array, " terms"]:
-        """The numbers whose squares add up to the cost: by cell, target and parameter."""
-        r = vol - self.quotes.vol
-        softened = r * jnp.sqrt(2 / (1 + jnp.sqrt(1 + (self.bend * r) ** 2)))
-        misfit = jnp.sqrt(self.quotes.weight) * softened
-        drift = self.pull * (self.region.parameters.chart.encode(theta) - self.anchor)
-        others = [target.terms(self.region.parameters.build(theta)) for target in self.targets]
-        return jnp.concatenate([misfit.ravel(), *others, drift])
+    def with_market_vol(self, vol: Table) -> "LeastSquares":
+        """The same cost for other market volatilities."""
+        return self._replace(quotes=self.quotes._replace(vol=vol))
+
+    def residuals(self, theta: Theta, vol: Table) -> Float[Array, " residuals"]:
+        """The numbers whose squares add up to the cost, given the model's volatilities `vol`.
+
+        There is one for each cell of the table, then each target price, then each parameter.
+        """
+        error = vol - self.quotes.vol
+        robust = error * jnp.sqrt(2 / (1 + jnp.sqrt(1 + (self.inverse_robust * error) ** 2)))
+        weighted = jnp.sqrt(self.quotes.weight) * robust
+        x = self.parameters.coordinates.encode(theta)
+        prior = self.prior_root_weight * (x - self.prior_coordinates)
+        prices = [target.residuals(self.parameters.build(theta)) for target in self.targets]
+        return jnp.concatenate([weighted.ravel(), *prices, prior])
 
     def smile(
-        self, theta: Theta, exact: bool, careful: bool = True
+        self, theta: Theta, fallback: bool, accurate_derivatives: bool = True
     ) -> tuple[Smile, Bool[Array, ""]]:
-        """The model's volatilities, and whether it keeps to its domain and rules."""
-        model, lawful = mask_invalid(self.region.parameters.build(theta))
-        quotes = self.quotes._replace(live=self.quotes.live & lawful)
-        return smile(model.parts(), quotes, exact, careful), lawful
+        """The model's volatilities, and whether the model is feasible: inside its own domain.
 
-    def cost(self, theta: Theta, exact: bool, careful: bool = True) -> Float[Array, ""]:
-        """The cost, which is infinite for a model that is unlawful or cannot be priced."""
-        found, lawful = self.smile(theta, exact, careful)
-        terms = self.terms(theta, found.vol)
-        usable = lawful & found.priced & jnp.isfinite(terms).all()
-        return jnp.where(usable, matmul(terms, terms), jnp.inf)
+        With `fallback`, an option that the shared grid cannot resolve gets its own contour.
+        Without `accurate_derivatives`, derivatives reuse the price's nodes, which is good enough
+        to choose a step.
+        """
+        model, feasible = mask_invalid(self.parameters.build(theta))
+        quotes = self.quotes._replace(live=self.quotes.live & feasible)
+        return smile(model.parts(), quotes, fallback, accurate_derivatives), feasible
+
+    def cost(
+        self, theta: Theta, fallback: bool, accurate_derivatives: bool = True
+    ) -> Float[Array, ""]:
+        """The cost, which is infinite for a model that is infeasible or cannot be priced."""
+        model_smile, feasible = self.smile(theta, fallback, accurate_derivatives)
+        residuals = self.residuals(theta, model_smile.vol)
+        usable = feasible & model_smile.priced & jnp.isfinite(residuals).all()
+        return jnp.where(usable, matmul(residuals, residuals), jnp.inf)

@@ -1,29 +1,35 @@
-"""A chain as a padded table, one maturity a row, so that chains of like size share a program."""
+"""Lays a chain out as a padded table, so that chains of similar size share a compiled program.
+
+Each row holds quotes of one maturity. A maturity with many quotes takes several rows.
+"""
 
 import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Array, Bool, Float, Int
 
 from dtc_jax.array_types import Floats
 from dtc_jax.chains.chain import Chain
 
 Table = Float[Array, "rows width"] | Any
 
-#: The error in implied volatility that prices are planned for.
-VOL_AIM = 1e-7
+#: The index of each quote of a chain in the flattened table.
+Cells = Int[np.ndarray, " quotes"]
 
-_WIDTHS = (16, 64)
-_LEAST_ROWS = 16
-_DIGEST_MATURITIES = 12
+#: The error in implied volatility that the tolerances of the prices aim for.
+TARGET_VOL_ERROR = 1e-7
+
+MIN_ROWS, MIN_WIDTH = 16, 16
+_WIDTHS = (MIN_WIDTH, 64)
 _ROW_COST = 200  # with its derivatives, a row's transform takes as long as this many strikes
 
 
 class Quotes(NamedTuple):
     """Log-strikes k = log(K/F), market volatilities, and weights that sum to 1.
 
-    `allowed` is the error that each undiscounted price may have, as a share of its strike.
+    `allowed` is the error that each undiscounted price may have, as a fraction of its strike.
+    `live` is false in the cells that are only padding.
     """
 
     maturity: Float[Array, " rows"] | Any
@@ -34,58 +40,48 @@ class Quotes(NamedTuple):
     live: Bool[Array, "rows width"] | Any
 
 
-def tabulate(chain: Chain, weights: Floats) -> tuple[Quotes, np.ndarray]:
-    """The table, and each quote's place in it. `tighten` then sets the tolerances."""
+def tabulate(chain: Chain, weights: Floats) -> tuple[Quotes, Cells]:
+    """The table, and each quote's cell in it. Call `tighten_tolerances` before pricing it."""
     order = np.lexsort([chain.strike, chain.maturity])
     times, starts, counts = np.unique(chain.maturity[order], return_index=True, return_counts=True)
-    width = min(_WIDTHS, key=lambda width: (-(-counts // width)).sum() * (_ROW_COST + width))
-    width = _WIDTHS[0] if _is_small(counts) else width
-    splits = -(-counts // width)
-    rows = max(_LEAST_ROWS, 2 ** int(splits.sum() - 1).bit_length())
+    width = min(_WIDTHS, key=lambda width: _rows_needed(counts, width).sum() * (_ROW_COST + width))
+    width = MIN_WIDTH if fits_smallest_table(counts) else width
+    rows_each = _rows_needed(counts, width)
+    rows = max(MIN_ROWS, 2 ** int(rows_each.sum() - 1).bit_length())
 
-    places = np.empty(len(chain), int)
-    offsets = (np.cumsum(splits) - splits) * width - starts
-    places[order] = np.repeat(offsets, counts) + np.arange(len(chain))
+    cells = np.empty(len(chain), int)
+    offsets = (np.cumsum(rows_each) - rows_each) * width - starts
+    cells[order] = np.repeat(offsets, counts) + np.arange(len(chain))
 
     def table(values: Any, padding: Any) -> np.ndarray:
-        cells = np.full(rows * width, padding)
-        cells[places] = values
-        return cells.reshape(rows, width)
+        flat = np.full(rows * width, padding)
+        flat[cells] = values
+        return flat.reshape(rows, width)
 
     maturity = np.full(rows, times[0])
-    maturity[: splits.sum()] = np.repeat(times, splits)
+    maturity[: rows_each.sum()] = np.repeat(times, rows_each)
     k, vol = table(np.log(chain.strike / chain.forward), 0.0), table(chain.implied_vol, 0.2)
     weight = table(weights / weights.sum(), 0.0)
-    return Quotes(maturity, k, vol, weight, np.ones_like(k), table(True, False)), places
+    return Quotes(maturity, k, vol, weight, np.ones_like(k), table(True, False)), cells
 
 
-def tighten(quotes: Quotes, vol: Table, accuracy: float) -> Quotes:
-    """Tolerances that support `vol` too, as far as rounding and the transform's accuracy allow."""
-    root = np.sqrt(quotes.maturity)[:, None]
-    v = np.maximum(vol * root, 1e-12)
-    vega = root * np.exp(-((quotes.k / v + v / 2) ** 2) / 2) / math.sqrt(2 * math.pi)
-    finest = (2e-14 + 4 * accuracy) * np.exp(-quotes.k / 2)
-    return quotes._replace(allowed=np.maximum(np.minimum(quotes.allowed, VOL_AIM * vega), finest))
+def tighten_tolerances(quotes: Quotes, vol: Table, accuracy: float) -> Quotes:
+    """Lowers each price's tolerance to `TARGET_VOL_ERROR` times its vega at `vol`.
 
-
-def digest(chain: Chain, weights: Floats) -> tuple[Chain, Floats]:
-    """A stand-in that fills only the smallest table: a few quotes, evenly spread in rank.
-
-    Each takes on the weight of the quotes that it stands for.
+    No tolerance goes below what rounding and the transform's `accuracy` allow.
     """
-    if _is_small(np.unique(chain.maturity, return_counts=True)[1]):
-        return chain, weights
-    times = np.unique(chain.maturity[weights > 0])
-    picks, shares = [], []
-    for group in np.array_split(times, min(len(times), _DIGEST_MATURITIES)):
-        own = np.flatnonzero((chain.maturity == group[(len(group) - 1) // 2]) & (weights > 0))
-        own = own[chain.strike[own].argsort()]
-        scale = weights[np.isin(chain.maturity, group)].sum() / weights[own].sum()
-        for part in np.array_split(own, min(len(own), _WIDTHS[0])):
-            picks.append(part[len(part) // 2])
-            shares.append(scale * weights[part].sum())
-    return chain[picks], np.array(shares)
+    root_time = np.sqrt(quotes.maturity)[:, None]
+    v = np.maximum(vol * root_time, 1e-12)
+    vega = root_time * np.exp(-((quotes.k / v + v / 2) ** 2) / 2) / math.sqrt(2 * math.pi)
+    floor = (2e-14 + 4 * accuracy) * np.exp(-quotes.k / 2)
+    wanted = np.minimum(quotes.allowed, TARGET_VOL_ERROR * vega)
+    return quotes._replace(allowed=np.maximum(wanted, floor))
 
 
-def _is_small(counts: np.ndarray) -> bool:
-    return (-(-counts // _WIDTHS[0])).sum() <= _LEAST_ROWS
+def fits_smallest_table(counts: np.ndarray) -> bool:
+    """Whether maturities with these numbers of quotes fit in `MIN_ROWS` rows of `MIN_WIDTH`."""
+    return _rows_needed(counts, MIN_WIDTH).sum() <= MIN_ROWS
+
+
+def _rows_needed(counts: np.ndarray, width: int) -> np.ndarray:
+    return -(-counts // width)

@@ -1,4 +1,4 @@
-"""A search by any Optax optimizer, in the same coordinates and bounds."""
+"""Takes steps with any Optax optimizer, in the coordinates and constraints of the problem."""
 
 import functools
 from typing import Any, NamedTuple
@@ -6,56 +6,62 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array
+from jaxtyping import Array, Float
 
+from dtc_jax.array_types import Scalar
 from dtc_jax.calibration.problem.least_squares import LeastSquares
 from dtc_jax.calibration.problem.parameters import Theta
 
 
-class Walk(NamedTuple):
-    """The current and the best point, and the optimizer's own state."""
+class OptaxState(NamedTuple):
+    """The parameters to evaluate next, the optimizer's own state, and the best point so far."""
 
-    theta: Any
-    inner: Any
-    best: Any
-    cost: Any
-
-
-def set_out(goal: LeastSquares, theta: Theta, optimizer: Any) -> Walk:
-    """A search that is about to evaluate `theta`."""
-    inner = optimizer.init(jnp.asarray(goal.region.parameters.chart.encode(theta)))
-    # A weakly typed start would make the second stretch compile again.
-    inner = jax.tree.map(lambda x: jnp.asarray(x, jnp.result_type(x)), inner)
-    return Walk(theta, inner, theta, np.float64(np.inf))
+    theta: Theta
+    optimizer_state: Any
+    best_theta: Theta
+    best_cost: Scalar
 
 
-@functools.partial(jax.jit, static_argnames=("optimizer", "exact"))
-def walk(goal: LeastSquares, state: Walk, steps: int, optimizer: Any, exact: bool) -> Walk:
-    """Takes `steps` steps. One that cannot be priced is walked halfway back to the best point."""
+def initial_optax_state(least_squares: LeastSquares, theta: Theta, optimizer: Any) -> OptaxState:
+    """The state of a search that is about to evaluate `theta`."""
+    own = optimizer.init(jnp.asarray(least_squares.parameters.coordinates.encode(theta)))
+    # Weakly typed arrays here would make the second call of `optax_steps` compile again.
+    own = jax.tree.map(lambda x: jnp.asarray(x, jnp.result_type(x)), own)
+    return OptaxState(theta, own, theta, np.float64(np.inf))
+
+
+@functools.partial(jax.jit, static_argnames=("optimizer", "fallback"))
+def optax_steps(
+    least_squares: LeastSquares, state: OptaxState, steps: int, optimizer: Any, fallback: bool
+) -> OptaxState:
+    """Takes `steps` steps. From a point that cannot be priced it goes halfway back to the best."""
     import optax  # slow to import, and needed only here
 
-    region, chart = goal.region, goal.region.parameters.chart
+    constraints, coordinates = least_squares.constraints, least_squares.parameters.coordinates
     update = optax.with_extra_args_support(optimizer).update
 
-    def cost_at(x: Theta) -> Array:
-        return goal.cost(region.clamp(chart.decode(x)), exact, careful=False)
+    def cost_at(x: Theta) -> Float[Array, ""]:
+        theta = constraints.clip(coordinates.decode(x))
+        return least_squares.cost(theta, fallback, accurate_derivatives=False)
 
-    def step(_: int, state: Walk) -> Walk:
-        theta = region.restore(state.theta)
-        x = chart.encode(theta)
+    def step(_: int, state: OptaxState) -> OptaxState:
+        theta = constraints.restore_feasibility(state.theta)
+        x = coordinates.encode(theta)
         cost, gradient = jax.value_and_grad(cost_at)(x)
-        # A bound takes up the part of the gradient that pushes on it.
-        held = jnp.where(gradient > 0, theta <= region.low, theta >= region.high)
-        gradient = jnp.where(held | (region.low == region.high), 0.0, gradient)
-        sound = jnp.isfinite(cost) & jnp.isfinite(gradient).all()
-        gradient = jnp.where(sound, gradient, 0.0)
-        move, inner = update(gradient, state.inner, x, value=cost, grad=gradient, value_fn=cost_at)
-        better = sound & (cost < state.cost)
-        return Walk(
-            region.move(theta, jnp.where(sound, move, (chart.encode(state.best) - x) / 2)),
-            jax.tree.map(lambda new, old: jnp.where(sound, new, old), inner, state.inner),
-            jnp.where(better, theta, state.best),
-            jnp.where(better, cost, state.cost),
+        # The projected gradient: 0 where descent would cross a bound.
+        on_bound = jnp.where(gradient > 0, theta <= constraints.low, theta >= constraints.high)
+        gradient = jnp.where(on_bound | (constraints.low == constraints.high), 0.0, gradient)
+        finite = jnp.isfinite(cost) & jnp.isfinite(gradient).all()
+        gradient = jnp.where(finite, gradient, 0.0)
+        old = state.optimizer_state
+        move, new = update(gradient, old, x, value=cost, grad=gradient, value_fn=cost_at)
+        better = finite & (cost < state.best_cost)
+        move = jnp.where(finite, move, (coordinates.encode(state.best_theta) - x) / 2)
+        return OptaxState(
+            theta=constraints.move(theta, move),
+            optimizer_state=jax.tree.map(lambda a, b: jnp.where(finite, a, b), new, old),
+            best_theta=jnp.where(better, theta, state.best_theta),
+            best_cost=jnp.where(better, cost, state.best_cost),
         )
 
     return jax.lax.fori_loop(0, steps, step, state)

@@ -1,179 +1,117 @@
-"""Runs searches from the host: races several starts, then takes the winner to full accuracy."""
+"""Drives the compiled Levenberg-Marquardt loop from Python.
+
+It counts steps, reports progress, and makes the prices more accurate when the search needs it.
+"""
 
 import dataclasses
-from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from dtc_jax.calibration.problem.build import FitProblem
 from dtc_jax.calibration.problem.least_squares import LeastSquares
 from dtc_jax.calibration.problem.parameters import Theta
-from dtc_jax.calibration.problem.quotes import tighten
-from dtc_jax.calibration.solvers.first_order import set_out, walk
-from dtc_jax.calibration.solvers.levenberg_marquardt import (
-    Point,
-    State,
-    Status,
-    initial_state,
-    iterate,
-)
-from dtc_jax.calibration.starts.scatter import off_the_edge
+from dtc_jax.calibration.problem.quotes import tighten_tolerances
+from dtc_jax.calibration.solvers.levenberg_marquardt import WARM_RADIUS, initial_state, iterate
+from dtc_jax.calibration.solvers.options import Progress, SearchOptions
+from dtc_jax.calibration.solvers.state import Point, State
+from dtc_jax.calibration.solvers.stopping import Status, near_singular_tol
 
-_STRIDE = 20  # steps between returns to Python, where progress is shown and Ctrl-C is heard
-_ROUNDS = (12, 30, 70, 150)  # each start's steps so far, after which the worse half drops out
-# A search that leaves the grid's reach is nearing a singular model, such as |ρ| = 1 with jumps
-# of one size. There each step takes seconds and gains little, so `tol` is this much looser.
-_SINGULAR = 1000.0
-_HOPELESS = 1.5  # a rival whose cost on the grid is this many times ours gets no contours
-_OPTAX_STRIDE = 100
-_OPTAX_TOL = 1e-4  # a first-order method is at a minimum if Newton's step would gain no more
+# Steps between returns to Python, where progress is reported and Ctrl-C takes effect.
+_STEPS_PER_CALL, _FALLBACK_STEPS_PER_CALL = 20, 5
 
 
-class Progress(NamedTuple):
-    """What `calibrate` tells its `progress` function: the model's name, the stage, the evaluations
-    so far, and the root of the cost (the RMSE unless options change it; infinite at first)."""
+class Solution(NamedTuple):
+    """Where a search ended, and why.
 
-    model: str
-    stage: str
-    steps: int
-    error: float
+    Attributes:
+        least_squares: The cost, with the price tolerances that the search ended on.
+        fallback: Whether options that the shared grid could not price got their own contours.
+        steps: The evaluations so far, over all starts.
+    """
 
-
-class Rival(NamedTuple):
-    """A fit must be no worse than the best model near `theta` with these parameters `held`."""
-
-    theta: Theta
-    held: np.ndarray
-
-
-class Outcome(NamedTuple):
-    """Where a search ended, with the tolerances that it ended on and whether it used contours."""
-
-    goal: LeastSquares
+    least_squares: LeastSquares
     best: Point
     status: Status
-    exact: bool
+    fallback: bool
+    steps: int
 
+    @property
+    def theta(self) -> Theta:
+        """The best parameters, on the host."""
+        return np.asarray(self.best.theta)
 
-def _better(*outcomes: Outcome) -> Outcome:
-    return min(outcomes, key=lambda outcome: float(outcome.best.cost))
-
-
-def _on_a_flat_edge(outcome: Outcome) -> bool:
-    """Whether a parameter ended where the cost has no slope by symmetry, which may be a saddle."""
-    region, theta = outcome.goal.region, np.asarray(outcome.best.theta)
-    edge = off_the_edge(region, theta) != theta
-    if not edge.any():
-        return False
-    slopes = abs(np.asarray(outcome.best.jacobian)).max(axis=0)
-    return bool((slopes[edge] < 1e-8 * slopes.max()).any())
+    @property
+    def cost(self) -> float:
+        """Their cost, which is infinite if not even the start could be evaluated."""
+        return float(self.best.cost)
 
 
 @dataclasses.dataclass
 class Search:
-    """The settings and the step count of one model's fit."""
+    """Runs searches for one problem's model, and keeps the total count of their evaluations."""
 
-    name: str
-    accuracy: float
-    max_steps: int
-    tol: float
-    progress: Callable[[Progress], Any] | None
-    steps: int = 0
-    #: Whether unresolved wings will do, and whether to go on where the grid gives up.
-    rough: bool = False
-    contours: bool = True
+    problem: FitProblem
+    options: SearchOptions
+    steps: int
 
-    def race(self, goal: LeastSquares, starts: Sequence[Theta]) -> Theta:
-        """The best point that successive halving finds."""
-        stage = "comparing starts"
-        field = [self._run(goal, initial_state(goal, theta), 1, False, stage) for theta in starts]
-        exact = all(int(state.status) == Status.UNPRICED for state in field)
-        if exact:
-            field = [initial_state(goal, theta) for theta in starts]
-        for until in _ROUNDS:
-            until = min(until, self.max_steps)
-            field = [self._run(goal, state, until, exact, stage) for state in field]
-            field.sort(key=lambda state: float(state.best.cost))
-            field = field[: -(-len(field) // 2)]
-            if len(field) == 1:
+    def with_options(self, **changes: Any) -> "Search":
+        """A copy with other options, which counts on from here without changing this count."""
+        return Search(self.problem, dataclasses.replace(self.options, **changes), self.steps)
+
+    def minimize(self, least_squares: LeastSquares, theta: Theta) -> Solution:
+        """Searches from `theta` on the shared grid, and then refines the result if it has to.
+
+        The first refinement tightens the grid's tolerances. The second also turns on the fallback.
+        Each runs only if some volatility is still inaccurate, or a step could not be priced.
+        """
+        options, used_fallback = self.options, False
+        last_step = self.steps + options.max_steps
+        state = initial_state(least_squares, theta)
+        state = self.advance(least_squares, state, options.max_steps, False, "fitting")
+        for fallback in (False, True):
+            best, unpriced = state.best, int(state.status) == Status.UNPRICED
+            if unpriced and not fallback:
+                continue  # with tighter tolerances the grid would only fail sooner
+            evaluated = float(best.cost) < np.inf
+            inaccurate = options.resolve_wings and evaluated and not np.asarray(best.resolved).all()
+            if not (inaccurate or unpriced) or (fallback and not options.allow_fallback):
                 break
-        return np.asarray(field[0].best.theta)
+            # A little below the model's volatilities, since the search will still move them.
+            vol = 0.97 * np.asarray(best.vol)
+            quotes = tighten_tolerances(least_squares.quotes, vol, self.problem.accuracy)
+            least_squares, used_fallback = least_squares._replace(quotes=quotes), fallback
+            state, tol = initial_state(least_squares, np.asarray(best.theta), WARM_RADIUS), 0.0
+            if unpriced and evaluated:
+                state = state._replace(checkpoint_cost=best.cost)
+                tol = near_singular_tol(options.tol)
+            remaining = max(last_step - self.steps, 1)
+            state = self.advance(least_squares, state, remaining, fallback, "refining", tol)
+        status = Status(int(state.status))
+        return Solution(least_squares, state.best, status, used_fallback, self.steps)
 
-    def fit(self, goal: LeastSquares, theta: Theta, rival: Rival | None) -> Outcome:
-        """The search from `theta`, or from the rival if that is better than where it ends."""
-        outcome = self._finish(goal, theta, self.max_steps)
-        if outcome.status != Status.RUNNING and _on_a_flat_edge(outcome):
-            inside = off_the_edge(goal.region, np.asarray(outcome.best.theta))
-            outcome = _better(outcome, self._finish(goal, inside, self.max_steps))
-        if rival is None:
-            return outcome
-        # Unresolved wings understate the rival's cost, so a rough fit misses no better point.
-        rough = dataclasses.replace(self, rough=True, contours=False)
-        low, high = (np.where(rival.held, rival.theta, end) for end in goal.region[1:3])
-        narrow = goal._replace(region=goal.region._replace(low=low, high=high))
-        _, other, status, _ = rough._finish(narrow, rival.theta, self.max_steps)
-        rough.contours = self.contours and (outcome.exact or not rival.held.all())
-        hopeless = _HOPELESS * float(outcome.best.cost) < float(other.cost) < np.inf
-        if status == Status.UNPRICED and rough.contours and not hopeless:
-            other = rough._finish(narrow, np.asarray(other.theta), self.max_steps).best
-        self.steps = rough.steps
-        if float(other.cost) < float(outcome.best.cost):
-            return _better(outcome, self._finish(goal, np.asarray(other.theta), self.max_steps))
-        return outcome
-
-    def follow(self, goal: LeastSquares, theta: Theta, optimizer: Any) -> Outcome:
-        """The search by an Optax optimizer. The Jacobian only judges it, and takes no step."""
-        judge = dataclasses.replace(self, tol=max(self.tol, _OPTAX_TOL), progress=None)
-        outcome, last = judge._finish(goal, theta, 1), self.steps + self.max_steps
-        state = set_out(goal, np.asarray(outcome.best.theta), optimizer)
-        while outcome.status == Status.RUNNING and self.steps < last:
-            count = min(_OPTAX_STRIDE, last - self.steps)
-            state = walk(outcome.goal, state, count, optimizer, outcome.exact)
-            outcome = judge._finish(outcome.goal, np.asarray(state.best), 1)
-            self.steps += count
-            self._report("fitting", outcome.best.cost)
-        return outcome
-
-    def _finish(self, goal: LeastSquares, theta: Theta, budget: int) -> Outcome:
-        """Searches on the grid, then on a finer one, then with contours, but only as needed."""
-        last, used = self.steps + budget, False
-        state = self._run(goal, initial_state(goal, theta), budget, used, "fitting")
-        for exact in (False, True):
-            status, best = int(state.status), state.best
-            if status == Status.UNPRICED and not exact:
-                continue  # a finer grid would give up all the sooner
-            settled = self.rough or np.asarray(best.resolved).all() or float(best.cost) == np.inf
-            if (settled and status != Status.UNPRICED) or (exact and not self.contours):
-                break
-            # A little lower than the model's volatilities, since they have yet to move.
-            quotes = tighten(goal.quotes, 0.97 * np.asarray(best.vol), self.accuracy)
-            goal, used = goal._replace(quotes=quotes), exact
-            state = initial_state(goal, np.asarray(best.theta), radius=0.3)
-            tol = self.tol
-            if status == Status.UNPRICED and float(best.cost) < np.inf:
-                tol, state = min(_SINGULAR * tol, 1e-3), state._replace(earlier_cost=best.cost)
-            state = self._run(goal, state, max(last - self.steps, 1), exact, "refining", tol)
-        return Outcome(goal, state.best, Status(int(state.status)), used)
-
-    def _run(
+    def advance(
         self,
-        goal: LeastSquares,
+        least_squares: LeastSquares,
         state: State,
         until: int,
-        exact: bool,
+        fallback: bool,
         stage: str,
-        tol: float = 0.0,
+        min_tol: float = 0.0,
     ) -> State:
-        """The state once the search has stopped, or made `until` evaluations."""
-        done, stride = int(state.steps), _STRIDE // 4 if exact else _STRIDE
-        self._report(stage, state.best.cost)
+        """Continues a search until it stops, or has made `until` evaluations in all."""
+        done, tol = int(state.steps), max(min_tol, self.options.tol)
+        stride = _FALLBACK_STEPS_PER_CALL if fallback else _STEPS_PER_CALL
+        self.report(stage, state.best.cost)
         while done < until and int(state.status) == Status.RUNNING:
-            state = iterate(goal, state, min(done + stride, until), max(tol, self.tol), exact)
+            state = iterate(least_squares, state, min(done + stride, until), tol, fallback)
             self.steps += int(state.steps) - done
             done = int(state.steps)
-            self._report(stage, state.best.cost)
+            self.report(stage, state.best.cost)
         return state
 
-    def _report(self, stage: str, cost: Any) -> None:
-        if self.progress is not None:
-            self.progress(Progress(self.name, stage, self.steps, float(cost) ** 0.5))
+    def report(self, stage: str, cost: Any) -> None:
+        """Calls the user's `progress` function, if there is one."""
+        if self.options.progress is not None:
+            progress = Progress(self.problem.name, stage, self.steps, float(cost) ** 0.5)
+            self.options.progress(progress)

@@ -1,67 +1,67 @@
-"""Finds the most promising start, by quick fits to a digest of the chain."""
+"""Chooses the point from which a fit starts."""
 
 import dataclasses
 
 import numpy as np
 
-from dtc_jax.calibration.problem.build import at_the_money
-from dtc_jax.calibration.problem.options import Options
-from dtc_jax.calibration.problem.parameters import Theta, parameters_of
-from dtc_jax.calibration.problem.quotes import digest
-from dtc_jax.calibration.solvers.search import Rival, Search
-from dtc_jax.calibration.starts.scatter import SIMPLER, scatter
-from dtc_jax.chains.chain import Chain
-from dtc_jax.models.composition.model import Model
+from dtc_jax.calibration.problem.build import FitProblem
+from dtc_jax.calibration.problem.parameters import Theta
+from dtc_jax.calibration.solvers.options import SearchOptions
+from dtc_jax.calibration.solvers.search import Search
+from dtc_jax.calibration.solvers.solve import Baseline, Start, solve
+from dtc_jax.calibration.starts.scatter import scatter
+from dtc_jax.calibration.starts.simpler_models import SIMPLER_MODELS
+from dtc_jax.calibration.starts.successive_halving import successive_halving
 
-_MOST_STARTS = 16
-_FEW_STARTS = 4  # racing this many on the whole chain costs less than compiling for a digest
-
-
-def explore(
-    search: Search, guess: Model, chain: Chain, options: Options, starts: int | None
-) -> tuple[Theta, Rival | None]:
-    """The best start for a class, and the fit of any simpler model that it contains."""
-    parameters, region = parameters_of(guess), options.region(guess)
-    centres, rival = [parameters.flatten(guess)], None
-    if options.pull.any():
-        centres.insert(0, parameters.chart.decode(options.anchor))
-    if type(guess) in SIMPLER and starts != 1:
-        kind, grow, contained = SIMPLER[type(guess)]
-        small = kind.guess(*at_the_money(chain))
-        narrowed = options.carried(parameters, parameters_of(small))
-        small = _rough_fit(search, small, *_digest(chain, narrowed))
-        grown = [parameters.flatten(model) for model in grow(small)]
-        centres += grown[::-1]
-        if contained:
-            extra = ~np.isin(parameters.names, parameters_of(small).names)
-            rival = Rival(np.clip(grown[0], options.low, options.high), extra)
-    free = int((options.low < options.high).sum())
-    count = starts or min(max(free - 1, len(centres)), _MOST_STARTS)
-    return compare(search, guess, chain, options, scatter(region, centres, count)), rival
+_MAX_DEFAULT_STARTS = 16
 
 
-def compare(
-    search: Search, model: Model, chain: Chain, options: Options, starts: list[Theta]
-) -> Theta:
-    """Where the winner of a race between these starts has got to."""
-    if len(starts) == 1:
-        return starts[0]
-    if len(starts) > _FEW_STARTS:
-        chain, options = _digest(chain, options)
-    return search.race(options.goal(model, chain)[0], starts)
+def choose_start(problem: FitProblem, options: SearchOptions) -> Start:
+    """The most promising start, with the baseline that the fit must not be worse than."""
+    search = Search(problem, options, steps=0)
+    if problem.is_guess and (options.optimizer is None or options.starts):
+        return _start_for_class(search)
+    return _start_for_instance(search)
 
 
-def _rough_fit(outer: Search, guess: Model, chain: Chain, options: Options) -> Model:
-    search = dataclasses.replace(
-        outer, name=type(guess).__name__, steps=0, rough=True, contours=False
+def _start_for_instance(search: Search) -> Start:
+    """The model given, or the best of `starts` points around it. It is the baseline too."""
+    constraints = search.problem.constraints
+    given = np.clip(search.problem.theta, constraints.low, constraints.high)
+    theta = successive_halving(search, scatter(constraints, [given], search.options.starts or 1))
+    baseline = None if (theta == given).all() else Baseline(given, np.ones(len(given), bool))
+    return Start(theta, baseline, search.steps)
+
+
+def _start_for_class(search: Search) -> Start:
+    """The best of the prior, the class's guess, a simpler model's fit, and points around them."""
+    problem, starts = search.problem, search.options.starts
+    centres, baseline = [problem.theta], None
+    if problem.options.prior_root_weight.any():
+        centres.insert(0, problem.parameters.coordinates.decode(problem.options.prior_coordinates))
+    if type(problem.model) in SIMPLER_MODELS and starts != 1:
+        extended, baseline = _starts_from_simpler_model(search)
+        centres += extended[::-1]
+    free = int(problem.constraints.free.sum())
+    count = starts or min(max(free - 1, len(centres)), _MAX_DEFAULT_STARTS)
+    theta = successive_halving(search, scatter(problem.constraints, centres, count))
+    return Start(theta, baseline, search.steps)
+
+
+def _starts_from_simpler_model(search: Search) -> tuple[list[Theta], Baseline | None]:
+    """Fits the simpler model approximately, on a subsample, and extends it to the full model."""
+    problem = search.problem
+    simpler = SIMPLER_MODELS[type(problem.model)]
+    small = problem.for_simpler_model(simpler.kind).subsample()
+    options = dataclasses.replace(
+        search.options, starts=None, optimizer=None, resolve_wings=False, allow_fallback=False
     )
-    theta, rival = explore(search, guess, chain, options, None)
-    best = search.fit(options.goal(guess, chain)[0], theta, rival).best
-    outer.steps += search.steps
-    return parameters_of(guess).build(np.asarray(best.theta))
+    solution = solve(small, choose_start(small, options), options)
+    search.steps += solution.steps
 
-
-def _digest(chain: Chain, options: Options) -> tuple[Chain, Options]:
-    small, weights = digest(chain, options.weights)
-    also = options.also if small is chain else ()  # or their pricers would be compiled twice
-    return small, dataclasses.replace(options, weights=weights, also=also)
+    models = simpler.extend(small.parameters.build(solution.theta))
+    starts = [problem.parameters.flatten(model) for model in models]
+    if not simpler.nested:
+        return starts, None
+    same_model = np.clip(starts[0], problem.constraints.low, problem.constraints.high)
+    return starts, Baseline(same_model, ~np.isin(problem.parameters.names, small.parameters.names))

@@ -1,4 +1,17 @@
-"""Reading quote files, with forwards and discounts from put-call parity."""
+"""Option chains: the `Chain` of quotes that calibration fits, and reading one from a file.
+
+`read_chain` has three stages, one a folder. `sources` turns files into rows of cells, `parsing`
+turns those into quotes, and `cleaning` turns the quotes into a `Chain`.
+
+The parts, from top to bottom. Each imports only from the lines below its own.
+
+1. `reading` (`read_chain`) and `plain_table` (tables that do not hold quotes, such as scenarios)
+2. `parsing` and `cleaning`
+3. `sources` and `chain` (the class `Chain`)
+4. `cells`, `quote_frame`, `settings`, `log`, `limits`, `arbitrage` and `black`
+
+It may import `market`, `numerics`, `core` and `array_types`.
+"""
 
 from dtc_jax.chains.chain import Chain
 from dtc_jax.chains.log import ChainWarning

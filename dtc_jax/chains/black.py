@@ -8,7 +8,7 @@ import numpy as np
 from dtc_jax.array_types import Floats
 from dtc_jax.numerics.special.black import black_otm, total_vol
 
-# Every chain is cut into blocks of this size, so each formula compiles once.
+# Arrays are padded and split into blocks of this size, so that each formula compiles only once.
 _BLOCK = 2048
 
 _black_otm = jax.jit(black_otm)
@@ -27,13 +27,13 @@ def otm_price(
     vol: Floats, maturity: Floats, strike: Floats, forward: Floats, discount: Floats
 ) -> Floats:
     """Today's price of the out-of-the-money option at this volatility."""
-    share = _in_blocks(_black_otm, np.log(strike / forward), vol * np.sqrt(maturity))
-    return discount * forward * share
+    normalized = _in_blocks(_black_otm, np.log(strike / forward), vol * np.sqrt(maturity))
+    return discount * forward * normalized
 
 
 def otm_vol(
     price: Floats, maturity: Floats, strike: Floats, forward: Floats, discount: Floats
 ) -> Floats:
-    """The volatility of an out-of-the-money price: 0 at 0, and NaN outside Black's bounds."""
+    """The implied volatility of an out-of-the-money price: 0 at 0, and NaN outside its bounds."""
     total = _in_blocks(_total_vol, price / (discount * forward), np.log(strike / forward))
     return total / np.sqrt(maturity)

@@ -1,4 +1,4 @@
-"""Quotes that are ready for calibration."""
+"""The class `Chain`, which holds quotes that are ready for calibration."""
 
 import dataclasses
 import datetime
@@ -28,13 +28,14 @@ _ARRAYS = (*_REQUIRED, "is_call", "bid", "ask", "expiry")
 
 @dataclasses.dataclass(frozen=True, init=False, eq=False, repr=False)
 class Chain:
-    """Out-of-the-money European quotes on one underlying, as flat read-only arrays of one length.
+    """Quotes of out-of-the-money European options on one underlying, ready for calibration.
 
+    The arguments broadcast, and are stored as flat read-only arrays with one entry for each quote.
     `maturity` is in years and `implied_vol` is a fraction. Quotes of one maturity share their
     `forward` and `discount`. `bid` and `ask` are prices of the out-of-the-money option (a call
-    where `is_call`), and `expiry` holds dates; each is `None` where unknown. `spot` defaults to
-    the first discounted forward. `dropped` counts the quotes that reading left out, by reason,
-    and `notes` lists what it assumed. The arguments broadcast, and are then flattened.
+    where `is_call`), and `expiry` holds dates; each is `None` if unknown. `spot` defaults to the
+    discounted forward of the shortest maturity. `dropped` counts the quotes that `read_chain` left
+    out, by reason, and `notes` lists what it assumed.
 
     >>> chain = dtc.Chain(
     ...     maturity=0.5, strike=[90, 100, 110], forward=101.0, discount=0.99,
@@ -79,7 +80,7 @@ class Chain:
     ) -> None:
         values = maturity, strike, forward, discount, implied_vol, is_call, bid, ask, expiry
         arrays = _flatten({n: v for n, v in zip(_ARRAYS, values, strict=True) if v is not None})
-        _settle_quotes(arrays)
+        _check_and_complete(arrays)
         if spot is None:
             first = arrays["maturity"].argmin()
             spot = arrays["forward"][first] * arrays["discount"][first]
@@ -89,7 +90,7 @@ class Chain:
         self.__dict__.update(
             dict.fromkeys(_ARRAYS) | arrays,
             spot=float(spot),
-            date=None if date is None else _days("date", date).item(),
+            date=None if date is None else _as_dates("date", date).item(),
             dropped=dict(dropped or {}),
             notes=tuple(notes),
         )
@@ -97,10 +98,10 @@ class Chain:
     def __len__(self) -> int:
         return len(self.maturity)
 
-    def __getitem__(self, which: Any) -> "Chain":
-        """The quotes that a mask, a slice or an array of indices picks."""
-        which = which if isinstance(which, slice) else np.asarray(which)
-        arrays = {n: a[which] for n in _ARRAYS if (a := getattr(self, n)) is not None}
+    def __getitem__(self, index: Any) -> "Chain":
+        """The chain of the quotes selected by a mask, a slice or an array of indices."""
+        index = index if isinstance(index, slice) else np.asarray(index)
+        arrays = {n: a[index] for n in _ARRAYS if (a := getattr(self, n)) is not None}
         return dataclasses.replace(self, **arrays)
 
     def __repr__(self) -> str:
@@ -149,7 +150,7 @@ class Chain:
         return find_arbitrage(self.maturity, self.strike / self.forward, bid / scale, ask / scale)
 
     def to_frame(self) -> "pd.DataFrame":
-        """The tidy table: a pandas frame with one row a quote, which `read_chain` takes back."""
+        """A pandas frame with one row for each quote (a tidy table), which `read_chain` accepts."""
         import pandas as pd
 
         columns = {name: getattr(self, name) for name in _REQUIRED} | {
@@ -163,12 +164,12 @@ class Chain:
         return pd.DataFrame({name: value for name, value in columns.items() if value is not None})
 
     def to_csv(self, path: str | os.PathLike[str]) -> None:
-        """Writes the tidy table atomically. `read_chain` reads it back bit for bit."""
-        with atomic_write(path) as draft:
-            self.to_frame().to_csv(draft, index=False, lineterminator="\n", compression=None)
+        """Writes `to_frame()` as CSV, atomically. `read_chain` reads it back bit for bit."""
+        with atomic_write(path) as temporary:
+            self.to_frame().to_csv(temporary, index=False, lineterminator="\n", compression=None)
 
 
-def _days(name: str, value: Any) -> NDArray[np.datetime64]:
+def _as_dates(name: str, value: Any) -> NDArray[np.datetime64]:
     try:
         if np.asarray(value).dtype.kind in "fiub":
             raise ValueError
@@ -180,11 +181,12 @@ def _days(name: str, value: Any) -> NDArray[np.datetime64]:
 
 
 def _flatten(given: dict[str, Any]) -> dict[str, Any]:
+    """Checks each argument on its own, and broadcasts them all to flat arrays of one length."""
     arrays: dict[str, Any] = {}
     for name in dict.fromkeys([*_REQUIRED, *given]):
         value = given.get(name)
         if name == "expiry":
-            arrays[name] = _days(name, value)
+            arrays[name] = _as_dates(name, value)
         elif name == "is_call":
             arrays[name] = np.asarray(value)
             if arrays[name].dtype != bool:
@@ -198,31 +200,34 @@ def _flatten(given: dict[str, Any]) -> dict[str, Any]:
     return {name: np.broadcast_to(array, shape).flatten() for name, array in arrays.items()}
 
 
-def _settle_quotes(arrays: dict[str, Any]) -> None:
-    """Checks the arrays against each other, evens out rounding, and fills in `is_call`."""
+def _check_and_complete(arrays: dict[str, Any]) -> None:
+    """Checks the arrays against each other, and fills in `is_call`, in place.
+
+    Forwards or discounts of one maturity that differ only by rounding are made equal.
+    """
     maturity, strike, forward, discount = (arrays[name] for name in _REQUIRED[:4])
 
-    def refuse(wrong: Flags, what: str) -> None:
+    def reject(wrong: Flags, problem: str) -> None:
         if wrong.any():
             i = wrong.argmax()
             raise ValueError(
-                f"Chain: {what} (quote {i}: maturity {maturity[i]:g}, strike {strike[i]:g})."
+                f"Chain: {problem} (quote {i}: maturity {maturity[i]:g}, strike {strike[i]:g})."
             )
 
     _, first, group = np.unique(maturity, return_index=True, return_inverse=True)
     for name in ("forward", "discount"):
         shared = arrays[name][first][group]
-        refuse(np.abs(arrays[name] / shared - 1) > 1e-12, f"one maturity must have one {name}")
+        reject(np.abs(arrays[name] / shared - 1) > 1e-12, f"one maturity must have one {name}")
         arrays[name] = shared
     forward = arrays["forward"]
     arrays.setdefault("is_call", strike >= forward)
-    refuse(
+    reject(
         np.where(arrays["is_call"], strike < forward, strike > forward),
-        "is_call must name the out-of-the-money side, so leave it out or use read_chain",
+        "is_call must select the out-of-the-money option, so leave it out or use read_chain",
     )
     if ("bid" in arrays) != ("ask" in arrays):
         raise ValueError("Chain: give both bid and ask, or neither.")
     if "bid" in arrays:
-        refuse(arrays["bid"] > arrays["ask"], "a bid is above its ask")
+        reject(arrays["bid"] > arrays["ask"], "a bid is above its ask")
         bound = discount * np.minimum(strike, forward)
-        refuse(arrays["ask"] >= bound, "an ask is above the most that the option can be worth")
+        reject(arrays["ask"] >= bound, "an ask is above the most that the option can be worth")

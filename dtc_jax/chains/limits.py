@@ -1,4 +1,4 @@
-"""Limits on the input to one reading. A full index chain is about 30,000 rows and 5 MB."""
+"""Limits on the size of what one call may read. A full index chain has about 30,000 rows (5 MB)."""
 
 import collections
 
@@ -13,21 +13,23 @@ LIMITS = {
 
 
 class Budget:
-    """Adds up what has been read, and refuses to go past a limit."""
+    """Running totals of what has been read, under the keys of `LIMITS`."""
 
     def __init__(self) -> None:
         self.spent: collections.Counter[str] = collections.Counter()
 
-    def left(self, what: str) -> int:
-        return LIMITS[what] - self.spent[what]
+    def remaining(self, unit: str) -> int:
+        return LIMITS[unit] - self.spent[unit]
 
-    def check(self, what: str, amount: int) -> None:
-        if amount > self.left(what):
+    def check(self, unit: str, amount: int) -> None:
+        """Raises `ValueError` if this much more would exceed the limit."""
+        if amount > self.remaining(unit):
             raise ValueError(
-                f"The input is too large: the limit is {LIMITS[what]:,} {what}. "
+                f"The input is too large: the limit is {LIMITS[unit]:,} {unit}. "
                 "Keep only one underlying and one quote date."
             )
 
-    def spend(self, what: str, amount: int) -> None:
-        self.check(what, amount)
-        self.spent[what] += amount
+    def spend(self, unit: str, amount: int) -> None:
+        """Checks the amount, and adds it to the total."""
+        self.check(unit, amount)
+        self.spent[unit] += amount

@@ -8,29 +8,41 @@ import numpy as np
 if TYPE_CHECKING:
     import pandas as pd
 
+# What to suggest when the last quotes are dropped for this reason.
+_ADVICE = {
+    "expired": "Check the quote date, which `date` sets.",
+    "no bid": 'If the file has other prices, try `quotes="mid"` or `quotes="last"`.',
+    "price outside its bounds": "Check `spot`, `rate` and the unit of the prices.",
+}
+
 
 class ChainWarning(UserWarning):
-    """The chain was read, but something in it makes the volatilities doubtful."""
+    """Warns that a chain was read, but that its implied volatilities may be wrong."""
 
 
 class Log:
-    """Counts dropped quotes by reason, and collects assumptions and doubts."""
+    """Collects `Chain.dropped`, `Chain.notes` and the warnings of one call of `read_chain`."""
 
     def __init__(self) -> None:
         self.dropped: collections.Counter[str] = collections.Counter()
         self.notes: list[str] = []
-        self.doubts: list[str] = []
+        self.warnings: list[str] = []
 
     def note(self, text: str) -> None:
+        """Records an assumption, once."""
         if text not in self.notes:
             self.notes.append(text)
 
-    def doubt(self, text: str) -> None:
+    def warn(self, text: str) -> None:
+        """Records a note that is also to be issued as a `ChainWarning`."""
         self.note(text)
-        self.doubts.append(text)
+        self.warnings.append(text)
 
     def drop(self, quotes: "pd.DataFrame", unwanted: Any, reason: str) -> "pd.DataFrame":
-        """The quotes without the unwanted ones. Dropping the last one is an error."""
+        """The quotes without those in the mask `unwanted`. Raises `ValueError` if none is left.
+
+        `reason` becomes a key of `Chain.dropped`, so users' programs may depend on its wording.
+        """
         unwanted = np.asarray(unwanted, bool)
         if not unwanted.any():
             return quotes
@@ -40,10 +52,3 @@ class Log:
             advice = _ADVICE.get(reason, "")
             raise ValueError(f"No usable quote is left. Dropped: {counts}. {advice}".strip())
         return quotes[~unwanted]
-
-
-_ADVICE = {
-    "expired": "Check the quote date, which `date` sets.",
-    "no bid": 'If the file has other prices, try `quotes="mid"` or `quotes="last"`.',
-    "price outside its bounds": "Check `spot`, `rate` and the unit of the prices.",
-}

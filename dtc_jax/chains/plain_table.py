@@ -1,4 +1,8 @@
-"""A plain table with one row of names, from any file that a chain could come in."""
+"""Reads a table of named columns that does not hold option quotes, such as a list of scenarios.
+
+It accepts the same file formats and spellings of numbers as `read_chain`, but leaves the meaning of
+the headers to the caller.
+"""
 
 from collections import Counter
 from typing import Any, NamedTuple
@@ -7,65 +11,68 @@ import numpy as np
 
 from dtc_jax.array_types import Floats
 from dtc_jax.chains.cells import numbers
-from dtc_jax.chains.sources.loading import load
+from dtc_jax.chains.cells.text import clean
+from dtc_jax.chains.sources.loading import load_sheets
 from dtc_jax.core.messages import quote
 
 
 class PlainTable(NamedTuple):
-    """Cells by column, the line of each row, and the decimal marks that the cells allow."""
+    """The cells of a table, by column name."""
 
-    label: str
+    label: str  # the file and sheet, for messages
     columns: dict[str, list[Any]]
-    lines: list[int]
-    marks: set[str]
+    lines: list[int]  # the line number of each row
+    decimal_marks: set[str]  # those that the cells are consistent with
 
     def numbers(self, name: str, blank: bool = False) -> Floats:
-        """One column. An empty cell is NaN if `blank`, and otherwise an error."""
-        cells, mark = self.columns[name], max(self.marks)
-        found = np.array([numbers.number(cell, mark) for cell in cells])
-        for i in np.flatnonzero(np.isnan(found)):
+        """One column as numbers. An empty cell is NaN if `blank` is true, and else an error."""
+        cells, mark = self.columns[name], max(self.decimal_marks)
+        values = np.array([numbers.parse_number(cell, mark) for cell in cells])
+        for i in np.flatnonzero(np.isnan(values)):
             if not (blank and str(cells[i]).strip() == ""):
                 raise ValueError(
                     f"{self.label}, line {self.lines[i]}: {quote(name, 40)} must be a number, "
                     f"but is {quote(cells[i], 40)}."
                 )
-        if len(self.marks) > 1 and (cell := next(filter(numbers.reads_two_ways, cells), None)):
+        if len(self.decimal_marks) > 1 and (
+            cell := next(filter(numbers.is_ambiguous, cells), None)
+        ):
             raise ValueError(
                 f"{self.label}: {quote(cell, 40)} could have a decimal point or a decimal comma. "
                 "Save the file with decimal points and no digit grouping."
             )
-        return found
+        return values
 
 
 def read_plain_table(source: Any) -> PlainTable:
-    """The table in a CSV file or a workbook. Title rows and blank rows are passed over."""
-    sheets = [sheet for sheet in load(source, None) if any(map(_filled, sheet.rows))]
+    """The one table in a CSV file or a workbook. Title rows and blank rows are skipped."""
+    sheets = [sheet for sheet in load_sheets(source, None) if any(map(_count_filled, sheet.rows))]
     if len(sheets) != 1:
         raise ValueError(f"{quote(str(source), 200)} must hold one table, but has {len(sheets)}.")
     sheet = sheets[0]
-    rows = [(line, row) for line, row in enumerate(sheet.rows, 1) if _filled(row)]
+    rows = [(line, row) for line, row in enumerate(sheet.rows, 1) if _count_filled(row)]
     header = _find_header([row for _, row in rows])
     if header is None:
         raise ValueError(f"{sheet.label} must have a row of column names, and then numbers.")
-    names = [numbers.clean(str(cell)) for cell in rows[header][1]]
+    names = [clean(str(cell)) for cell in rows[header][1]]
     rows = rows[header + 1 :]
-    if twice := [name for name, count in Counter(names).items() if name and count > 1]:
-        raise ValueError(f"{sheet.label} has two columns called {quote(twice[0], 40)}.")
+    if repeated := [name for name, count in Counter(names).items() if name and count > 1]:
+        raise ValueError(f"{sheet.label} has two columns called {quote(repeated[0], 40)}.")
     for line, row in rows:
-        if _filled(row[len(names) :]):
+        if _count_filled(row[len(names) :]):
             raise ValueError(f"{sheet.label}, line {line}: there are more cells than column names.")
     columns = {
         name: [row[i] if i < len(row) else "" for _, row in rows]
         for i, name in enumerate(names)
         if name
     }
-    # Only cells with a comma can show that it is the decimal mark, and they are few if it is not.
+    # With no comma anywhere the decimal mark is a point, and the slow search is not needed.
     cells = [cell for column in columns.values() for cell in column if isinstance(cell, str)]
-    marks = numbers.marks_shown(cells) if any("," in cell for cell in cells) else {"."}
+    marks = numbers.infer_decimal_marks(cells) if any("," in cell for cell in cells) else {"."}
     return PlainTable(sheet.label, columns, [line for line, _ in rows], marks or {".", ","})
 
 
-def _filled(row: list[Any]) -> int:
+def _count_filled(row: list[Any]) -> int:
     return sum(str(cell).strip() != "" for cell in row)
 
 
@@ -76,6 +83,6 @@ def _find_header(rows: list[list[Any]]) -> int | None:
         count = sum(map(numbers.is_number, row))
         if not count:
             header = i
-        elif header is not None and 2 * count >= _filled(row):
+        elif header is not None and 2 * count >= _count_filled(row):
             return header
     return None

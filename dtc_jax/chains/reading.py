@@ -1,4 +1,4 @@
-"""The reader's public face."""
+"""`read_chain`, which loads sheets, parses them into quotes, and cleans those into a `Chain`."""
 
 import datetime
 import warnings
@@ -41,29 +41,31 @@ def read_chain(
     in_coin: bool | None = None,
     columns: Mapping[str, str] | None = None,
 ) -> Chain:
-    """The usable out-of-the-money quotes in a file, a folder, a frame or a mapping of arrays.
+    """Reads option quotes from a file, a folder, a pandas frame or a mapping into a `Chain`.
 
-    `source` may also be a list of those. Columns are recognized by meaning. Forwards and discounts
-    come from put-call parity, C − P = D·(F − K), unless the file or the arguments give them.
-    `chain.dropped` counts what was left out, and `chain.notes` says what was assumed.
+    `source` may also be a list of those. Columns are recognized by their headers, and the usable
+    out-of-the-money quotes are kept. Forwards and discounts come from put-call parity,
+    C − P = D·(F − K), unless the file or the arguments give them. `chain.dropped` counts what was
+    left out, and `chain.notes` says what was assumed.
 
     Args:
-        spot, date: Override the file's. `date` may have a time, and picks among several dates.
+        spot, date: Override the file's values. `date` may include a time of day, and selects one
+            snapshot from a file that has several.
         rate, dividend: Continuously compounded fractions, or curves. `rate` sets the discounts,
             and `dividend` sets the forwards from the spot.
-        expiry: For a table that has none.
-        underlying, sheet: Pick one where the source has several.
-        min_maturity, max_maturity: In years.
-        min_moneyness, max_moneyness: Strike over forward.
-        max_spread: (ask − bid)/mid. By default, a quote goes if its spread in volatility is over
-            half its volatility.
+        expiry: The expiry date, for a table that has none.
+        underlying, sheet: Select one where the source has several.
+        min_maturity, max_maturity: Limits on the maturity, in years.
+        min_moneyness, max_moneyness: Limits on strike over forward.
+        max_spread: The limit on (ask − bid)/mid. By default, a quote is dropped if its spread in
+            implied volatility is more than half of its implied volatility.
         keep_stale: Keep prices that lie far off the smile of their neighbours.
-        quotes: The columns to use. By default the first of those listed that the table has,
-            with "vol" ahead of "last".
-        columns: Headers that are not recognized, by meaning: `{"strike": "Basis"}`.
+        quotes: The columns to use. The default is the first of "bid_ask", "mid", "vol" and "last"
+            that the table has.
+        columns: The headers that are not recognized, by meaning: `{"strike": "Basis"}`.
 
-    The other arguments settle what a file leaves open. Where one is needed, a `ValueError` names
-    it. A `ChainWarning` reports doubtful quotes, such as American ones.
+    The other arguments resolve ambiguities in a file. If one is needed, a `ValueError` names it.
+    A `ChainWarning` reports quotes that may give wrong volatilities, such as American ones.
 
     >>> chain = dtc.read_chain(
     ...     dict(strike=[90, 100, 110], days=365, call=[13.5, 7.8, 4.1], put=[3.7, 7.8, 13.9])
@@ -72,12 +74,16 @@ def read_chain(
     100.0 0.98 0.20
     """
     settings = Settings(**{name: value for name, value in locals().items() if name != "source"})
-    # Imported here because it loads pandas, which pricing has no use for.
-    from dtc_jax.chains.pipeline import build_chain
+    # Imported here because they load pandas, which pricing does not need.
+    from dtc_jax.chains.cleaning.pipeline import clean_quotes
+    from dtc_jax.chains.parsing.pipeline import parse_sheets
+    from dtc_jax.chains.sources.loading import load_sheets
 
     log = Log()
-    with np.errstate(all="ignore"):  # absurd cells give inf or NaN, and are then dropped
-        chain = build_chain(source, settings, log)
-    for doubt in log.doubts:
-        warnings.warn(doubt, ChainWarning, stacklevel=2)
+    with np.errstate(all="ignore"):  # extreme values become inf or NaN, and are then dropped
+        sheets = load_sheets(source, settings.sheet)
+        raw_quotes = parse_sheets(sheets, settings, log)
+        chain = clean_quotes(raw_quotes, settings, log)
+    for message in log.warnings:
+        warnings.warn(message, ChainWarning, stacklevel=2)
     return chain

@@ -1,4 +1,4 @@
-"""What the user told the reader, and what the reader tells back."""
+"""Checks the arguments of `read_chain`, and holds them for the stages of reading."""
 
 import dataclasses
 from collections.abc import Mapping
@@ -11,6 +11,7 @@ from dtc_jax.core.messages import quote
 from dtc_jax.core.validation import check_value
 from dtc_jax.market.curve import Curve
 
+#: The allowed values of each argument that has a fixed set of them.
 CHOICES: dict[str, tuple[Any, ...]] = {
     "quotes": ("bid_ask", "mid", "last", "vol"),
     "option_type": ("call", "put"),
@@ -38,7 +39,7 @@ _DOMAINS = {
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Settings:
-    """The arguments of `read_chain`, checked."""
+    """The keyword arguments of `read_chain`. Invalid ones raise `ValueError`."""
 
     spot: float | None
     date: Any
@@ -81,4 +82,4 @@ class Settings:
             if given.get(f"min_{name}", 0) > given.get(f"max_{name}", np.inf):
                 raise ValueError(f"`min_{name}` is above `max_{name}`.")
         if not isinstance(given.get("columns", {}), Mapping):
-            raise ValueError("`columns` must map meanings to headers, as {'strike': 'Basis'}.")
+            raise ValueError("`columns` must map meanings to headers, such as {'strike': 'Basis'}.")

@@ -1,4 +1,4 @@
-"""A small synthetic market, priced with a Black formula of its own, and ways to write it."""
+"""A small synthetic market, priced with an independent Black formula, and tables of its quotes."""
 
 import datetime as dt
 import functools
@@ -79,3 +79,9 @@ def assert_same(chain, other):
     ]:
         np.testing.assert_array_equal(getattr(chain, name), getattr(other, name), name)
     assert (chain.spot, chain.date) == (other.spot, other.date)
+
+
+def shifted(frame, rows, amount):
+    """Adds `amount` to the bids and asks of these rows, in place."""
+    frame.loc[rows, ["bid", "ask"]] += amount
+    return frame

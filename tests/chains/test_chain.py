@@ -1,3 +1,5 @@
+"""The class `Chain`: its checks, subsets, arbitrage flags and tidy table."""
+
 import dataclasses
 import subprocess
 import sys

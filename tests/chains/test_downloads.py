@@ -53,7 +53,7 @@ def test_right_reading(name):
 
 
 @pytest.mark.parametrize("name", READINGS)
-def test_rates_are_sane_and_the_tidy_table_reads_back(name, tmp_path):
+def test_rates_are_plausible_and_the_tidy_table_reads_back(name, tmp_path):
     chain = read(name)
     rates = -np.log(chain.discount) / chain.maturity
     assert rates.min() >= 0
@@ -65,7 +65,7 @@ def test_rates_are_sane_and_the_tidy_table_reads_back(name, tmp_path):
 
 
 @pytest.mark.parametrize("day", ["09-May", "23-May", "06-Jun"])
-def test_one_short_noisy_expiry_has_a_sane_discount(day):
+def test_one_short_noisy_expiry_has_a_plausible_discount(day):
     file = FOLDER / "nse_nifty_2024-05" / f"option-chain-ED-NIFTY-{day}-2024.csv"
     assert 0.99 < read_chain(file, date="2024-05-03").discount[0] < 1.001
 
@@ -81,7 +81,7 @@ def test_a_tidy_table_is_taken_as_it_is():
     )
 
 
-def test_a_saturday_stamp_means_fridays_close_and_spx_settles_before_spxw():
+def test_a_saturday_timestamp_means_fridays_close_and_spx_settles_before_spxw():
     chain = read("cboe_table_spx_2026-03-13.csv")
     assert (str(chain.date), chain.spot, chain.dropped["expired"]) == ("2026-03-13", 6632.1899, 36)
     times = np.unique(chain.maturity[chain.expiry == np.datetime64("2026-03-20")])

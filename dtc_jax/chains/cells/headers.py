@@ -1,14 +1,14 @@
-"""What a column's header means."""
+"""Recognizes what a column holds from its header. A new header is one more word in `_SYNONYMS`."""
 
 import functools
 import re
-import unicodedata
 from typing import Any, NamedTuple
 
-CALL, PUT = 1, -1
+from dtc_jax.chains.cells.option_types import TYPE_WORDS
+from dtc_jax.chains.cells.text import words
 
-# Headers without case, spaces, punctuation or filler words. Where a table has several of one
-# meaning, the earliest here wins.
+# For each role that a column can have, its headers in lower case and without spaces, punctuation or
+# filler words. Where a table has several columns of one role, the header listed first is used.
 _SYNONYMS = {
     "strike": "strike strikeprice strikes strk strkpric strikepr exerciseprice k x basispreis",
     "moneyness": "moneyness relativestrike relstrike strikespot ks ks0 spotmoneyness",
@@ -53,15 +53,12 @@ _SYNONYMS = {
     "settlement": "amsettlement amsetflag settlementtime settlementtype ampm",
     "style": "exercisestyle style exercisetype exercise",
 }
-MEANINGS = tuple(_SYNONYMS)
+ROLES = tuple(_SYNONYMS)
 _KNOWN = {
     name: (role, rank)
     for role, names in _SYNONYMS.items()
     for rank, name in enumerate(names.split())
 }
-_SIDES = dict.fromkeys(["call", "calls", "c", "ce"], CALL) | dict.fromkeys(
-    ["put", "puts", "p", "pe"], PUT
-)
 _UNITS = {
     **dict.fromkeys(["days", "day", "dte", "dtm", "d"], "days"),
     **dict.fromkeys(["weeks", "week"], "weeks"),
@@ -71,79 +68,62 @@ _UNITS = {
 }
 _FILLER = {"best", "option", "opt", "in", "of", "the", "eod", "x", "calendar", "annualized"}
 _CURRENCIES = {"usd", "eur", "gbp", "inr", "jpy", "chf", "btc", "eth"}
-_TIME_LEFT = re.compile(r"(to|till|until)?(exp\w*|maturity|left|remaining|fraction)?")
+_TIME_TO_EXPIRY = re.compile(r"(to|till|until)?(exp\w*|maturity|left|remaining|fraction)?")
 
 
 class Meaning(NamedTuple):
-    """A header's role, its rank among the synonyms, and any side and unit that it names."""
+    """What a header says about its column."""
 
-    role: str
-    rank: int
-    side: int = 0
+    role: str  # one of `ROLES`, or "type_only" for a header such as "Calls"
+    rank: int  # among columns of one role, the one of lowest rank is used
+    option_type: int = 0  # CALL or PUT, for a header such as "Call bid"
     unit: str = ""
 
 
-def words(text: str) -> list[str]:
-    """The lower-case words of a header or a title, split at punctuation and in camelCase."""
-    text = unicodedata.normalize("NFKC", text).replace("%", " pct ")
-    return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text).casefold())
-
-
-def side_named(text: str) -> int:
-    """`CALL` or `PUT` where a title or a file's name says one and not the other, else 0."""
-    sides = {_SIDES[word] for word in words(text) if word in _SIDES and len(word) > 2}
-    return sides.pop() if len(sides) == 1 else 0
-
-
-def side_of(cell: Any) -> int:
-    """The side that a cell of a type column holds, or 0."""
-    text = str(cell).strip().casefold()
-    flags = {"true": CALL, "1": CALL, "1.0": CALL, "false": PUT, "-1": PUT, "-1.0": PUT}
-    return _SIDES.get(text) or flags.get(text) or side_named(text)
-
-
-def meaning(cell: Any) -> Meaning | None:
-    return _meaning(cell) if isinstance(cell, str) and len(cell) < 80 else None
+def parse_header(cell: Any) -> Meaning | None:
+    """The meaning of a header, or `None` if it is not recognized."""
+    return _parse_header(cell) if isinstance(cell, str) and len(cell) < 80 else None
 
 
 @functools.lru_cache(maxsize=4096)
-def _meaning(text: str) -> Meaning | None:
+def _parse_header(text: str) -> Meaning | None:
     # Numbers in a header tell copies apart (Bid.1, bid_1545), and brackets may hold any remark.
     for version in (text, re.sub(r"(?<=\S)\s*[(\[].*", "", text)):
         parts = [word for word in words(version) if not word.isdigit()]
         if known := _KNOWN.get("".join(parts)):
             return Meaning(*known)
-        side = next((_SIDES[word] for word in parts if word in _SIDES), 0)
+        option_type = next((TYPE_WORDS[word] for word in parts if word in TYPE_WORDS), 0)
         unit = next((_UNITS[word] for word in parts if word in _UNITS), "")
         if unit == "days" and {"trading", "business"} & set(parts):
             unit, parts = "trading_days", [w for w in parts if w not in ("trading", "business")]
         name = "".join(
             word
             for word in parts
-            if not any(word in group for group in (_SIDES, _UNITS, _FILLER, _CURRENCIES))
+            if not any(word in group for group in (TYPE_WORDS, _UNITS, _FILLER, _CURRENCIES))
         )
         role, rank = _KNOWN.get(name, ("", 0))
         if unit not in ("", "percent"):
             # Alone, "year" or "day" is a part of a date, and "y" marks a copy in a merged frame.
-            if name and (role in ("expiry", "maturity", "time") or _TIME_LEFT.fullmatch(name)):
-                return Meaning("maturity", -1, side, unit)
+            if name and (role in ("expiry", "maturity", "time") or _TIME_TO_EXPIRY.fullmatch(name)):
+                return Meaning("maturity", -1, option_type, unit)
             if not name and parts[0] not in ("year", "month", "week", "day", "d", "y"):
-                return Meaning("maturity", -1, side, unit)
+                return Meaning("maturity", -1, option_type, unit)
             if "y" not in parts:
                 continue
             unit = ""
         if role:
-            return Meaning(role, rank + (unit == "percent"), side, unit)
-        if side and not name:
-            return Meaning("side", 0, side)  # "Calls": prices, symbols or only a marker
-    return _run_together("".join(words(text)))
+            return Meaning(role, rank + (unit == "percent"), option_type, unit)
+        if option_type and not name:
+            # A column headed "Calls" may hold prices, symbols or nothing.
+            return Meaning("type_only", 0, option_type)
+    return _parse_unspaced("".join(words(text)))
 
 
-def _run_together(name: str) -> Meaning | None:
-    """Headers that lost their camelCase, such as CALLBID or daystoexpiration."""
+def _parse_unspaced(name: str) -> Meaning | None:
+    """Reads headers whose words run together, such as CALLBID or daystoexpiration."""
     if found := re.fullmatch(r"(call|put)s?(\w+)", name):
         known = _KNOWN.get(found[2])
-        return Meaning(*known, _SIDES[found[1]]) if known else None
+        return Meaning(*known, TYPE_WORDS[found[1]]) if known else None
     if found := re.fullmatch(r"(days|years)to(exp\w*|maturity)", name):
         return Meaning("maturity", -1, 0, found[1])
     return None

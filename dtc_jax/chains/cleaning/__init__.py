@@ -1,0 +1,9 @@
+"""The third stage of reading: from raw quotes to a `Chain`.
+
+It adds maturities, forwards, discounts and implied volatilities, and drops the quotes that cannot
+be used. `pipeline` lists the steps in order. Each step takes and returns the frame that
+`quote_frame` describes, and none depends on the layout of the file.
+
+It may import `chain`, `cells`, `black`, `settings`, `log`, `limits`, `market`, `core` and
+`array_types`.
+"""

@@ -1,4 +1,4 @@
-"""Forwards and discounts from put-call parity, C − P = D·(F − K)."""
+"""Estimates forwards and discounts from put-call parity, C − P = D·(F − K)."""
 
 import math
 from typing import NamedTuple
@@ -7,48 +7,87 @@ import numpy as np
 import pandas as pd
 
 from dtc_jax.array_types import Floats
-from dtc_jax.chains.cells.headers import CALL, PUT
+from dtc_jax.chains.cells.option_types import CALL, PUT
+from dtc_jax.chains.log import Log
 
-_MOST_PAIRS = 200
-# What is believed of rates before any quote is seen: a mean, and the standard deviations of the
-# curve's level, of its shape, and of each expiry from the curve.
-_USUAL_RATE, _LEVEL, _BEND, _OWN = 0.03, 0.04, 0.01, 0.0015
+_MAX_PAIRS = 200  # in one regression, whose cost is quadratic in their number
+# The prior for zero rates: its mean, and the standard deviations of the curve's level, of its
+# shape, and of each expiry's own deviation from the curve.
+_PRIOR_RATE, _LEVEL_STD, _SHAPE_STD, _EXPIRY_STD = 0.03, 0.04, 0.01, 0.0015
 
 
 class Pairs(NamedTuple):
-    """At one maturity: strikes with both options, C − P and C + P at mid, and the half spread."""
+    """The strikes of one maturity at which both the call and the put have a price."""
 
     strike: Floats
-    gap: Floats
-    straddle: Floats
-    noise: Floats
+    synthetic: Floats  # C − P at the mids: the price of a synthetic forward
+    straddle: Floats  # C + P at the mids
+    noise: Floats  # the two half spreads, added in quadrature
 
-    def where(self, which: np.ndarray) -> "Pairs":
-        return Pairs(*(array[which] for array in self))
+    def select(self, index: np.ndarray) -> "Pairs":
+        return Pairs(*(array[index] for array in self))
 
     @property
     def rough_forward(self) -> float:
-        nearest = np.argsort(np.abs(self.gap) + self.noise)[:5]
-        return float(np.median((self.strike + self.gap)[nearest]))
+        """The forward from the five pairs nearest the money, ignoring the discount."""
+        nearest = np.argsort(np.abs(self.synthetic) + self.noise)[:5]
+        return float(np.median((self.strike + self.synthetic)[nearest]))
 
     def near_the_money(self) -> "Pairs":
-        """Those within about two standard deviations: the deeper option is often stale."""
+        """The pairs within about two standard deviations. Deeper in the money, quotes go stale."""
         distance = np.abs(self.strike - self.rough_forward)
         order = np.argsort(distance)
         inside = np.sum(distance < 2.5 * np.median(self.straddle[order[:3]]))
-        return self.where(order[: np.clip(inside, 6, _MOST_PAIRS)])
+        return self.select(order[: np.clip(inside, 6, _MAX_PAIRS)])
 
 
 def find_pairs(quotes: pd.DataFrame) -> dict[float, Pairs]:
-    priced = quotes.loc[quotes.vol.isna(), ["maturity", "strike", "side", "bid", "ask"]]
-    both = priced[priced.side == CALL].merge(priced[priced.side == PUT], on=["maturity", "strike"])
-    call, put = (both.bid_x + both.ask_x) / 2, (both.bid_y + both.ask_y) / 2
-    noise = np.hypot(both.ask_x - both.bid_x, both.ask_y - both.bid_y) / 2
-    # A single price has no spread to show its noise, which then grows with its size.
+    """The pairs of each maturity that has any."""
+    prices = quotes.loc[quotes.vol.isna(), ["maturity", "strike", "option_type", "bid", "ask"]]
+    calls, puts = prices[prices.option_type == CALL], prices[prices.option_type == PUT]
+    both = calls.merge(puts, on=["maturity", "strike"], suffixes=("_call", "_put"))
+    call, put = (both.bid_call + both.ask_call) / 2, (both.bid_put + both.ask_put) / 2
+    noise = np.hypot(both.ask_call - both.bid_call, both.ask_put - both.bid_put) / 2
+    # Without a spread, the noise is taken to be proportional to the prices.
     noise = np.where(noise > 0, noise, 0.002 * (call + put))
     pairs = Pairs(*(np.asarray(a, float) for a in (both.strike, call - put, call + put, noise)))
     groups = both.groupby("maturity").indices
-    return {float(time): pairs.where(np.asarray(rows)) for time, rows in groups.items()}  # type: ignore[arg-type]
+    return {float(time): pairs.select(np.asarray(rows)) for time, rows in groups.items()}  # type: ignore[arg-type]
+
+
+def reliable_pairs(pairs: dict[float, Pairs], american: bool, log: Log) -> dict[float, Pairs]:
+    """The pairs for which parity should hold. `american` is whether the source says they are.
+
+    Those are the pairs near the money and, for American options, below the forward, where the
+    put's early-exercise premium is small.
+    """
+    if american or _looks_american(pairs):
+        log.warn(
+            f"These options {'are' if american else 'look'} American, and the models price "
+            "European ones: forwards, discounts and long-dated put volatilities are approximate."
+        )
+        pairs = {
+            time: each.select(low) if (low := each.strike <= each.rough_forward).sum() > 3 else each
+            for time, each in pairs.items()
+        }
+    return {time: each.near_the_money() for time, each in pairs.items()}
+
+
+def _looks_american(pairs: dict[float, Pairs]) -> bool:
+    """Whether C − P falls faster above the forward than below it, at most maturities.
+
+    The right to exercise early has that effect, since it raises the prices of in-the-money puts.
+    """
+    steeper = []
+    for time, each in pairs.items():
+        ratio = each.strike / each.rough_forward
+        halves = [each.select(np.flatnonzero(m)[:_MAX_PAIRS]) for m in (ratio < 1, ratio > 1)]
+        if time > 0.1 and min(len(half.strike) for half in halves) >= 4:
+            (below, below_error), (above, above_error) = map(fit_discount, halves)
+            error = math.hypot(below_error, above_error)
+            if error < 0.02 * time:
+                steeper.append(above - below > max(4 * error, 0.01 * min(time, 1.0)))
+    return sum(steeper) > len(steeper) / 2
 
 
 def _weighted_median(values: Floats, weights: Floats) -> float:
@@ -57,27 +96,27 @@ def _weighted_median(values: Floats, weights: Floats) -> float:
 
 
 def _biweight(residual: Floats, noise: Floats) -> tuple[Floats, float]:
-    """Tukey's weights over the variances, and the residuals' scale in units of `noise`."""
+    """Tukey's biweights divided by the variances, and the residuals' scale in units of `noise`."""
     scaled = residual / noise
-    # Prices on a tick can line up exactly by chance, hence the floor.
+    # Prices that are rounded to a tick can lie exactly on a line by chance, hence the floor.
     scale = max(1.4826 * float(np.median(np.abs(scaled))), 0.1)
     return np.maximum(1 - (scaled / (4.685 * scale)) ** 2, 1e-9) ** 2 / noise**2, scale
 
 
 def fit_discount(pairs: Pairs) -> tuple[float, float]:
-    """Minus the slope of a robust line through C − P, and its standard error."""
-    strike, gap, _, noise = pairs
+    """The discount and its standard error, from the slope of a robust regression of C − P on K."""
+    strike, synthetic, _, noise = pairs
     size = len(strike)
     if size < 2:
         return math.nan, math.inf
-    # Siegel's repeated median is a start that survives bad quotes in nearly half of the pairs.
+    # The start is Siegel's repeated median, which tolerates bad quotes in nearly half of the pairs.
     others = ~np.eye(size, dtype=bool)
-    slopes = (gap[:, None] - gap)[others] / (strike[:, None] - strike)[others]
+    slopes = (synthetic[:, None] - synthetic)[others] / (strike[:, None] - strike)[others]
     slope = float(np.median(np.median(slopes.reshape(size, -1), axis=1)))
-    residual = gap - slope * strike - np.median(gap - slope * strike)
+    residual = synthetic - slope * strike - np.median(synthetic - slope * strike)
     for _ in range(6):
         weights, scale = _biweight(residual, noise)
-        x, y = (a - np.average(a, weights=weights) for a in (strike, gap))
+        x, y = (a - np.average(a, weights=weights) for a in (strike, synthetic))
         slope = float((weights * x) @ y / ((weights * x) @ x))
         residual = y - slope * x
     scale = scale if size > 4 else max(scale, 0.5)
@@ -85,51 +124,38 @@ def fit_discount(pairs: Pairs) -> tuple[float, float]:
 
 
 def fit_forward(pairs: Pairs, discount: float) -> float:
-    """A robust mean of K + (C − P)/D, or NaN where the spreads leave it too loose to use."""
-    forwards, noise = pairs.strike + pairs.gap / discount, pairs.noise / discount
+    """A robust mean of K + (C − P)/D, or NaN if the spreads are too wide to determine it."""
+    forwards, noise = pairs.strike + pairs.synthetic / discount, pairs.noise / discount
     forward = _weighted_median(forwards, 1 / noise)
     for _ in range(4):
         weights, _ = _biweight(forwards - forward, noise)
         forward = float(np.average(forwards, weights=weights))
-    # An error of a tenth of the straddle moves volatilities near the money by a tenth.
-    tight = noise.min() / math.sqrt(len(noise)) < 0.1 * pairs.straddle.min()
-    return forward if tight and forward > 0 else math.nan
+    # An error of a tenth of the straddle changes volatilities near the money by a tenth.
+    precise = noise.min() / math.sqrt(len(noise)) < 0.1 * pairs.straddle.min()
+    return forward if precise and forward > 0 else math.nan
 
 
 def smooth_rates(times: Floats, discounts: Floats, errors: Floats) -> tuple[Floats, Floats]:
-    """Zero rates and their errors: each expiry's own where it is sharp, else its neighbours'.
+    """Zero rates and their standard errors, from noisy discounts and theirs.
 
-    A week from expiry, an error of 0.001 in the slope is one of 5% in the rate. So the rates are
-    taken as noisy readings of a smooth curve, a Gaussian process, and its mean is returned.
+    A week from expiry, an error of 0.001 in the discount is one of 5% in the rate. So the rates are
+    treated as noisy observations of a Gaussian process, and its posterior mean is returned. An
+    expiry keeps its own rate if that is precise, and otherwise follows its neighbours.
     """
-    seen = (discounts > 0) & np.isfinite(errors)
+    observed = (discounts > 0) & np.isfinite(errors)
     distance = np.abs(np.sqrt(times)[:, None] - np.sqrt(times))
-    bends = (1 + 2 * distance) * np.exp(-2 * distance)  # Matérn's kernel
-    prior = _LEVEL**2 + _BEND**2 * bends + _OWN**2 * np.eye(len(times))
-    if not seen.any():
-        return np.full(len(times), _USUAL_RATE), np.sqrt(np.diag(prior))
-    excess = -np.log(discounts[seen]) / times[seen] - _USUAL_RATE
-    variance = stated = (errors[seen] / discounts[seen] / times[seen]) ** 2
+    kernel = (1 + 2 * distance) * np.exp(-2 * distance)  # Matérn 3/2
+    prior = _LEVEL_STD**2 + _SHAPE_STD**2 * kernel + _EXPIRY_STD**2 * np.eye(len(times))
+    if not observed.any():
+        return np.full(len(times), _PRIOR_RATE), np.sqrt(np.diag(prior))
+    excess = -np.log(discounts[observed]) / times[observed] - _PRIOR_RATE
+    noise = reported_noise = (errors[observed] / discounts[observed] / times[observed]) ** 2
     for _ in range(4):
-        precision = np.linalg.inv(prior[np.ix_(seen, seen)] + np.diag(variance))
-        # An expiry that the others contradict has a larger error than its regression said.
-        miss, spread = precision @ excess / np.diag(precision), 1 / np.diag(precision)
-        widened = np.clip(miss**2 / 4, variance, 25 * stated)
-        variance = np.where(miss**2 > 9 * spread, widened, variance)
-    gain = prior[:, seen] @ precision
-    doubt = np.diag(prior) - np.sum(gain * prior[:, seen], axis=1)
-    return _USUAL_RATE + gain @ excess, np.sqrt(np.maximum(doubt, 0))
-
-
-def looks_american(pairs: dict[float, Pairs]) -> bool:
-    """Early exercise lifts deep puts, so that C − P falls faster above the forward than below."""
-    votes = []
-    for time, both in pairs.items():
-        ratio = both.strike / both.rough_forward
-        sides = [both.where(np.flatnonzero(m)[:_MOST_PAIRS]) for m in (ratio < 1, ratio > 1)]
-        if time > 0.1 and min(len(side.strike) for side in sides) >= 4:
-            (below, low_error), (above, high_error) = map(fit_discount, sides)
-            error = math.hypot(low_error, high_error)
-            if error < 0.02 * time:
-                votes.append(above - below > max(4 * error, 0.01 * min(time, 1.0)))
-    return sum(votes) > len(votes) / 2
+        precision = np.linalg.inv(prior[np.ix_(observed, observed)] + np.diag(noise))
+        # An expiry with a large leave-one-out residual is noisier than its regression reported.
+        residual, variance = precision @ excess / np.diag(precision), 1 / np.diag(precision)
+        inflated = np.clip(residual**2 / 4, noise, 25 * reported_noise)
+        noise = np.where(residual**2 > 9 * variance, inflated, noise)
+    gain = prior[:, observed] @ precision
+    posterior_variance = np.diag(prior) - np.sum(gain * prior[:, observed], axis=1)
+    return _PRIOR_RATE + gain @ excess, np.sqrt(np.maximum(posterior_variance, 0))

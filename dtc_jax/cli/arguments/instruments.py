@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from dtc_jax.calibration.problem.instruments import Instruments
-from dtc_jax.chains.cells.numbers import clean
+from dtc_jax.chains.cells.text import clean
 from dtc_jax.cli.arguments import catalog, values
 from dtc_jax.cli.display import output
 

@@ -1,6 +1,4 @@
-"""One market, written in many layouts."""
-
-import datetime as dt
+"""One market, written in many layouts, gives the same chain in each."""
 
 import numpy as np
 import pandas as pd
@@ -12,7 +10,7 @@ from tests.chains import market_data as data
 MARKET = {"spot": data.SPOT, "rate": data.RATE, "dividend": data.DIVIDEND}
 
 
-def sides(frame=None):
+def calls_and_puts(frame=None):
     frame = data.long_table() if frame is None else frame
     frame = frame.assign(symbol=data.symbols(frame))
     return (frame[frame.type == side].reset_index(drop=True) for side in "CP")
@@ -32,7 +30,7 @@ def test_symbols_alone_give_the_terms():
 
 
 def test_side_by_side_under_titles(tmp_path):
-    calls, puts = sides()
+    calls, puts = calls_and_puts()
     rows = zip(calls.symbol, calls.bid, calls.ask, puts.symbol, puts.bid, puts.ask, strict=True)
     path = write(
         tmp_path / "q.csv",
@@ -47,8 +45,8 @@ def test_side_by_side_under_titles(tmp_path):
 
 
 @pytest.mark.parametrize("order", [1, -1])
-def test_side_by_side_with_either_side_first_and_no_label(order, tmp_path):
-    left, right = list(sides())[::order]
+def test_side_by_side_with_either_type_first_and_no_label(order, tmp_path):
+    left, right = list(calls_and_puts())[::order]
     rows = zip(left.bid, left.ask, left.strike, left.expiry, right.bid, right.ask, strict=True)
     path = write(tmp_path / "q.csv", ["Bid", "Ask", "Strike", "Expiry", "Bid", "Ask"], *rows)
     data.assert_true_market(read_chain(path, date=data.TODAY))
@@ -58,8 +56,8 @@ def test_side_by_side_with_either_side_first_and_no_label(order, tmp_path):
 @pytest.mark.parametrize(
     "pattern", ["{side}_{name}", "[{side[0]}_{name}]", "{name} ({side})", "{side}{name}"]
 )
-def test_sides_named_in_the_headers(pattern):
-    calls, puts = sides()
+def test_option_types_named_in_the_headers(pattern):
+    calls, puts = calls_and_puts()
     columns = {"K": calls.strike, "DTE": 365 * data.years(calls)}
     for side, frame in (("put", puts), ("call", calls)):
         columns |= {pattern.format(side=side, name=name): frame[name] for name in ("bid", "ask")}
@@ -87,7 +85,7 @@ def test_sections_under_captions(tmp_path):
 
 
 @pytest.mark.parametrize("side", ["C", "P"])
-def test_one_side_is_recognized_and_converted_by_parity(side):
+def test_only_calls_or_only_puts_are_recognized_and_converted_by_parity(side):
     frame = data.long_table().query("type == @side").drop(columns="type")
     chain = read_chain(frame, rate=Curve([1.0], [data.RATE]), dividend=data.DIVIDEND)
     data.assert_true_market(chain)
@@ -171,34 +169,3 @@ def test_a_grid_with_forwards_beside_it_and_a_bad_label():
     chain = read_chain(grid)
     data.assert_true_market(chain, size=30, tol=1e-12)
     assert sum(chain.dropped.values()) == 3
-
-
-@pytest.mark.parametrize(
-    ("stamp", "hours_to_friday_close"),
-    [
-        ("2026-03-13 10:00", 6),
-        ("2026-03-13T14:00:00Z", 6),
-        ("2026-03-13 18:30", 0),
-        ("2026-03-14 01:00 GMT+1", 0),
-        ("2026-03-15 18:24", 0),
-        ("2026-03-16 07:00", 0),
-    ],
-)
-def test_the_quote_time(stamp, hours_to_friday_close):
-    chain = read_chain(data.long_table().assign(date=stamp, root="SPXW"))
-    assert chain.date == data.TODAY
-    assert 365 * chain.maturity[0] == pytest.approx(42 + hours_to_friday_close / 24)
-
-
-def test_morning_and_afternoon_settlement_are_separate_maturities():
-    frame = data.long_table([dt.date(2026, 9, 18)])
-    chain = read_chain([frame.assign(root="SPX"), frame.assign(root="SPXW")])
-    assert 365 * np.unique(chain.maturity) == pytest.approx([189 - 6.5 / 24, 189])
-
-
-def test_the_last_of_several_snapshots_is_read_unless_a_time_is_given():
-    late = data.long_table().assign(date="2026-03-13 16:00")
-    early = late.assign(date="2026-03-13 11:00", bid=late.bid + 5, ask=late.ask + 5)
-    data.assert_true_market(read_chain([late, early]))
-    chain = read_chain([late, early], date="2026-03-13 12:00")
-    assert chain.price == pytest.approx(read_chain(late).price + 5)

@@ -1,44 +1,16 @@
-"""Parity on noisy quotes, and what is dropped."""
+"""Forwards and discounts from put-call parity, on noisy, stale and American quotes."""
 
 import datetime as dt
 
 import numpy as np
-import pandas as pd
 import pytest
 
 from dtc_jax import ChainWarning, read_chain
 from tests.chains import market_data as data
 
 
-def shifted(frame, rows, amount):
-    frame.loc[rows, ["bid", "ask"]] += amount
-    return frame
-
-
-def test_every_dropped_quote_has_its_reason():
-    frame = data.long_table()
-    frame.loc[1, "bid"], frame.loc[3, "ask"], frame.loc[5, "bid"] = 0.0, np.nan, 999.0
-    frame.loc[23, ["bid", "ask"]] = 5000.0, 5001.0
-    frame.loc[45, ["bid", "ask"]] = 5.0, 250.0
-    frame = shifted(frame, 53, 90.0)
-    chain = read_chain([frame, frame[7:8], frame[:2].assign(expiry=data.TODAY)])
-    assert chain.dropped == {
-        "in the money": 33,
-        "expired": 2,
-        "no bid": 1,
-        "no ask": 1,
-        "crossed": 1,
-        "repeated contract": 1,
-        "price outside its bounds": 1,
-        "spread over half the volatility": 1,
-        "stale: far off the smile": 1,
-    }
-    data.assert_true_market(chain, size=27)
-    assert len(read_chain(frame, keep_stale=True)) == 28
-
-
 def test_stale_deep_options_do_not_move_the_forward():
-    data.assert_true_market(read_chain(shifted(data.long_table(), [6, 22, 24, 44, 65], 40.0)))
+    data.assert_true_market(read_chain(data.shifted(data.long_table(), [6, 22, 24, 44, 65], 40.0)))
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -59,17 +31,6 @@ def test_an_expiry_with_no_pair_takes_a_forward_from_its_neighbours():
     data.assert_true_market(read_chain(calls_only))
     last_without = frame[(frame.expiry != data.EXPIRIES[2]) | (frame.type == "C")]
     assert read_chain(last_without).dropped["no forward for the expiry"] == 11
-
-
-def test_filters_do_not_move_the_forwards():
-    chain = read_chain(
-        data.long_table(), max_maturity=1, min_moneyness=0.9, max_moneyness=1.1, max_spread=0.02
-    )
-    data.assert_true_market(chain, size=len(chain))
-    assert chain.dropped["maturity over 1"] == 11
-    assert len(chain) + sum(chain.dropped.values()) == 66
-    assert np.all(np.abs(chain.strike / chain.forward - 1) <= 0.1)
-    assert np.all(chain.ask - chain.bid <= 0.02 * chain.price)
 
 
 def test_puts_that_never_trade_under_their_exercise_value_look_american():
@@ -103,11 +64,3 @@ def test_a_new_rate_for_a_tidy_table_keeps_its_volatilities():
     again = read_chain(chain.to_frame(), rate=0.1)
     assert again.discount == pytest.approx(np.exp(-0.1 * chain.maturity))
     assert again.bid_vol == pytest.approx(chain.bid_vol)
-
-
-def test_adjusted_contracts_and_other_underlyings_are_left_out():
-    frame = data.long_table()
-    other = shifted(frame.copy(), frame.index, 3.0)
-    mixed = pd.concat([frame.assign(root="XSP"), other.assign(root="XSP1")])
-    assert read_chain(mixed).dropped["adjusted contract"] == 66
-    data.assert_true_market(read_chain([mixed, other.assign(root="NDXP")], underlying="^xsp"))

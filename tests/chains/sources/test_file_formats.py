@@ -1,4 +1,4 @@
-"""A file as people save it gives the same chain as a clean one."""
+"""Encodings, delimiters, workbooks and archives give the same chain as a clean table."""
 
 import functools
 import gzip
@@ -8,8 +8,6 @@ import pandas as pd
 import pytest
 
 from dtc_jax import read_chain
-from dtc_jax.chains.cells.dates import moment
-from dtc_jax.chains.cells.numbers import number
 from tests.chains import market_data as data
 
 
@@ -102,40 +100,7 @@ def test_an_unreadable_cell_drops_only_its_quote(cell):
     assert chain.dropped["no bid"] == 1
 
 
-def test_a_download_cut_short_loses_its_last_row(tmp_path):
+def test_a_truncated_download_loses_its_last_row(tmp_path):
     frame = data.long_table()[["date", "expiry", "type", "strike", "bid", "ask", "spot"]]
     (tmp_path / "q.csv").write_text(frame[:-1].to_csv(index=False).rstrip()[:-9])
     assert read_chain(tmp_path / "q.csv").dropped["too many or too few cells"] == 1
-
-
-@pytest.mark.parametrize(
-    ("cell", "value"),
-    [
-        ("1,10,811.5", 110811.5),
-        ("−1,5", -1.5),
-        ("(2.5)", -2.5),
-        ("20.3 %", 0.203),
-        ("$1 200", 1200),
-    ],
-)
-def test_numbers(cell, value):
-    assert number(cell, ".") == value
-
-
-@pytest.mark.parametrize(
-    ("cell", "expected"),
-    [
-        ("Date: March 13, 2026 at 3:45 PM EDT", "2026-03-13 19:45"),
-        ("13. März 2026 um 20:45 GMT+1", "2026-03-13 19:45"),
-        ("2026-03-14T01:15:00+05:30", "2026-03-13 19:45"),
-        ("Mar 13 2026 @ 12:05 AM ET", "2026-03-13 00:05"),
-        ("13MAR26", "2026-03-13"),
-        (46094.5, "2026-03-13 12:00"),
-        ("1773431100000", "2026-03-13 19:45"),
-    ],
-)
-def test_times(cell, expected):
-    seconds, offset = moment(cell, None)
-    assert pd.Timestamp(seconds - (0 if pd.isna(offset) else offset), unit="s") == pd.Timestamp(
-        expected
-    )

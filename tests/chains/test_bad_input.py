@@ -23,7 +23,7 @@ def without(*names):
 
 
 @pytest.mark.parametrize(
-    ("table", "given", "settles", "check"),
+    ("table", "given", "resolves", "check"),
     [
         (
             "strike,expiry,iv\n100,04/05/2026,.2",
@@ -71,23 +71,23 @@ def without(*names):
         ),
     ],
 )
-def test_an_ambiguity_names_the_argument_that_settles_it(table, given, settles, check, tmp_path):
+def test_an_ambiguity_names_the_argument_that_resolves_it(table, given, resolves, check, tmp_path):
     path = tmp_path / "q.csv"
     path.write_text(table)
-    with pytest.raises(ValueError, match=f"`{next(iter(settles))}[=`]"):
+    with pytest.raises(ValueError, match=f"`{next(iter(resolves))}[=`]"):
         read_chain(path, **FLAT | given)
-    chain = read_chain(path, **FLAT | given | settles)
+    chain = read_chain(path, **FLAT | given | resolves)
     assert getattr(chain, check[0])[0] == pytest.approx(check[1])
 
 
-def test_symbols_overrule_dates_that_a_spreadsheet_turned_round():
+def test_symbols_override_dates_whose_day_and_month_were_swapped():
     frame = data.long_table([dt.date(2026, 6, 5)])
     frame = frame.assign(symbol=data.symbols(frame), expiry="2026-05-06")
     with pytest.warns(ChainWarning, match="disagree with their symbols"):
         data.assert_true_market(read_chain(frame), size=11)
 
 
-def test_symbols_settle_the_order_of_day_and_month():
+def test_symbols_decide_the_order_of_day_and_month():
     frame = data.long_table([dt.date(2026, 6, 5)])
     frame = frame.assign(symbol=data.symbols(frame), expiry="05/06/2026", date="02/03/2026")
     assert read_chain(frame, rate=data.RATE).date == dt.date(2026, 3, 2)
@@ -222,10 +222,10 @@ def test_damaged_files_give_a_chain_or_a_message(count, tmp_path):
             outcomes.add(len(read_chain(tmp_path / "q.csv", **given)) > 0)
         except ValueError as error:
             outcomes.add(False)
-            ours = error.__traceback__
-            while ours.tb_next:
-                ours = ours.tb_next
-            assert "raise ValueError" in _source_line(ours), error  # noqa: PT017
+            innermost = error.__traceback__
+            while innermost.tb_next:
+                innermost = innermost.tb_next
+            assert "raise ValueError" in _source_line(innermost), error  # noqa: PT017
     assert outcomes == {True, False}
 
 

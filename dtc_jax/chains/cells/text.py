@@ -1,0 +1,28 @@
+"""Normalizes the text of a cell, splits it into words, and recognizes blank cells."""
+
+import re
+import unicodedata
+from typing import Any
+
+_BLANK = re.compile(r"[-–—.?*]*|n[./]?a\.?|nan|nat|null|none|nil|<na>|#.*|err:\d+", re.I)
+
+
+def clean(cell: str) -> str:
+    """The text without odd spaces, invisible characters, typographic dashes or outer quotes."""
+    if not cell.isascii():
+        cell = re.sub("[\u200b-\u200f\u2060]", "", unicodedata.normalize("NFKC", cell))
+        cell = re.sub("[\u2010-\u2013\u2212]", "-", cell)
+    return cell.strip().lstrip("=").strip("\"'").strip()
+
+
+def words(text: str) -> list[str]:
+    """The lower-case words of a header or a title, split at punctuation and in camelCase."""
+    text = unicodedata.normalize("NFKC", text).replace("%", " pct ")
+    return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text).casefold())
+
+
+def is_blank(cell: Any) -> bool:
+    """Whether a cell is empty, a placeholder such as `-` or `N/A`, or a spreadsheet's error."""
+    if isinstance(cell, str):
+        return bool(_BLANK.fullmatch(clean(cell)))
+    return cell is None or cell != cell

@@ -1,0 +1,50 @@
+"""Converts strikes that are given as moneyness, in percent or as logarithms into prices."""
+
+import math
+
+import numpy as np
+import pandas as pd
+
+from dtc_jax.array_types import Floats
+from dtc_jax.chains.log import Log
+from dtc_jax.chains.settings import Settings
+
+
+def absolute_strikes(
+    quotes: pd.DataFrame, spot: float, forward: Floats, settings: Settings, log: Log
+) -> Floats:
+    """The strikes as prices. `spot` and each quote's `forward` are NaN where they are not known.
+
+    Where the table did not show the unit, it is the one in which the strikes are near the money.
+    """
+    strike, unit = quotes.strike.to_numpy(), quotes.strike_unit.to_numpy(copy=True)
+    level = np.nanmedian(forward) if math.isnan(spot) and np.isfinite(forward).any() else spot
+    undecided = np.isin(unit, ("unknown", "likely price"))
+    if undecided.any() and level > 0:
+        low, high = strike[undecided].min(), strike[undecided].max()
+        at_the_money = {"price": level, "fraction": 1.0, "percent": 100.0}
+        plausible = [name for name, value in at_the_money.items() if low / 2 < value < high * 2]
+        prefer_price = "unknown" not in unit or level in (1, 100)
+        if ("price" in plausible and prefer_price) or (quotes.kind == "tidy").all():
+            plausible = ["price"]
+        if len(plausible) != 1:
+            raise ValueError(
+                f"The strikes run from {low:g} to {high:g} and the underlying is at {level:g}, so "
+                'their unit is unclear. Check `spot`, or pass `strike_unit="price"` (or '
+                '"fraction", "percent").'
+            )
+        strike = np.where(undecided & (plausible[0] == "percent"), strike / 100, strike)
+        unit[undecided] = plausible[0].replace("percent", "fraction")
+    relative = np.isin(unit, ("fraction", "log"))
+    if not relative.any():
+        return strike
+    of_forward = (quotes.relative_to == "forward").to_numpy()
+    if math.isnan(spot) and settings.relative_to is None:
+        of_forward = np.isfinite(forward)
+    base = np.where(of_forward, forward, spot)
+    if np.isnan(base[relative]).all():
+        raise ValueError("The strikes are relative to the underlying. Pass `spot` and `rate`.")
+    name = "forward" if of_forward.any() else "spot"
+    log.note(f"Strikes are read as strike over {name}; `relative_to` changes that.")
+    ratio = np.where(unit == "log", np.exp(np.clip(strike, -50, 50)), strike)
+    return np.where(relative, ratio * base, strike)

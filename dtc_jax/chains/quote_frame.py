@@ -1,0 +1,50 @@
+"""The columns of the pandas frame, with one quote a row, that `parsing` passes to `cleaning`.
+
+Parsing sets those in `DEFAULTS`, and two more:
+
+- `kind` says what was quoted. It is "bid_ask", "mid", "last", "vol", or "tidy" for a volatility
+  that comes with its maturity, forward and discount, as `Chain.to_frame` writes it.
+- `table` numbers the table that the quote came from.
+
+Cleaning fills in `maturity`, `forward`, `discount` and `vol`, and adds:
+
+- `row_forward`, the forward on the quote's own row, which may differ from that of its expiry.
+- `is_call`, whether the out-of-the-money option at the quote's strike is the call.
+- `is_price`, whether the source gave a price and not a volatility.
+"""
+
+from math import nan
+from typing import Any
+
+#: The value of each column where the source does not give it.
+DEFAULTS: dict[str, Any] = {
+    # The contract
+    "option_type": 0,  # CALL or PUT
+    "strike": nan,
+    "strike_unit": "",  # "price", "fraction" or "log"; if undecided, "likely price" or "unknown"
+    "relative_to": "",  # "spot" or "forward", for strikes that are given as moneyness
+    "maturity": nan,  # in years
+    "expiry": nan,  # these two are the fields of a `Timestamp`
+    "expiry_offset": nan,
+    "am_settled": nan,  # 1 or 0
+    "american": False,
+    "underlying": "",
+    "root": "",  # these three are as in an `OptionSymbol`
+    "venue": "",
+    "exchange": "",
+    # The quote. A single price is held as a bid and an ask that are equal.
+    "bid": nan,
+    "ask": nan,
+    "vol": nan,
+    "bid_vol": nan,
+    "ask_vol": nan,
+    "quote_time": nan,  # these two are the fields of a `Timestamp`
+    "quote_offset": nan,
+    # The market
+    "spot": nan,
+    "underlying_price": nan,  # the spot, or on a crypto venue the future of that expiry
+    "forward": nan,
+    "discount": nan,
+    "rate": nan,
+    "dividend": nan,
+}

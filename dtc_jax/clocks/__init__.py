@@ -1,11 +1,24 @@
-"""Activity processes, one a file, and the ways to pair them."""
+"""Clocks: the random time changes on which a model's Brownian motion and its jumps run.
 
-from dtc_jax.clocks.affine import AffineClocks
+A clock is the integral of an activity rate, such as Heston's variance. Pricers know it only by its
+Laplace transform. To add one, subclass `Clock` or `ClockPair` in a new file here, and export it
+below. Its sampler belongs in `simulation/clock_samplers`.
+
+The parts, from top to bottom:
+
+- `combinations`: clocks made of other clocks;
+- one file for each activity process, such as `cir`;
+- `common`: code that several clocks share;
+- `interface`: the base classes, which say what a clock must provide.
+
+It may import `numerics`, `core`, `jax_tools` and `array_types`.
+"""
+
+from dtc_jax.clocks.affine import AffineClocks, CoJumps
 from dtc_jax.clocks.cir import CIRClock
 from dtc_jax.clocks.combinations.independent import IndependentClocks
 from dtc_jax.clocks.combinations.shared import SharedClock
 from dtc_jax.clocks.combinations.sum import SumClock
-from dtc_jax.clocks.common.cojump_transform import CoJumps
 from dtc_jax.clocks.constant import ConstantClock
 from dtc_jax.clocks.double_jump import DoubleJumpClocks
 from dtc_jax.clocks.interface import Clock, ClockPair, Exponents

@@ -1,4 +1,4 @@
-"""The general affine clocks of the paper's section 6.4."""
+"""The general affine clocks of the paper's section 6.4, and the jumps in their factors."""
 
 from collections.abc import Iterator
 from typing import Any, Self
@@ -9,11 +9,19 @@ import numpy as np
 from jaxtyping import Array
 
 from dtc_jax.array_types import ComplexArray, Matrix, Scalar, Vector
-from dtc_jax.clocks.common.cojump_transform import CoJumps, bounded, jump_transform
-from dtc_jax.clocks.common.vega_shift import shift_total
+from dtc_jax.clocks.common.cojump_transform import cojump_transform, modulus_if_envelope
+from dtc_jax.clocks.common.vega_shift import shift_factors
 from dtc_jax.clocks.interface import ClockPair, Exponents, Factors, State, Time
-from dtc_jax.core.domains import CORRELATION, NON_NEGATIVE, REAL, VOL_OF_VOL
-from dtc_jax.core.fields import parameter, replace
+from dtc_jax.core.domains import (
+    CORRELATION,
+    LOG_JUMP,
+    NON_NEGATIVE,
+    REAL,
+    VOL_OF_VOL,
+    VOLATILITY,
+    Interval,
+)
+from dtc_jax.core.fields import Checked, parameter, replace
 from dtc_jax.jax_tools.derivatives import safe_sqrt
 from dtc_jax.numerics.ode.accuracy import attainable_accuracy, meets_accuracy
 from dtc_jax.numerics.ode.stiff import solve_stiff
@@ -21,8 +29,30 @@ from dtc_jax.numerics.ode.stiff import solve_stiff
 MAX_FACTORS = 8
 
 
+class CoJumps(Checked):
+    """A source of jumps in the factors y of `AffineClocks`, which may move the price too.
+
+    The jumps arrive at the rate `intensity` + `excitation`·y. With E exponential of mean 1, the
+    factors jump by `size`·E and log-price by N(`mean` + `slope`·E, `std`²). Leave `mean`, `slope`
+    and `std` at 0 for jumps in the factors alone.
+
+    >>> crashes = dtc.CoJumps(intensity=0.5, excitation=[0.0], size=[0.05], mean=-0.1, slope=-0.02)
+    """
+
+    intensity: Scalar = parameter(NON_NEGATIVE, doc="jumps a year when all factors are 0")
+    excitation: Vector = parameter(NON_NEGATIVE, shape=(None,), doc="jumps a year, per factor")
+    size: Vector = parameter(NON_NEGATIVE, shape=(None,), doc="mean jump of each factor")
+    mean: Scalar = parameter(LOG_JUMP, doc="mean of the log jump's normal part", default=0.0)
+    std: Scalar = parameter(
+        VOLATILITY, doc="standard deviation of the log jump's normal part", default=0.0
+    )
+    slope: Scalar = parameter(
+        Interval(high=1.0, open_high=True), doc="log jump for a mean jump in activity", default=0.0
+    )
+
+
 class AffineClocks(ClockPair):
-    """Variance and jump rate as sums of n factors y ≥ 0 that feed one another and may jump.
+    """Variance and jump rate as weighted sums of n coupled square-root factors, which may jump.
 
         dyᵢ = (`drift` − `reversion`·y)ᵢ dt + `sigma`ᵢ√yᵢ dWᵢ + the jumps of `cojumps`
 
@@ -30,8 +60,8 @@ class AffineClocks(ClockPair):
     other. The model's jump law runs at the rate `jump_rate`·y. A factor with no drift, reversion
     or volatility is a constant. Source: Torricelli, section 6.4, after Duffie, Pan and Singleton.
 
-    `reversion` is at most 0 off its diagonal, and n is at most 8. The transform is solved step by
-    step, to 1e-11, and costs far more than a closed form: use a preset where one fits.
+    `reversion` is at most 0 off its diagonal, and n is at most 8. The Riccati equations are solved
+    numerically, to 1e-11, which costs far more than a closed form: use a preset where one fits.
 
     Here variance reverts to a level that is itself random, and drives the rate of jumps:
 
@@ -99,28 +129,35 @@ class AffineClocks(ClockPair):
 
         source = column(self.variance) * zeta + column(self.jump_rate) * xi
         leverage = column(self.rho * self.sigma * safe_sqrt(self.variance)) * p
-        square = column(self.sigma**2 / 2)
-        jumps = [(x, jump_transform(at, x.mean, x.std, x.slope)) for x in self.cojumps]
-        feeds = [column(-self.reversion[i], self.drift[i]) for i in range(n)]
+        quadratic = column(self.sigma**2 / 2)
+        jumps = [(x, cojump_transform(at, x.mean, x.std, x.slope)) for x in self.cojumps]
+        couplings = [column(-self.reversion[i], self.drift[i]) for i in range(n)]
 
         def rate(y: Array) -> Array:
-            total = source + (leverage - square * y) * y
-            total += sum(feed * y[i, None] for i, feed in enumerate(feeds))
+            total = source + (leverage - quadratic * y) * y
+            total += sum(coupling * y[i, None] for i, coupling in enumerate(couplings))
             for x, jump in jumps:
-                hit = jump.weight * jump.integral((column(x.size) * y).sum(axis=0))
-                total += column(x.excitation, x.intensity) * (jump.drift - bounded(at, hit))[None]
+                transform = jump.weight * jump.integral((column(x.size) * y).sum(axis=0))
+                total += (
+                    column(x.excitation, x.intensity)
+                    * (jump.compensator - modulus_if_envelope(at, transform))[None]
+                )
             return tau * total
 
         start = jnp.zeros((*shape, n + 1), complex)
         if terminal is not None:
             start = start.at[..., :n].set(jnp.asarray(terminal, complex))
-        # An error in b reaches log M through today's factors, or through a on the way.
-        # A factor at 0 counts too, for the derivative in it.
-        reach = column(self.y0 + 0.01, 1.0) + tau * column(self.drift)
-        first = 1 / (1 + tau[0] * jnp.sqrt(square.max() * abs(source).max(axis=0)))
-        y, error = solve_stiff(rate, jnp.moveaxis(start, -1, 0), first, reach, self.accuracy / 4)
-        sound = meets_accuracy(-(column(self.y0, 1.0) * y).sum(axis=0), error, 10 * self.accuracy)
-        return jnp.where(sound, y[n], jnp.nan), jnp.moveaxis(y[:n], 0, -1)
+        # An error in b reaches log M through today's factors, and through a, which integrates b.
+        # A factor at 0 gets a small weight too, so that the derivative in it is accurate.
+        error_weights = column(self.y0 + 0.01, 1.0) + tau * column(self.drift)
+        first_step = 1 / (1 + tau[0] * jnp.sqrt(quadratic.max() * abs(source).max(axis=0)))
+        y, error = solve_stiff(
+            rate, jnp.moveaxis(start, -1, 0), first_step, error_weights, self.accuracy / 4
+        )
+        accurate = meets_accuracy(
+            -(column(self.y0, 1.0) * y).sum(axis=0), error, 10 * self.accuracy
+        )
+        return jnp.where(accurate, y[n], jnp.nan), jnp.moveaxis(y[:n], 0, -1)
 
     @property
     def accuracy(self) -> float:
@@ -129,6 +166,6 @@ class AffineClocks(ClockPair):
     def shift_vol(self, move: Scalar) -> Self:
         diffusive = self.variance > 0
         total = (self.variance * self.y0).sum()
-        blank = diffusive / jnp.where(diffusive, self.variance, 1.0)
-        shifted = shift_total(jnp.asarray(self.y0), total, blank, move)
+        fallback = diffusive / jnp.where(diffusive, self.variance, 1.0)
+        shifted = shift_factors(jnp.asarray(self.y0), total, fallback, move)
         return replace(self, y0=jnp.where(diffusive, shifted, self.y0))

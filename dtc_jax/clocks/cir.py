@@ -6,7 +6,7 @@ from typing import Self
 import jax.numpy as jnp
 
 from dtc_jax.array_types import ComplexArray, Scalar
-from dtc_jax.clocks.common.vega_shift import shift_root
+from dtc_jax.clocks.common.vega_shift import shift_variance
 from dtc_jax.clocks.interface import Clock, Factors, State, Time
 from dtc_jax.core.domains import CORRELATION, NON_NEGATIVE, VOL_OF_VOL
 from dtc_jax.core.fields import parameter, replace
@@ -14,7 +14,9 @@ from dtc_jax.numerics.ode.riccati import solve_riccati
 
 
 class CIRClock(Clock):
-    """Activity dv = κ(θ − v)dt + σ√v dW, with W correlated to the price by ρ.
+    """The square-root clock of Cox, Ingersoll and Ross: dv = κ(θ − v)dt + σ√v dW.
+
+    v is the activity rate, and W has correlation ρ with the price.
 
     >>> clock = dtc.CIRClock(v0=0.04, kappa=1.5, theta=0.04, sigma=0.0)
     >>> print(f"{clock.log_laplace(2.0, 0.0, 0.5).real:.4f}")
@@ -40,12 +42,14 @@ class CIRClock(Clock):
     ) -> tuple[ComplexArray, Factors]:
         reversion = jnp.asarray(self.kappa - self.rho * self.sigma * p, complex)
         start = None if terminal is None else terminal[..., 0]
-        area, b = solve_riccati(jnp.asarray(x, complex), reversion, self.sigma**2 / 2, tau, start)
-        return self.kappa * self.theta * area, b[..., None]
+        integral, b = solve_riccati(
+            jnp.asarray(x, complex), reversion, self.sigma**2 / 2, tau, start
+        )
+        return self.kappa * self.theta * integral, b[..., None]
 
     @property
     def sector(self) -> float:
         return math.pi / 4
 
     def shift_vol(self, move: Scalar) -> Self:
-        return replace(self, v0=shift_root(self.v0, move))
+        return replace(self, v0=shift_variance(self.v0, move))

@@ -6,14 +6,16 @@ from typing import Self
 import jax.numpy as jnp
 
 from dtc_jax.array_types import ComplexArray, Scalar
-from dtc_jax.clocks.common.vega_shift import shift_root
+from dtc_jax.clocks.common.vega_shift import shift_variance
 from dtc_jax.clocks.interface import Clock, Factors, State, Time
 from dtc_jax.core.domains import NON_NEGATIVE
 from dtc_jax.core.fields import parameter, replace
 
 
 class ConstantClock(Clock):
-    """T = `rate`·t. The rate is a variance, or a number of jumps, a year.
+    """A clock that runs at a constant rate: T = `rate`·t.
+
+    The rate is a variance per year on a variance clock, and jumps per year on a jump clock.
 
     >>> print(dtc.ConstantClock(rate=0.04).log_laplace(2.0, 0.0, 0.5))
     -0.04
@@ -39,4 +41,4 @@ class ConstantClock(Clock):
         return math.pi / 2
 
     def shift_vol(self, move: Scalar) -> Self:
-        return replace(self, rate=shift_root(self.rate, move))
+        return replace(self, rate=shift_variance(self.rate, move))

@@ -1,25 +1,28 @@
-"""What a pricer needs to know of a clock, and of a pair of them."""
+"""The base classes `Clock` and `ClockPair`, which say what a pricer needs from a clock."""
 
 from abc import abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any, NamedTuple, Self
 
-import jax.numpy as jnp
 from jaxtyping import Array, Complex, Float
 
 from dtc_jax.array_types import ComplexArray, Scalar
 from dtc_jax.core.fields import Checked
 
+#: Times in years.
 Time = Float[Array, "..."]
+#: One coefficient for each factor of an affine clock, such as b in exp(−a − b·y).
 Factors = Complex[Array, "... factors"]
+#: The values y of those factors.
 State = Float[Array, " factors"]
 
 
 class Exponents(NamedTuple):
-    """A point (p, s) = (iz, −iw) of the transform, and the jump law's exponent as a function.
+    """The arguments at which a `ClockPair` evaluates its transform.
 
-    Most clocks read only the numbers `zeta` and `xi`. One that jumps together with the price
-    evaluates `jump_exponent` at points of its own. All arrays broadcast with the maturity.
+    They are a point (p, s) = (iz, −iw), and the jump law's exponent as a function of such points.
+    Most clocks read only the numbers `zeta` and `xi`. A clock that jumps together with the price
+    may evaluate `jump_exponent` at other points. All arrays broadcast with the maturity.
 
     >>> dtc.Exponents(p=0.5, s=0.0, jump_exponent=lambda p, s: 0.0).zeta
     0.125
@@ -28,25 +31,31 @@ class Exponents(NamedTuple):
     p: ComplexArray
     s: ComplexArray
     jump_exponent: Callable[[ComplexArray, ComplexArray], ComplexArray]
-    #: Whether a bound with no dips is wanted. Only a clock with price jumps of its own reads it.
+    #: Whether the pricer wants the envelope: a bound on the transform that does not oscillate.
+    #: Only a clock that makes the price jump needs to read it.
     envelope: bool = False
 
     @property
     def zeta(self) -> ComplexArray:
-        """The Brownian motion's exponent."""
+        """The Brownian motion's exponent, ζ = (p − p²)/2 + s."""
         return self.p * (1 - self.p) / 2 + self.s
 
     @property
     def xi(self) -> ComplexArray:
-        """The jumps' exponent."""
+        """The jump law's exponent ξ at (p, s)."""
         return self.jump_exponent(self.p, self.s)
 
 
-class _Activity(Checked):
+class _ClockBase(Checked):
+    """The optional members that a single clock and a pair of clocks have in common."""
+
     @property
     def sector(self) -> float:
-        """How far, in radians, a ray in p from the strip of finite moments may turn from the
-        vertical with `log_laplace` analytic along it. The default, 0, is always safe."""
+        """The angle, in radians, by which a contour in p may turn away from the vertical.
+
+        `log_laplace` must be analytic along every ray that leaves the strip of finite moments
+        within this angle. The default, 0, is always safe.
+        """
         return 0.0
 
     @property
@@ -56,28 +65,29 @@ class _Activity(Checked):
 
     @property
     def state(self) -> State:
-        """Today's factors y, for a clock that is affine in them and gives `riccati`."""
+        """Today's factors y, for a clock that is affine in them and defines `riccati`."""
         raise self._not_affine()
 
     def _not_affine(self) -> ValueError:
         return ValueError(
-            f"{type(self).__name__} is not affine, so its periods cannot be chained. Forward "
-            "starts, VIX contracts and Piecewise need a Lévy model, or one on affine clocks such "
-            "as Heston, Fang or Wishart."
+            f"{type(self).__name__} is not affine, so it has no transform from a future date. "
+            "Forward starts, VIX contracts and Piecewise need a Lévy model, or a model with affine "
+            "clocks such as Heston, Fang or Wishart."
         )
 
     def shift_vol(self, move: Scalar) -> Self:
-        """The same with `move` added to the root of today's variance rate. It defines vega."""
+        """A copy with `move` added to the square root of today's variance rate, for vega."""
         raise NotImplementedError(
-            f"greeks needs {type(self).__name__}.shift_vol(move), which defines today's volatility."
+            f"greeks needs {type(self).__name__}.shift_vol(move) for vega. Define it to return "
+            "the clock with move added to today's volatility."
         )
 
 
-class Clock(_Activity):
-    """Business time T = ∫v dt, for an activity rate v ≥ 0.
+class Clock(_ClockBase):
+    """The base class of clocks: business time T = ∫v dt, for an activity rate v ≥ 0.
 
-    A subclass declares its fields with `parameter` and gives `log_laplace`. An affine one may also
-    give `state` and `riccati`, which forward starts, VIX contracts and `Piecewise` need.
+    A subclass declares its fields with `parameter` and defines `log_laplace`. An affine one may
+    also define `state` and `riccati`, which forward starts, VIX contracts and `Piecewise` need.
 
     >>> class Steady(dtc.Clock):
     ...     rate: float = dtc.parameter(dtc.Interval(0))
@@ -102,8 +112,11 @@ class Clock(_Activity):
         raise self._not_affine()
 
 
-class ClockPair(_Activity):
-    """The joint law of T, the Brownian motion's clock, and U, the jumps' clock.
+class ClockPair(_ClockBase):
+    """The base class of pairs of clocks: T for the Brownian motion, and U for the jumps.
+
+    A subclass declares its fields with `parameter`, and gives the joint law of T and U by defining
+    `log_laplace`. The optional members are those of `Clock`.
 
     >>> class Lockstep(dtc.ClockPair):
     ...     rate: float = dtc.parameter(dtc.Interval(0))
@@ -123,25 +136,6 @@ class ClockPair(_Activity):
         raise self._not_affine()
 
     def log_laplace_of_jump_clock(self, x: ComplexArray, tau: Time) -> ComplexArray:
-        """log E[exp(−xU)]."""
-        plain: Any = 0.0  # on the host, where a transform can see that s is 0
-        return self.log_laplace(Exponents(0 * x, plain, lambda p, s: x, True), tau)
-
-
-def dot(b: Factors, state: State) -> ComplexArray:
-    """b·y, written out so that it fuses with the arithmetic around it."""
-    return sum((b[..., i] * state[i] for i in range(len(state))), jnp.zeros(b.shape[:-1], b.dtype))
-
-
-def side_by_side(
-    clocks: Sequence[tuple[Clock, ComplexArray, ComplexArray]], tau: Time, terminal: Factors | None
-) -> tuple[ComplexArray, Factors]:
-    """`riccati` for independent clocks, each at its own x and p, with their states in a row."""
-    a, columns, first = jnp.zeros((), complex), [], 0
-    for clock, x, p in clocks:
-        last = first + len(clock.state)
-        own, b = clock.riccati(x, p, tau, None if terminal is None else terminal[..., first:last])
-        a, first = a + own, last
-        columns.append(b)
-    columns = [jnp.broadcast_to(b, (*a.shape, b.shape[-1])) for b in columns]
-    return a, jnp.concatenate([jnp.zeros((*a.shape, 0), complex), *columns], axis=-1)
+        """log E[exp(−xU)], the transform of the jumps' clock alone."""
+        static_zero: Any = 0.0  # a Python float, so that a transform can tell that s is 0
+        return self.log_laplace(Exponents(0 * x, static_zero, lambda p, s: x, True), tau)

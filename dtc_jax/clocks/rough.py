@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jaxtyping import Array
 
 from dtc_jax.array_types import ComplexArray, Scalar
-from dtc_jax.clocks.common.vega_shift import shift_root
+from dtc_jax.clocks.common.vega_shift import shift_variance
 from dtc_jax.clocks.interface import Clock, Time
 from dtc_jax.core.domains import CORRELATION, NON_NEGATIVE, VOL_OF_VOL, Interval
 from dtc_jax.core.fields import parameter, replace
@@ -18,10 +18,11 @@ HURST = Interval(0.0, 0.5, open_low=True)
 
 
 class RoughClock(Clock):
-    """Activity v = v0 + K∗(κ(θ − v)dt + σ√v dW), with the kernel K(t) = t^{H−1/2}/Γ(H + 1/2).
+    """The rough square-root clock of El Euch and Rosenbaum, with Hurst exponent H.
 
-    W is correlated to the price by ρ. At H = 1/2 this is `CIRClock`. Below that v is not a Markov
-    process, so there is no transform from a later date.
+    The activity rate is v = v0 + K∗(κ(θ − v)dt + σ√v dW), a convolution with the kernel
+    K(t) = t^{H−1/2}/Γ(H + 1/2). W has correlation ρ with the price. At H = 1/2 this is `CIRClock`.
+    Below that v is not a Markov process, so there is no transform from a future date.
 
     >>> clock = dtc.RoughClock(v0=0.04, kappa=0.3, theta=0.04, sigma=0.4, rho=-0.7, hurst=0.1)
     """
@@ -43,31 +44,34 @@ class RoughClock(Clock):
         b = jnp.asarray((self.kappa - self.rho * self.sigma * p) * unit, complex)
         q = jnp.asarray(x * (self.sigma * unit) ** 2 / 2, complex)
         weights = jnp.stack([self.v0 * tau, self.kappa * self.theta * tau * unit], axis=1)
-        growing = (b.imag == 0) & (q.imag == 0) & (q.real < 0)
+        may_explode = (b.imag == 0) & (q.imag == 0) & (q.real < 0)
 
-        def attempt(at: Any, scheme: Scheme) -> tuple[ComplexArray, Array]:
-            """log M, and 1 where it can be trusted."""
-            both = solve_fractional(b[at], q[at], alpha, scheme)
-            mean, excess = ((weights[at] * part).sum(axis=1) for part in both)
+        def attempt(index: Any, scheme: Scheme) -> tuple[ComplexArray, Array]:
+            """log M at these points, and 1 where it is accurate. Both are 0 where it is not."""
+            both = solve_fractional(b[index], q[index], alpha, scheme)
+            mean, difference = ((weights[index] * part).sum(axis=1) for part in both)
             # The floor on x guards the derivative at x = 0, which is the mean of T.
-            error = abs(excess) * jnp.maximum(abs(x[at]), 1.0)
-            sound = meets_accuracy(-x[at] * mean, error, 2 * self.accuracy)
-            # Past an explosion the two grids are far apart, however small the M that they claim.
-            sound &= ~growing[at] | (abs(excess) <= 1e-4 * abs(mean))
-            return jnp.where(sound, -x[at] * mean, 0.0), sound.astype(float)
+            error = abs(difference) * jnp.maximum(abs(x[index]), 1.0)
+            accurate = meets_accuracy(-x[index] * mean, error, 2 * self.accuracy)
+            # Past a moment explosion the two grids disagree widely, even if both give a tiny M.
+            accurate &= ~may_explode[index] | (abs(difference) <= 1e-4 * abs(mean))
+            return jnp.where(accurate, -x[index] * mean, 0.0), accurate.astype(float)
 
-        value, trusted = attempt(slice(None), QUICK)
-        # Moments beyond [0, 1] only steer the pricer, and most that fail are infinite.
-        again = (trusted == 0) & ~(growing & (abs(b) + abs(q) > 3))
+        value, accepted = attempt(slice(None), QUICK)
+        # Retry with the finer scheme, but not for large real moments beyond [0, 1]. Those serve
+        # only to choose the pricer's grid, and most that fail are infinite.
+        needs_retry = (accepted == 0) & ~(may_explode & (abs(b) + abs(q) > 3))
         if x.size:
-            retry = lambda at, _: attempt(at, THOROUGH)  # noqa: E731
-            better, settled = ragged_sum(retry, again.astype(jnp.int32), min(x.size, 8))
-            value, trusted = value + better, trusted + settled
-        return jnp.where(trusted > 0, value, jnp.nan).reshape(shape)
+            retry = lambda index, _: attempt(index, THOROUGH)  # noqa: E731
+            retried, newly_accepted = ragged_sum(
+                retry, needs_retry.astype(jnp.int32), min(x.size, 8)
+            )
+            value, accepted = value + retried, accepted + newly_accepted
+        return jnp.where(accepted > 0, value, jnp.nan).reshape(shape)
 
     @property
     def accuracy(self) -> float:
         return attainable_accuracy(1e-9)
 
     def shift_vol(self, move: Scalar) -> Self:
-        return replace(self, v0=shift_root(self.v0, move))
+        return replace(self, v0=shift_variance(self.v0, move))

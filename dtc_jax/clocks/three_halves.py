@@ -7,7 +7,7 @@ from typing import Any, Self
 import jax.numpy as jnp
 
 from dtc_jax.array_types import ComplexArray, Scalar
-from dtc_jax.clocks.common.vega_shift import shift_root
+from dtc_jax.clocks.common.vega_shift import shift_variance
 from dtc_jax.clocks.interface import Clock, Time
 from dtc_jax.core.domains import CORRELATION, NON_NEGATIVE, POSITIVE_VOL_OF_VOL
 from dtc_jax.core.fields import parameter, replace
@@ -16,7 +16,8 @@ from dtc_jax.numerics.special.exprel import exprel
 from dtc_jax.numerics.special.kummer import log_kummer
 
 
-def three_halves_rules(kappa: Scalar, sigma: Scalar, rho: Scalar) -> Iterator[tuple[Any, str]]:
+def three_halves_conditions(kappa: Scalar, sigma: Scalar, rho: Scalar) -> Iterator[tuple[Any, str]]:
+    """The condition for the price to be a true martingale."""
     yield (
         kappa - rho * sigma + sigma**2 / 2 >= 0,
         "the price is a strict local martingale, and put-call parity fails, unless "
@@ -25,10 +26,12 @@ def three_halves_rules(kappa: Scalar, sigma: Scalar, rho: Scalar) -> Iterator[tu
 
 
 class ThreeHalvesClock(Clock):
-    """Activity dv = κv(θ − v)dt + σv^{3/2}dW, with W correlated to the price by ρ.
+    """The 3/2 clock, with activity rate dv = κv(θ − v)dt + σv^{3/2}dW.
 
-    With μ = ½ + (κ − ρσp)/σ², δ = √(μ² + 2x/σ²), a = δ − μ, b = 1 + δ + μ and
-    y = σ²v0(exp(κθτ) − 1)/(2κθ), E[exp(−xT)] = Γ(b)/Γ(a + b)·y⁻ᵃ·₁F₁(a; a + b; −1/y).
+    W has correlation ρ with the price. With μ = ½ + (κ − ρσp)/σ², δ = √(μ² + 2x/σ²), a = δ − μ,
+    b = 1 + δ + μ and y = σ²v0(exp(κθτ) − 1)/(2κθ), the transform is
+
+        E[exp(−xT)] = Γ(b)/Γ(a + b)·y⁻ᵃ·₁F₁(a; a + b; −1/y).
 
     >>> clock = dtc.ThreeHalvesClock(v0=0.04, kappa=20.0, theta=0.05, sigma=6.0)
     >>> print(f"{clock.log_laplace(2.0, 0.0, 0.5).real:.6f}")
@@ -36,33 +39,33 @@ class ThreeHalvesClock(Clock):
     """
 
     v0: Scalar = parameter(NON_NEGATIVE, doc="today's activity")
-    kappa: Scalar = parameter(NON_NEGATIVE, doc="speed of mean reversion, a unit of activity")
+    kappa: Scalar = parameter(NON_NEGATIVE, doc="speed of mean reversion, per unit of activity")
     theta: Scalar = parameter(NON_NEGATIVE, doc="activity at which the drift is zero")
     sigma: Scalar = parameter(POSITIVE_VOL_OF_VOL, doc="volatility of activity")
     rho: Scalar = parameter(CORRELATION, doc="correlation with the price", default=0.0)
 
     def rules(self) -> Iterator[tuple[Any, str]]:
-        return three_halves_rules(self.kappa, self.sigma, self.rho)
+        return three_halves_conditions(self.kappa, self.sigma, self.rho)
 
     def log_laplace(self, x: ComplexArray, p: ComplexArray, tau: Time) -> ComplexArray:
         mu = jnp.asarray(0.5 + (self.kappa - self.rho * self.sigma * p) / self.sigma**2, complex)
-        load = jnp.asarray(x, complex) * (2 / self.sigma**2)
-        square = mu * mu + load
+        scaled_x = jnp.asarray(x, complex) * (2 / self.sigma**2)
+        square = mu * mu + scaled_x
         delta = sqrt(square)
-        # (δ − μ)(δ + μ) = load, which gives the smaller of the two without cancellation.
-        adds = (delta * mu.conj()).real >= 0
-        large = jnp.where(adds, delta + mu, delta - mu)
-        small = load * inverse(jnp.where(large == 0, 1.0, large))
-        a, b = jnp.where(adds, small, large), 1 + jnp.where(adds, large, small)
+        # (δ − μ)(δ + μ) = 2x/σ², which gives the smaller of the two without cancellation.
+        sum_is_larger = (delta * mu.conj()).real >= 0
+        large = jnp.where(sum_is_larger, delta + mu, delta - mu)
+        small = scaled_x * inverse(jnp.where(large == 0, 1.0, large))
+        a, b = jnp.where(sum_is_larger, small, large), 1 + jnp.where(sum_is_larger, large, small)
 
-        # Once y is past exp(100), ₁F₁ is 1 and only the power of y moves.
+        # y could overflow. Once it is past exp(100), ₁F₁ is 1 and only the factor y⁻ᵃ changes.
         growth = self.kappa * self.theta * jnp.asarray(tau)
         excess = jnp.maximum(growth - 100, 0.0)
-        held = growth - excess
-        span = tau * exprel(held + 0j, jnp.exp(held)).real * (100 / (100 + excess))
+        capped = growth - excess
+        span = tau * exprel(capped + 0j, jnp.exp(capped)).real * (100 / (100 + excess))
         value = log_kummer(a, b, self.sigma**2 / 2 * self.v0 * span) - a * excess
 
-        real = (mu.imag == 0) & (load.imag == 0)
+        real = (mu.imag == 0) & (scaled_x.imag == 0)
         return jnp.where(real & (square.real < 0), jnp.nan, value)
 
     @property
@@ -70,4 +73,4 @@ class ThreeHalvesClock(Clock):
         return math.pi / 4
 
     def shift_vol(self, move: Scalar) -> Self:
-        return replace(self, v0=shift_root(self.v0, move))
+        return replace(self, v0=shift_variance(self.v0, move))

@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 
 from dtc_jax.array_types import ComplexArray, Matrix, Scalar
-from dtc_jax.clocks.common.vega_shift import shift_root
+from dtc_jax.clocks.common.vega_shift import shift_variance
 from dtc_jax.clocks.interface import ClockPair, Exponents, Factors, State, Time
 from dtc_jax.core.domains import CORRELATION, SIGNED_VOL_OF_VOL, Covariance, Interval, Stable
 from dtc_jax.core.fields import parameter, replace
@@ -15,10 +15,12 @@ from dtc_jax.numerics.ode.riccati_2x2 import Symmetric, solve_riccati_2x2
 
 
 class WishartClocks(ClockPair):
-    """dΣ = √Σ dB Q + Qᵀ dBᵀ √Σ + (MΣ + ΣMᵀ + cQᵀQ)dt, with variance Σ₁₁ and jump rate Σ₂₂.
+    """A correlated variance Σ₁₁ and jump rate Σ₂₂, from one 2×2 Wishart process Σ.
+
+        dΣ = √Σ dB Q + Qᵀ dBᵀ √Σ + (MΣ + ΣMᵀ + cQᵀQ)dt
 
     The price's Brownian motion has correlation ρ with the first column of B (Torricelli,
-    section 7). `Sigma0` is symmetrized on use.
+    section 7). Only the symmetric part of `Sigma0` is used.
 
     >>> eye = jnp.eye(2)
     >>> clocks = dtc.WishartClocks(Sigma0=0.04 * eye, M=-eye, Q=0.2 * eye, c=2.0, rho=-0.7)
@@ -34,9 +36,9 @@ class WishartClocks(ClockPair):
         a, (a11, a12, a22) = self._solve(at, tau)
         today = self.Sigma0
         value = -a - a11 * today[0, 0] - a12 * (today[0, 1] + today[1, 0]) - a22 * today[1, 1]
-        # With nothing to discount the answer is 0, which an unstable drift would lose to rounding.
-        idle = (at.s == 0) & ((at.p == 0) | (at.p == 1)) & (abs(at.xi) < 1e-14)
-        return value - jax.lax.stop_gradient(jnp.where(idle, value, 0.0))
+        # At ζ = ξ = 0 the value is exactly 0, but an unstable drift would amplify rounding errors.
+        trivial = (at.s == 0) & ((at.p == 0) | (at.p == 1)) & (abs(at.xi) < 1e-14)
+        return value - jax.lax.stop_gradient(jnp.where(trivial, value, 0.0))
 
     @property
     def state(self) -> State:
@@ -60,8 +62,8 @@ class WishartClocks(ClockPair):
         leverage = self.rho * at.p
         drift = m11 + leverage * q11, m12, m21 + leverage * q12, m22
         S = 2 * (q11**2 + q21**2), 2 * (q11 * q12 + q21 * q22), 2 * (q12**2 + q22**2)
-        area, A = solve_riccati_2x2(drift, S, (at.zeta, at.xi), tau, terminal)
-        return self.c / 2 * area, A
+        integral, A = solve_riccati_2x2(drift, S, (at.zeta, at.xi), tau, terminal)
+        return self.c / 2 * integral, A
 
     @property
     def sector(self) -> float:
@@ -69,4 +71,4 @@ class WishartClocks(ClockPair):
 
     def shift_vol(self, move: Scalar) -> Self:
         today = jnp.asarray(self.Sigma0)
-        return replace(self, Sigma0=today.at[0, 0].set(shift_root(today[0, 0], move)))
+        return replace(self, Sigma0=today.at[0, 0].set(shift_variance(today[0, 0], move)))

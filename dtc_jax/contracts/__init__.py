@@ -1,4 +1,16 @@
-"""Terms, payoffs and payoff transforms."""
+"""Contracts: their terms and their payoffs. They know nothing of models.
+
+To add one, subclass `Contract` in the file of its family, or in a new file, and export it below.
+A new family also needs a pricing method in `pricing/methods`.
+
+The parts, from top to bottom:
+
+- one file for each family, such as `vanilla` or `variance`;
+- `common`: base classes that several families share;
+- `interface`: the class `Contract`, which says what a contract must provide.
+
+It may import `core`, `jax_tools` and `array_types`.
+"""
 
 from dtc_jax.contracts.forward_start import Cliquet, ForwardStartCall, ForwardStartPut
 from dtc_jax.contracts.fourier import FourierPayoff

@@ -17,8 +17,8 @@ from dtc_jax.core.fields import replace, term
 MAX_PERIODS = 1024
 
 
-class _OnReturns(Contract):
-    """Reads the price from `start` to `maturity`. Its `payoff` takes a ratio of two prices."""
+class _ReturnContract(Contract):
+    """A contract on returns between `start` and `maturity`. Its `payoff` takes a price ratio."""
 
     shared_terms: ClassVar[tuple[str, ...]] = ("maturity", "start")
     reads_spot: ClassVar[bool] = False
@@ -43,16 +43,18 @@ class _OnReturns(Contract):
         return replace(self, maturity=self.maturity - time, start=self.start - time)
 
 
-class ForwardStart(_OnReturns, StrikeContract):
+class ForwardStart(_ReturnContract, StrikeContract):
     """A call or a put on S(`maturity`)/S(`start`)."""
 
-    strike: Values = term(NON_NEGATIVE, doc="strike, as a share of the price at the start")
+    strike: Values = term(NON_NEGATIVE, doc="strike, as a fraction of the price at the start")
     start: Values = term(NON_NEGATIVE, doc="years until the strike is set")
-    maturity: Values = term(NON_NEGATIVE, doc="years left")
+    maturity: Values = term(NON_NEGATIVE, doc="years to maturity")
 
 
 class ForwardStartCall(ForwardStart):
-    """Pays (S(`maturity`)/S(`start`) − K)⁺ at maturity. Both times count from today.
+    """A call whose strike is set at `start`: it pays (S(`maturity`)/S(`start`) − K)⁺.
+
+    Both times are in years from today, and payment is at maturity.
 
     >>> call = dtc.ForwardStartCall(strike=1.0, start=1.0, maturity=2.0)
     >>> print(f"{dtc.price(dtc.BlackScholes(sigma=0.2), call, dtc.Market(spot=100)):.6f}")
@@ -65,7 +67,9 @@ class ForwardStartCall(ForwardStart):
 
 
 class ForwardStartPut(ForwardStart):
-    """Pays (K − S(`maturity`)/S(`start`))⁺ at maturity. Both times count from today.
+    """A put whose strike is set at `start`: it pays (K − S(`maturity`)/S(`start`))⁺.
+
+    Both times are in years from today, and payment is at maturity.
 
     >>> put = dtc.ForwardStartPut(strike=1.0, start=1.0, maturity=2.0)
     >>> print(f"{put.payoff(0.9, variance=0.0):.2f}")
@@ -77,8 +81,8 @@ class ForwardStartPut(ForwardStart):
     above: ClassVar[bool] = False
 
 
-class Cliquet(_OnReturns):
-    """Pays at maturity the sum of its periods' returns, each held between `floor` and `cap`.
+class Cliquet(_ReturnContract):
+    """Pays at maturity the sum of periodic returns, each clipped to between `floor` and `cap`.
 
     The time from `start` to `maturity` is cut into equal `periods`. A return is Sᵢ/Sᵢ₋₁ − 1.
 
@@ -89,7 +93,7 @@ class Cliquet(_OnReturns):
 
     floor: Values = term(Interval(-1.0), doc="least return that a period pays")
     cap: Values = term(Interval(-1.0), doc="greatest return that a period pays")
-    maturity: Values = term(NON_NEGATIVE, doc="years left")
+    maturity: Values = term(NON_NEGATIVE, doc="years to maturity")
     periods: int = eqx.field(static=True, default=12)
     start: Values = term(NON_NEGATIVE, doc="years until the first period begins", default=0.0)
 
@@ -107,8 +111,8 @@ class Cliquet(_OnReturns):
 
     def dates(self) -> Float[Array, "dates ..."]:
         start, end = super().dates()
-        share = np.linspace(0, 1, self.periods + 1).reshape(-1, *[1] * start.ndim)
-        return start[None] + share * (end - start)[None]
+        fraction = np.linspace(0, 1, self.periods + 1).reshape(-1, *[1] * start.ndim)
+        return start[None] + fraction * (end - start)[None]
 
     def payoff(self, spot: Values, variance: Values) -> Float[Array, "..."]:
         return jnp.minimum(jnp.maximum(spot - 1, self.floor), self.cap)

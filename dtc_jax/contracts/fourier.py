@@ -14,13 +14,16 @@ from dtc_jax.core.fields import term
 
 
 class FourierPayoff(RealizedContract):
-    """A contract that pays F(x, y), where x = log S and y = TV, known by its transform
+    """The base class for a payoff of your own, given by its Fourier transform.
+
+    The contract pays F(x, y), where x = log S and y is the quadratic variation of log-price over
+    its whole life, TV. The transform is
 
         F̂(z, w) = ∬ exp(izx + iwy)·F(x, y) dx dy.
 
-    A subclass declares its terms with `term`, and gives `transform` and the `strip`
-    ((low, high) of Im z, (low, high) of Im w) on which the integral converges. F may be anything
-    at y < 0. The keywords `maturity`, `elapsed` and `accrued_variance` come with the class.
+    A subclass declares its terms with `term`, defines `transform`, and sets `strip` to the region
+    on which the integral converges: ((low, high) of Im z, (low, high) of Im w). F may be anything
+    at y < 0. Every subclass also takes the keywords `maturity`, `elapsed` and `accrued_variance`.
 
     >>> class QuietCall(dtc.FourierPayoff):
     ...     "Pays (S − strike)⁺ × (cap − TV)⁺."
@@ -37,7 +40,7 @@ class FourierPayoff(RealizedContract):
 
     strip: ClassVar[tuple[tuple[float, float], tuple[float, float]]]
 
-    maturity: Values = term(NON_NEGATIVE, doc="years left", kw_only=True)
+    maturity: Values = term(NON_NEGATIVE, doc="years to maturity", kw_only=True)
 
     def __check_init__(self) -> None:
         strip = getattr(type(self), "strip", None)
@@ -56,9 +59,9 @@ class FourierPayoff(RealizedContract):
         """F̂(z, w), in `jax.numpy`. The terms arrive shaped to broadcast with z and w."""
 
     def payoff(self, spot: Values, variance: Values) -> Float[Array, "..."]:
-        """Override it to use `monte_carlo`. The inversion needs only the transform."""
+        """The payoff, which a subclass must define for `monte_carlo` but not for `price`."""
         return jnp.full(jnp.broadcast_shapes(jnp.shape(spot), jnp.shape(variance)), jnp.nan)
 
     def scale(self, spot: Values) -> Values:
-        """What `tol` is a share of: spot, unless overridden."""
+        """The amount that `tol` is relative to: spot, unless overridden."""
         return spot

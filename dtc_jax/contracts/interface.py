@@ -1,4 +1,4 @@
-"""What a pricer needs to know of a contract."""
+"""The base class `Contract`, which says what pricing and simulation need from a contract."""
 
 from abc import abstractmethod
 from typing import TYPE_CHECKING, ClassVar, NamedTuple, Self
@@ -11,7 +11,7 @@ from dtc_jax.core.validation import as_floats
 
 
 class Fixings(NamedTuple):
-    """What one path shows on a contract's `dates`, which take the first axis."""
+    """The values of one simulated path on a contract's `dates`, which take the first axis."""
 
     spot: Float[Array, "dates ..."]
     #: The quadratic variation of log-price from today.
@@ -20,17 +20,19 @@ class Fixings(NamedTuple):
 
 
 class Contract(Checked):
-    """A European claim on the price S and the quadratic variation of its logarithm.
+    """The base class of contracts: European claims on the price and its realized variance.
 
-    Its terms broadcast, so one instance is a whole array of contracts. Every contract has a
-    `maturity`, the time left in years. For one of your own, subclass `FourierPayoff`.
+    Realized variance means the quadratic variation of log-price. The terms broadcast, so one
+    instance is a whole array of contracts. Every contract has a `maturity`, the time left in years.
+    For a payoff of your own, subclass `FourierPayoff`.
 
     >>> isinstance(dtc.Call(strike=100, maturity=1), dtc.Contract)
     True
     """
 
+    #: The `tol` that pricing uses when it is given none.
     default_tol: ClassVar[float] = 1e-10
-    #: The terms that the model's transform depends on. Elements that agree on them share it.
+    #: The terms that the model's transform depends on. Elements with equal values share it.
     shared_terms: ClassVar[tuple[str, ...]] = ("maturity",)
     #: Whether today's spot matters, whether the VIX does, and whether the price is discounted.
     reads_spot: ClassVar[bool] = True
@@ -43,7 +45,7 @@ class Contract(Checked):
 
     @property
     def legs(self) -> int:
-        """How many options it is priced as, which share its tolerance."""
+        """The number of options whose prices add up to this one's. They share its tolerance."""
         return 1
 
     @abstractmethod
@@ -52,14 +54,14 @@ class Contract(Checked):
 
     @abstractmethod
     def scale(self, spot: Values) -> Values:
-        """The amount that `tol` is a share of, given today's spot."""
+        """The amount that `tol` is relative to, given today's spot."""
 
     def dates(self) -> Float[Array, "dates ..."]:
         """The times at which the contract reads the market, in order along a new first axis."""
         return as_floats(self.maturity)[None]
 
     def settle(self, seen: Fixings) -> Float[Array, "..."]:
-        """What is paid at maturity on one path."""
+        """What is paid at maturity on one simulated path, given its values `seen` on `dates`."""
         return self.payoff(seen.spot[-1], seen.variance[-1])
 
     def _shifted(self, time: Scalar, accrued_variance: Scalar) -> Self:

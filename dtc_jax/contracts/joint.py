@@ -16,7 +16,7 @@ from dtc_jax.core.domains import NON_NEGATIVE, VARIANCE, VOLATILITY, FractionInt
 from dtc_jax.core.fields import term
 from dtc_jax.jax_tools.derivatives import safe_sqrt
 
-_HISTORY = ("maturity", "elapsed", "accrued_variance")
+_VARIANCE_TERMS = ("maturity", "elapsed", "accrued_variance")
 _NO_CAP = 1e8  # no variance comes near this volatility's square, and a larger one might overflow
 
 
@@ -27,7 +27,7 @@ class TargetVolOption(RealizedContract, StrikeContract):
 
     strike: Values = term(NON_NEGATIVE, doc="strike price")
     target_vol: Values = term(VOLATILITY, doc="volatility at which one vanilla is paid")
-    maturity: Values = term(NON_NEGATIVE, doc="years left")
+    maturity: Values = term(NON_NEGATIVE, doc="years to maturity")
 
     def payoff(self, spot: Values, variance: Values) -> Float[Array, "..."]:
         gain = self.target_vol * StrikeContract.payoff(self, spot, variance)
@@ -35,7 +35,9 @@ class TargetVolOption(RealizedContract, StrikeContract):
 
 
 class TargetVolCall(TargetVolOption):
-    """Pays `target_vol`/√RV × (S − K)⁺, with RV as in `VarianceSwap`.
+    """A call scaled by target over realized volatility: it pays `target_vol`/√RV × (S − K)⁺.
+
+    RV is the realized variance, as in `VarianceSwap`.
 
     >>> call = dtc.TargetVolCall(strike=100, target_vol=0.1, maturity=1)
     >>> print(f"{call.payoff(spot=110.0, variance=0.04):.4f}")
@@ -48,7 +50,9 @@ class TargetVolCall(TargetVolOption):
 
 
 class TargetVolPut(TargetVolOption):
-    """Pays `target_vol`/√RV × (K − S)⁺, with RV as in `VarianceSwap`.
+    """A put scaled by target over realized volatility: it pays `target_vol`/√RV × (K − S)⁺.
+
+    RV is the realized variance, as in `VarianceSwap`.
 
     >>> put = dtc.TargetVolPut(strike=100, target_vol=0.1, maturity=1)
     >>> print(f"{put.payoff(spot=90.0, variance=0.04):.4f}")
@@ -61,17 +65,17 @@ class TargetVolPut(TargetVolOption):
 
 
 class CorridorContract(RealizedContract):
-    """Pays as `vanilla` does, if RV ends between two levels."""
+    """Has the payoff of the class `vanilla` if RV ends between two levels, and otherwise none."""
 
     vanilla: ClassVar[type[StrikeContract]]
 
     @abstractmethod
     def levels(self) -> tuple[Values, Values, Values]:
-        """The least and greatest RV that pay, both finite, and where the greatest applies."""
+        """The lower and upper levels of RV, both finite, and whether the upper one applies."""
 
     @property
     def open_below(self) -> Values:
-        """Where even RV = 0 pays."""
+        """Whether there is no lower level, so that even RV = 0 pays."""
         return False
 
     def scale(self, spot: Values) -> Values:
@@ -79,7 +83,9 @@ class CorridorContract(RealizedContract):
 
 
 class DoubleDigital(CorridorContract):
-    """Pays 1 if S > `strike` and RV > `variance_strike`, with RV as in `VarianceSwap`.
+    """Pays 1 if the price ends above `strike` and realized variance above `variance_strike`.
+
+    Realized variance is RV, as in `VarianceSwap`.
 
     >>> digital = dtc.DoubleDigital(strike=100, variance_strike=0.04, maturity=1)
     >>> print(digital.payoff(spot=110.0, variance=0.05))
@@ -87,11 +93,11 @@ class DoubleDigital(CorridorContract):
     """
 
     vanilla: ClassVar[type[StrikeContract]] = DigitalCall
-    shared_terms: ClassVar[tuple[str, ...]] = (*_HISTORY, "variance_strike")
+    shared_terms: ClassVar[tuple[str, ...]] = (*_VARIANCE_TERMS, "variance_strike")
 
     strike: Values = term(NON_NEGATIVE, doc="strike price")
-    variance_strike: Values = term(VARIANCE, doc="strike on realized variance, a year")
-    maturity: Values = term(NON_NEGATIVE, doc="years left")
+    variance_strike: Values = term(VARIANCE, doc="strike on annualized realized variance")
+    maturity: Values = term(NON_NEGATIVE, doc="years to maturity")
 
     def payoff(self, spot: Values, variance: Values) -> Float[Array, "..."]:
         paid = (spot > self.strike) & (self.realized(variance) > self.variance_strike)
@@ -102,7 +108,7 @@ class DoubleDigital(CorridorContract):
 
 
 @dataclasses.dataclass(frozen=True)
-class _Cap(FractionInterval):
+class _UpperLimit(FractionInterval):
     """An upper limit, which may be infinite."""
 
     def contains(self, x: Float[Array, "..."]) -> Bool[Array, "..."]:
@@ -113,7 +119,9 @@ class _Cap(FractionInterval):
 
 
 class VolCappedCall(CorridorContract):
-    """Pays (S − K)⁺ if `low` ≤ √RV ≤ `high`, with RV as in `VarianceSwap`. `high` may be infinite.
+    """A call that pays (S − K)⁺ only if realized volatility ends between `low` and `high`.
+
+    The condition is `low` ≤ √RV ≤ `high`, with RV as in `VarianceSwap`. `high` may be infinite.
 
     >>> call = dtc.VolCappedCall(strike=100, low=0.1, high=0.25, maturity=1)
     >>> print(call.payoff(spot=110.0, variance=jnp.array([0.04, 0.09])))
@@ -121,12 +129,12 @@ class VolCappedCall(CorridorContract):
     """
 
     vanilla: ClassVar[type[StrikeContract]] = Call
-    shared_terms: ClassVar[tuple[str, ...]] = (*_HISTORY, "low", "high")
+    shared_terms: ClassVar[tuple[str, ...]] = (*_VARIANCE_TERMS, "low", "high")
 
     strike: Values = term(NON_NEGATIVE, doc="strike price")
     low: Values = term(VOLATILITY, doc="least realized volatility that pays")
-    high: Values = term(_Cap(0.0), doc="greatest realized volatility that pays")
-    maturity: Values = term(NON_NEGATIVE, doc="years left")
+    high: Values = term(_UpperLimit(0.0), doc="greatest realized volatility that pays")
+    maturity: Values = term(NON_NEGATIVE, doc="years to maturity")
 
     def rules(self) -> Iterator[tuple[Any, str]]:
         yield from super().rules()
@@ -147,7 +155,9 @@ class VolCappedCall(CorridorContract):
 
 
 class VolStruckCall(RealizedContract):
-    """Pays (S − `notional`·√RV)⁺, with RV as in `VarianceSwap`.
+    """A call whose strike is a multiple of realized volatility: it pays (S − `notional`·√RV)⁺.
+
+    RV is the realized variance, as in `VarianceSwap`.
 
     >>> print(f"{dtc.VolStruckCall(notional=500, maturity=1).payoff(110.0, variance=0.04):.4f}")
     10.0000
@@ -155,8 +165,8 @@ class VolStruckCall(RealizedContract):
 
     shared_terms: ClassVar[tuple[str, ...]] = ("maturity", "accrued_variance")
 
-    notional: Values = term(NON_NEGATIVE, doc="strike price for a unit of realized volatility")
-    maturity: Values = term(NON_NEGATIVE, doc="years left")
+    notional: Values = term(NON_NEGATIVE, doc="strike price per unit of realized volatility")
+    maturity: Values = term(NON_NEGATIVE, doc="years to maturity")
 
     def payoff(self, spot: Values, variance: Values) -> Float[Array, "..."]:
         return jnp.maximum(spot - self.notional * safe_sqrt(self.realized(variance)), 0.0)

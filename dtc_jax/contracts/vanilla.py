@@ -8,13 +8,13 @@ from dtc_jax.core.domains import NON_NEGATIVE
 from dtc_jax.core.fields import term
 
 
-class _Struck(StrikeContract):
+class _Vanilla(StrikeContract):
     strike: Values = term(NON_NEGATIVE, doc="strike price")
-    maturity: Values = term(NON_NEGATIVE, doc="years left")
+    maturity: Values = term(NON_NEGATIVE, doc="years to maturity")
 
 
-class Call(_Struck):
-    """Pays (S − K)⁺ in `maturity` years.
+class Call(_Vanilla):
+    """A European call: it pays (S − K)⁺ in `maturity` years.
 
     >>> surface = dtc.Call(strike=[90, 100, 110], maturity=[[0.25], [1.0]])
     """
@@ -24,8 +24,8 @@ class Call(_Struck):
     above: ClassVar[bool] = True
 
 
-class Put(_Struck):
-    """Pays (K − S)⁺ in `maturity` years.
+class Put(_Vanilla):
+    """A European put: it pays (K − S)⁺ in `maturity` years.
 
     >>> print(dtc.Put(strike=100, maturity=1).payoff(spot=90.0, variance=0.0))
     10.0
@@ -36,8 +36,8 @@ class Put(_Struck):
     above: ClassVar[bool] = False
 
 
-class DigitalCall(_Struck):
-    """Pays 1 in `maturity` years if S > K.
+class DigitalCall(_Vanilla):
+    """A cash-or-nothing call: it pays 1 in `maturity` years if S > K.
 
     >>> print(dtc.DigitalCall(strike=100, maturity=1).payoff(spot=101.0, variance=0.0))
     1.0
@@ -48,8 +48,8 @@ class DigitalCall(_Struck):
     above: ClassVar[bool] = True
 
 
-class DigitalPut(_Struck):
-    """Pays 1 in `maturity` years if S < K.
+class DigitalPut(_Vanilla):
+    """A cash-or-nothing put: it pays 1 in `maturity` years if S < K.
 
     >>> print(dtc.DigitalPut(strike=100, maturity=1).payoff(spot=101.0, variance=0.0))
     0.0

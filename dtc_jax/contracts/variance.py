@@ -1,4 +1,4 @@
-"""Swaps and options on realized variance, and on its root."""
+"""Swaps and options on realized variance and on realized volatility."""
 
 from collections.abc import Iterator
 from typing import Any, ClassVar
@@ -22,7 +22,7 @@ class VarianceContract(RealizedContract):
     reads_spot: ClassVar[bool] = False
 
     strike: Values = term(VARIANCE, doc="strike, as a variance or a volatility")
-    maturity: Values = term(NON_NEGATIVE, doc="years left")
+    maturity: Values = term(NON_NEGATIVE, doc="years to maturity")
     annualized: bool = eqx.field(default=True, static=True, kw_only=True)
 
     def __check_init__(self) -> None:
@@ -54,7 +54,7 @@ class Swap(VarianceContract):
 
 
 class VarianceOption(VarianceContract):
-    """Pays the distance from the underlying to the strike, if it ends on one side of it."""
+    """A call on the underlying if `above`, and otherwise a put."""
 
     above: ClassVar[bool]
 
@@ -64,10 +64,11 @@ class VarianceOption(VarianceContract):
 
 
 class VarianceSwap(Swap):
-    """Pays RV − K, where RV = (`accrued_variance` + V)/(`elapsed` + `maturity`).
+    """A swap on the realized variance RV: it pays RV − K.
 
-    V is the quadratic variation of log-price from now to maturity. With `annualized=False`, this
-    and the other contracts on variance alone do not divide by the life.
+    RV = (`accrued_variance` + V)/(`elapsed` + `maturity`), where V is the quadratic variation of
+    log-price from now to maturity. With `annualized=False`, this and the other contracts on
+    variance alone do not divide by `elapsed` + `maturity`.
 
     >>> swap = dtc.VarianceSwap(strike=0.04, maturity=1.5, elapsed=0.5, accrued_variance=0.03)
     >>> print(f"{swap.payoff(spot=100.0, variance=0.07):.4f}")
@@ -76,7 +77,7 @@ class VarianceSwap(Swap):
 
 
 class VarianceCall(VarianceOption):
-    """Pays (RV − K)⁺, with RV as in `VarianceSwap`.
+    """A call on realized variance: it pays (RV − K)⁺, with RV as in `VarianceSwap`.
 
     >>> print(f"{dtc.VarianceCall(strike=0.04, maturity=2).payoff(100.0, variance=0.1):.4f}")
     0.0100
@@ -86,7 +87,7 @@ class VarianceCall(VarianceOption):
 
 
 class VariancePut(VarianceOption):
-    """Pays (K − RV)⁺, with RV as in `VarianceSwap`.
+    """A put on realized variance: it pays (K − RV)⁺, with RV as in `VarianceSwap`.
 
     >>> print(f"{dtc.VariancePut(strike=0.04, maturity=2).payoff(100.0, variance=0.06):.4f}")
     0.0100
@@ -96,7 +97,9 @@ class VariancePut(VarianceOption):
 
 
 class VolatilitySwap(Swap):
-    """Pays √RV − K, with RV as in `VarianceSwap`. The strike is a volatility, as a fraction.
+    """A swap on realized volatility: it pays √RV − K, with RV as in `VarianceSwap`.
+
+    The strike is a volatility, as a fraction.
 
     >>> print(f"{dtc.VolatilitySwap(strike=0.2, maturity=1).payoff(100.0, variance=0.09):.4f}")
     0.1000
@@ -106,7 +109,7 @@ class VolatilitySwap(Swap):
 
 
 class VolatilityCall(VarianceOption):
-    """Pays (√RV − K)⁺, with RV as in `VarianceSwap`.
+    """A call on realized volatility: it pays (√RV − K)⁺, with RV as in `VarianceSwap`.
 
     >>> call = dtc.VolatilityCall(strike=0.2, maturity=4, annualized=False)
     >>> print(f"{call.payoff(100.0, variance=0.09):.4f}")
@@ -118,7 +121,7 @@ class VolatilityCall(VarianceOption):
 
 
 class VolatilityPut(VarianceOption):
-    """Pays (K − √RV)⁺, with RV as in `VarianceSwap`.
+    """A put on realized volatility: it pays (K − √RV)⁺, with RV as in `VarianceSwap`.
 
     >>> print(f"{dtc.VolatilityPut(strike=0.2, maturity=1).payoff(100.0, variance=0.01):.4f}")
     0.1000

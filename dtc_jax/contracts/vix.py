@@ -26,9 +26,10 @@ class VixContract(Contract):
 
 
 class VixFuture(VixContract):
-    """The mean of the VIX at maturity, not discounted, as a fraction: 0.2 for an index of 20.
+    """A future on the VIX, whose price is the undiscounted mean of the VIX at maturity.
 
-    VIX² = −(2/Δ)·E[log(S/F)] over the Δ = 30/365 years after maturity, jumps included.
+    The VIX is a fraction: 0.2 for an index of 20. It is defined by VIX² = −(2/Δ)·E[log(S/F)] over
+    the Δ = 30/365 years after maturity, jumps included.
 
     >>> future = dtc.VixFuture(maturity=0.25)
     >>> print(f"{dtc.price(dtc.BlackScholes(sigma=0.2), future, dtc.Market(100, 0.03)):.6f}")
@@ -37,26 +38,28 @@ class VixFuture(VixContract):
 
     discounted: ClassVar[bool] = False
 
-    maturity: Values = term(NON_NEGATIVE, doc="years left")
+    maturity: Values = term(NON_NEGATIVE, doc="years to maturity")
 
     def payoff(self, spot: Values, variance: Values) -> Float[Array, "..."]:
         return jnp.asarray(spot)
 
 
 class VixOption(VixContract):
-    """Pays the distance from the VIX to the strike, if it ends on one side of it."""
+    """A call on the VIX if `above`, and otherwise a put."""
 
     above: ClassVar[bool]
 
     strike: Values = term(VOLATILITY, doc="strike, as a volatility")
-    maturity: Values = term(NON_NEGATIVE, doc="years left")
+    maturity: Values = term(NON_NEGATIVE, doc="years to maturity")
 
     def payoff(self, spot: Values, variance: Values) -> Float[Array, "..."]:
         return jnp.maximum(spot - self.strike if self.above else self.strike - spot, 0.0)
 
 
 class VixCall(VixOption):
-    """Pays (VIX − K)⁺, with the VIX as in `VixFuture`. The strike is a fraction too.
+    """A call on the VIX: it pays (VIX − K)⁺.
+
+    The VIX is as in `VixFuture`, and the strike is a fraction too.
 
     >>> print(f"{dtc.VixCall(strike=0.2, maturity=0.25).payoff(0.25, variance=0.0):.2f}")
     0.05
@@ -66,7 +69,9 @@ class VixCall(VixOption):
 
 
 class VixPut(VixOption):
-    """Pays (K − VIX)⁺, with the VIX as in `VixFuture`. The strike is a fraction too.
+    """A put on the VIX: it pays (K − VIX)⁺.
+
+    The VIX is as in `VixFuture`, and the strike is a fraction too.
 
     >>> print(f"{dtc.VixPut(strike=0.2, maturity=0.25).payoff(0.15, variance=0.0):.2f}")
     0.05

@@ -5,12 +5,14 @@ import math
 from dtc_jax.array_types import ComplexArray, Scalar
 from dtc_jax.core.domains import NON_NEGATIVE, POSITIVE
 from dtc_jax.core.fields import parameter
-from dtc_jax.jumps.interface import JumpLaw
-from dtc_jax.jumps.tempered_stable import POWER, UP_RATE, TemperedStableJumps
+from dtc_jax.jumps.interface import UPPER_DECAY, JumpLaw
+from dtc_jax.jumps.tempered_stable import STABILITY_INDEX, TemperedStableJumps
 
 
 class CGMYJumps(JumpLaw):
-    """ν(dx) = C·exp(−Mx)/x^(1 + Y) dx for x > 0, and C·exp(−G|x|)/|x|^(1 + Y) dx below.
+    """The jump law of Carr, Geman, Madan and Yor: a power law with exponential tails.
+
+    ν(dx) = C·exp(−Mx)/x^(1 + Y) dx for x > 0, and C·exp(−G|x|)/|x|^(1 + Y) dx for x < 0.
 
     >>> print(f"{dtc.CGMYJumps(C=1.0, G=5.0, M=10.0, Y=0.5).exponent(2.0, 0.0).real:.6f}")
     -0.093782
@@ -18,8 +20,8 @@ class CGMYJumps(JumpLaw):
 
     C: Scalar = parameter(NON_NEGATIVE, doc="activity of jumps")
     G: Scalar = parameter(POSITIVE, doc="decay rate of the lower tail")
-    M: Scalar = parameter(UP_RATE, doc="decay rate of the upper tail")
-    Y: Scalar = parameter(POWER, doc="power of small jumps")
+    M: Scalar = parameter(UPPER_DECAY, doc="decay rate of the upper tail")
+    Y: Scalar = parameter(STABILITY_INDEX, doc="power of small jumps")
 
     def tempered_stable(self) -> TemperedStableJumps:
         """The same law, with each side's parameters spelled out."""

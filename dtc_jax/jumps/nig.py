@@ -22,11 +22,12 @@ from dtc_jax.numerics.special.damping import (
     tilted_rates,
 )
 
-#: No β meets the rule below unless α > 1/2.
+#: No β meets the condition below unless α > 1/2.
 STEEPNESS = Interval(0.5, open_low=True)
 
 
-def nig_rules(alpha: Scalar, beta: Scalar) -> Iterator[tuple[Any, str]]:
+def nig_conditions(alpha: Scalar, beta: Scalar) -> Iterator[tuple[Any, str]]:
+    """The condition for the law to exist and to give a finite forward."""
     yield (
         (-alpha < beta) & (beta < alpha - 1),
         "the law and its forward are finite only if -alpha < beta < alpha - 1",
@@ -34,7 +35,10 @@ def nig_rules(alpha: Scalar, beta: Scalar) -> Iterator[tuple[Any, str]]:
 
 
 class NIGJumps(JumpLaw):
-    """ν(dx) = (δα/π)·exp(βx)K₁(α|x|)/|x| dx, with cumulants δ(√(α² − β²) − √(α² − (β + p)²)).
+    """The normal inverse Gaussian jump law of Barndorff-Nielsen.
+
+    ν(dx) = (δα/π)·exp(βx)K₁(α|x|)/|x| dx, whose cumulant function is
+    δ(√(α² − β²) − √(α² − (β + p)²)).
 
     >>> print(f"{dtc.NIGJumps(alpha=15.0, beta=-5.0, delta=0.5).exponent(2.0, 0.0).real:.6f}")
     -0.037295
@@ -45,19 +49,19 @@ class NIGJumps(JumpLaw):
     delta: Scalar = parameter(NON_NEGATIVE, doc="scale")
 
     def rules(self) -> Iterator[tuple[Any, str]]:
-        return nig_rules(self.alpha, self.beta)
+        return nig_conditions(self.alpha, self.beta)
 
     def exponent(self, p: ComplexArray, s: ComplexArray) -> ComplexArray:
         up, down = self.alpha - self.beta, self.alpha + self.beta
         a = tilted_rates(up, down, p, s)
-        rest, root = jnp.sqrt(up * down), sqrt(a[0] * a[1])
-        forward = (2 * self.beta + 1) / (rest + jnp.sqrt((up - 1) * (down + 1)))
-        value = p * (forward - (2 * self.beta + p) * inverse(rest + root))
+        gamma, root = jnp.sqrt(up * down), sqrt(a[0] * a[1])
+        forward = (2 * self.beta + 1) / (gamma + jnp.sqrt((up - 1) * (down + 1)))
+        value = p * (forward - (2 * self.beta + p) * inverse(gamma + root))
         if not is_static_zero(s):
             damping = Damping.at(a, s, together=True)
             series = value + root * _series(a, damping.series_s[0])
             value = jnp.where(
-                damping.use_series[0], series, p * forward - rest - self._damped(damping)
+                damping.use_series[0], series, p * forward - gamma - self._damped(damping)
             )
         return restrict_to_domain(self.delta * value, a, s)
 
@@ -66,7 +70,7 @@ class NIGJumps(JumpLaw):
         return math.pi / 4
 
     def _damped(self, damping: Damping) -> ComplexArray:
-        """What takes the place of −√(α² − (β + p)²) once exp(−sx²) damps the jumps."""
+        """The term that replaces −√(α² − (β + p)²) when the density is multiplied by exp(−sx²)."""
 
         def undamped(log_a: ComplexArray) -> ComplexArray:
             # One tail gives (α/π)·u·sinh u, where a = α(1 + cosh u).
@@ -75,13 +79,19 @@ class NIGJumps(JumpLaw):
             return cosh * sinh * log(cosh + sinh) * (4 * self.alpha / math.pi)
 
         value = damping.mean(undamped) + damping.saddle(lambda w: self._saddle(damping, w))
-        # Here the ray of `_saddle` would graze a second branch point. No contour comes this way.
-        blocked = damping.has_saddle & ((damping.rotation * damping.root).real < -damping.root.real)
-        return jnp.where(blocked, jnp.nan, value).sum(0)
+        # Here the ray of `_saddle` would pass close to a second branch point. No pricer's contour
+        # comes here, so the result is left as NaN.
+        near_branch_point = damping.has_saddle & (
+            (damping.rotation * damping.root).real < -damping.root.real
+        )
+        return jnp.where(near_branch_point, jnp.nan, value).sum(0)
 
     def _saddle(self, damping: Damping, w: ComplexArray) -> ComplexArray:
-        """A tail is a mixture of exponentials of rate a + λ, with weight √(λ(λ + 2α))/π. This adds
-        up their saddle terms along λ = ±2i√s·y, turned to where the integrand falls fast."""
+        """The saddle-point term of each tail.
+
+        A tail is a mixture of exponentials of rate a + λ, with weight √(λ(λ + 2α))/π. Their terms
+        are integrated along the ray λ = ±2i√s·y, turned to where the integrand decays fast.
+        """
         angle = jnp.angle(lax.stop_gradient(w))
         tilt = jnp.sign(angle) * jnp.maximum(abs(angle) - math.pi / 4, 0.0) / 2
         ray = jnp.exp(-1j * tilt) / (1 + abs(lax.stop_gradient(w)))

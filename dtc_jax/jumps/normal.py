@@ -12,9 +12,10 @@ from dtc_jax.jumps.interface import JumpLaw, is_static_zero
 
 
 class NormalJumps(JumpLaw):
-    """One jump a unit of time, of log size J ~ N(`mean`, `std`²).
+    """Merton's normal log jumps, at a rate of one per unit of the jump clock's time.
 
-    With g = 1 + 2s·std², E[exp(pJ − sJ²)] = exp((p·mean + p²std²/2 − s·mean²)/g)/√g.
+    A log jump is J ~ N(`mean`, `std`²). With g = 1 + 2s·std², its transform is
+    E[exp(pJ − sJ²)] = exp((p·mean + p²std²/2 − s·mean²)/g)/√g.
 
     >>> print(f"{dtc.NormalJumps(mean=-0.1, std=0.2).exponent(2.0, 0.0).real:.6f}")
     -0.040688
@@ -27,7 +28,8 @@ class NormalJumps(JumpLaw):
         return self._compensator(p) - exp(self._log_transform(p, s))
 
     def envelope(self, p: ComplexArray, s: ComplexArray) -> ComplexArray:
-        # ξ circles the compensator. Take the corner of that box nearest to the negative axis.
+        # ξ lies on a circle around the compensator. Of the square that encloses the circle, take
+        # the point of the left side that is nearest to the real axis.
         centre = jnp.asarray(self._compensator(p), complex)
         radius = jnp.exp(self._log_transform(p, s).real)
         return centre - radius - 1j * jnp.clip(centre.imag, -radius, radius)
@@ -40,9 +42,9 @@ class NormalJumps(JumpLaw):
         return p * jnp.expm1(self.mean + self.std**2 / 2) + 1
 
     def _log_transform(self, p: ComplexArray, s: ComplexArray) -> ComplexArray:
-        plain = p * (self.mean + p * self.std**2 / 2)
+        at_zero_s = p * (self.mean + p * self.std**2 / 2)
         if is_static_zero(s):
-            return jnp.asarray(plain, complex)
+            return jnp.asarray(at_zero_s, complex)
         g = jnp.asarray(1 + 2 * s * self.std**2, complex)
         g = jnp.where((g.imag == 0) & (g.real <= 0), jnp.nan, g)
-        return (plain - s * self.mean**2) * inverse(g) - log(g) / 2
+        return (at_zero_s - s * self.mean**2) * inverse(g) - log(g) / 2

@@ -9,7 +9,7 @@ from dtc_jax.array_types import ComplexArray, RealArray, Scalar
 from dtc_jax.core.domains import NON_NEGATIVE, POSITIVE, Interval
 from dtc_jax.core.fields import parameter
 from dtc_jax.jax_tools.elementary import exp, inverse, log
-from dtc_jax.jumps.interface import JumpLaw, is_static_zero
+from dtc_jax.jumps.interface import UPPER_DECAY, JumpLaw, is_static_zero
 from dtc_jax.numerics.special.damping import (
     Damping,
     gaussian_mean,
@@ -20,16 +20,16 @@ from dtc_jax.numerics.special.damping import (
 )
 from dtc_jax.numerics.special.exprel import exprel, logrel
 
-#: The forward is finite only if upward jumps thin out faster than exp(−x).
-UP_RATE = Interval(1.0, open_low=True)
-POWER = Interval(-10.0, 2.0, open_high=True)
+#: The domain of Y. From 2 up, the squares of the small jumps have no finite sum.
+STABILITY_INDEX = Interval(-10.0, 2.0, open_high=True)
 
 
 class TemperedStableJumps(JumpLaw):
-    """ν(dx) = C_up·exp(−Mx)/x^(1 + Y_up) dx for x > 0, and likewise C_down, G, Y_down below.
+    """The tempered stable jump law: CGMY with a separate C and Y for each side.
 
-    A side has finitely many jumps if its Y < 0, and finite variation if Y < 1. Y = 0 and Y = 1
-    are ordinary points.
+    ν(dx) = C_up·exp(−Mx)/x^(1 + Y_up) dx for x > 0, and likewise with C_down, G and Y_down for
+    x < 0. A side has finitely many jumps if its Y < 0, and finite variation if Y < 1. Y = 0 and
+    Y = 1, where the usual formula has poles, need no special care.
 
     >>> law = dtc.TemperedStableJumps(C_down=1.0, C_up=0.5, G=5.0, M=10.0, Y_down=1.0, Y_up=0.0)
     >>> print(f"{law.exponent(2.0, 0.0).real:.6f}")
@@ -39,9 +39,9 @@ class TemperedStableJumps(JumpLaw):
     C_down: Scalar = parameter(NON_NEGATIVE, doc="activity of downward jumps")
     C_up: Scalar = parameter(NON_NEGATIVE, doc="activity of upward jumps")
     G: Scalar = parameter(POSITIVE, doc="decay rate of the lower tail")
-    M: Scalar = parameter(UP_RATE, doc="decay rate of the upper tail")
-    Y_down: Scalar = parameter(POWER, doc="power of small downward jumps")
-    Y_up: Scalar = parameter(POWER, doc="power of small upward jumps")
+    M: Scalar = parameter(UPPER_DECAY, doc="decay rate of the upper tail")
+    Y_down: Scalar = parameter(STABILITY_INDEX, doc="power of small downward jumps")
+    Y_up: Scalar = parameter(STABILITY_INDEX, doc="power of small upward jumps")
 
     def exponent(self, p: ComplexArray, s: ComplexArray) -> ComplexArray:
         return self._exponent(p, s, envelope=False)
@@ -72,7 +72,7 @@ class TemperedStableJumps(JumpLaw):
         forward = _cumulant(1 + step, step * logrel(step + 0j, 1 + step + 0j), Y).real
         weight = weight * per_tail(self.C_up, self.C_down, a)
         if envelope:
-            # Below Y = −1 the sizes cluster, and ξ circles a centre as it does for normal jumps.
+            # Below Y = −1 the sizes cluster, and ξ oscillates on a circle, as for normal jumps.
             mass = 1 / jnp.where(Y < -1, Y * (Y - 1), 1.0)
             radius = (weight * jnp.where(Y < -1, abs(cumulant + mass), 0.0)).sum(0)
             cumulant = jnp.where(Y < -1, -mass, cumulant)
@@ -83,10 +83,10 @@ class TemperedStableJumps(JumpLaw):
 
 
 def _cumulant(u: ComplexArray, log_u: ComplexArray, Y: RealArray) -> ComplexArray:
-    """(u^Y − 1)/(Y(Y − 1)), give or take a multiple of u − 1, which ξ does not feel.
+    """(u^Y − 1)/(Y(Y − 1)), up to a multiple of u − 1, which cancels in ξ.
 
-    With none there is a pole at Y = 1. The multiple that removes it is used only from there up,
-    since below it would swamp u^Y at large u.
+    Without such a multiple there is a pole at Y = 1. The one that removes the pole is subtracted
+    only for Y near 1 or above, since for smaller Y it would swamp u^Y at large u.
     """
     low = Y < 0.875
     power = jnp.where(low, Y, Y - 1) * log_u
@@ -96,7 +96,7 @@ def _cumulant(u: ComplexArray, log_u: ComplexArray, Y: RealArray) -> ComplexArra
 
 
 def _damped(damping: Damping, rate: RealArray, Y: RealArray, weight: RealArray) -> ComplexArray:
-    """What takes the place of `_cumulant` once exp(−sx²) damps the jumps."""
+    """The term that replaces `_cumulant` when the density is multiplied by exp(−sx²)."""
 
     def undamped(log_a: ComplexArray) -> ComplexArray:
         log_u = log_a - jnp.log(rate)

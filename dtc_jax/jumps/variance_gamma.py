@@ -14,7 +14,10 @@ from dtc_jax.jumps.tempered_stable import TemperedStableJumps
 from dtc_jax.numerics.special.exprel import logrel
 
 
-def variance_gamma_rules(sigma: Scalar, nu: Scalar, theta: Scalar) -> Iterator[tuple[Any, str]]:
+def variance_gamma_conditions(
+    sigma: Scalar, nu: Scalar, theta: Scalar
+) -> Iterator[tuple[Any, str]]:
+    """The condition for the forward to be finite."""
     yield (
         nu * (theta + sigma**2 / 2) < 1,
         "the forward is infinite unless nu * (theta + sigma**2 / 2) < 1",
@@ -22,9 +25,10 @@ def variance_gamma_rules(sigma: Scalar, nu: Scalar, theta: Scalar) -> Iterator[t
 
 
 class VarianceGammaJumps(JumpLaw):
-    """θg + σW(g), where g is a gamma process of mean 1 and variance ν a unit of time.
+    """The variance gamma jump law: a Brownian motion with drift, run on gamma time.
 
-    Its cumulant function is −log(1 − θνp − σ²νp²/2)/ν. It is CGMY with Y = 0 and C = 1/ν.
+    The process is θg + σW(g), where g is a gamma process with mean 1 and variance ν per unit of
+    time. Its cumulant function is −log(1 − θνp − σ²νp²/2)/ν. It is CGMY with Y = 0 and C = 1/ν.
 
     >>> law = dtc.VarianceGammaJumps(sigma=0.12, nu=0.2, theta=-0.14)
     >>> print(f"{law.exponent(2.0, 0.0).real:.6f}")
@@ -36,16 +40,16 @@ class VarianceGammaJumps(JumpLaw):
     theta: Scalar = parameter(REAL, doc="drift in gamma time")
 
     def rules(self) -> Iterator[tuple[Any, str]]:
-        return variance_gamma_rules(self.sigma, self.nu, self.theta)
+        return variance_gamma_conditions(self.sigma, self.nu, self.theta)
 
     def tempered_stable(self) -> TemperedStableJumps:
         """The same law, as the difference of two gamma processes."""
-        # M and −G are the roots of 1 − θνp − σ²νp²/2. Each is taken in the form that adds.
+        # M and −G are the roots of 1 − θνp − σ²νp²/2. Both are computed without cancellation.
         root = jnp.sqrt(self.theta**2 + 2 * self.sigma**2 / self.nu)
-        falling = self.theta < 0
-        total = root + jnp.where(falling, -self.theta, self.theta)
+        negative_drift = self.theta < 0
+        total = root + jnp.where(negative_drift, -self.theta, self.theta)
         large, small = total / self.sigma**2, 2 / (self.nu * total)
-        G, M = jnp.where(falling, small, large), jnp.where(falling, large, small)
+        G, M = jnp.where(negative_drift, small, large), jnp.where(negative_drift, large, small)
         return TemperedStableJumps(1 / self.nu, 1 / self.nu, G, M, 0.0, 0.0)
 
     def exponent(self, p: ComplexArray, s: ComplexArray) -> ComplexArray:

@@ -16,10 +16,10 @@ from dtc_jax.jax_tools.tracers import is_traced
 
 
 class Curve(Checked):
-    """Continuously compounded zero `rates` at increasing `times`, in years.
+    """A term structure of continuously compounded zero `rates`, at increasing `times` in years.
 
-    The logarithm of the discount factor is linear between the knots, from 0 today. Past the last
-    knot the last forward rate goes on.
+    The logarithm of the discount factor is 0 today, and linear between the times. Beyond the last
+    time, the last forward rate continues.
 
     >>> curve = dtc.Curve(times=[1.0, 2.0], rates=[0.02, 0.03])
     >>> print(f"{curve.integral(1.5):.3f}")
@@ -44,15 +44,17 @@ class Curve(Checked):
         """Minus the logarithm of the discount factor at time `t`."""
         t = jnp.asarray(t, float)
         times, rates = jnp.asarray(self.times), jnp.asarray(self.rates)
-        areas, gaps = times * rates, jnp.diff(times)
-        forwards = jnp.concatenate([rates[:1], jnp.diff(areas) / jnp.where(gaps > 0, gaps, 1.0)])
+        integrals, gaps = times * rates, jnp.diff(times)
+        forwards = jnp.concatenate(
+            [rates[:1], jnp.diff(integrals) / jnp.where(gaps > 0, gaps, 1.0)]
+        )
         knot = jnp.searchsorted(times[:-1], t, side="right")
-        return areas[knot] + forwards[knot] * (t - times[knot])
+        return integrals[knot] + forwards[knot] * (t - times[knot])
 
     def _shifted(self, level: Scalar, time: Scalar) -> Self:
-        """The curve a moment later, with each date's forward rate held, plus a parallel shift."""
-        ahead, rates = jnp.asarray(self.times) > 0, jnp.asarray(self.rates)
-        short = rates[jnp.argmax(ahead)]  # a knot at 0 has no bearing on today's forward rate
-        left = jnp.where(ahead, self.times - time, 1.0)
-        rates = jnp.where(ahead, rates + (rates - short) * time / left, short)
+        """The curve a short `time` later, with each date's forward rate fixed, plus `level`."""
+        future, rates = jnp.asarray(self.times) > 0, jnp.asarray(self.rates)
+        short = rates[jnp.argmax(future)]  # a knot at 0 has no bearing on today's forward rate
+        remaining = jnp.where(future, self.times - time, 1.0)
+        rates = jnp.where(future, rates + (rates - short) * time / remaining, short)
         return replace(self, times=self.times - time, rates=rates + level)

@@ -13,7 +13,10 @@ from dtc_jax.market.curve import Curve
 
 
 class Market(Checked):
-    """The spot price, and continuously compounded rates a year: numbers, arrays or `Curve`s.
+    """Today's spot price, interest rate and dividend yield.
+
+    The rate and the yield are annual and continuously compounded. Each may be a number, an array
+    or a `Curve`.
 
     >>> market = dtc.Market(spot=100.0, rate=0.03, dividend=0.01)
     >>> print(f"{market.forward(1.0):.4f} {market.discount(1.0):.4f}")
@@ -53,7 +56,7 @@ class Market(Checked):
         return self.spot * jnp.exp(_integral(self.rate, t) - _integral(self.dividend, t))
 
     def growth(self, start: Values, end: Values) -> Float[Array, "..."]:
-        """The forward for `end` over that for `start`."""
+        """The ratio of the forward price for `end` to that for `start`."""
         rate, dividend = (
             _integral(x, end) - _integral(x, start) for x in (self.rate, self.dividend)
         )

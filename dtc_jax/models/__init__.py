@@ -1,4 +1,15 @@
-"""The composition Φ = L(ζ, ξ), and the named presets."""
+"""Models: the named presets, and the machinery that composes them from clocks and a jump law.
+
+A preset has no mathematics of its own. It declares its parameters, and says which clocks and which
+jump law they make. To add one, copy a file such as `heston.py`, and export the class below.
+
+The parts, from top to bottom:
+
+- one file for each preset;
+- `composition`: the classes `Model`, `DTCModel` and `Piecewise`, and the transforms they provide.
+
+It may import `clocks`, `jumps`, `numerics`, `core`, `jax_tools` and `array_types`.
+"""
 
 from dtc_jax.models.bates import Bates
 from dtc_jax.models.black_scholes import BlackScholes

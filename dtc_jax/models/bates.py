@@ -1,4 +1,4 @@
-"""Bates (1996)."""
+"""The model of Bates (1996): stochastic variance with jumps."""
 
 from typing import Self
 
@@ -20,7 +20,7 @@ from dtc_jax.models.composition.model import DTCModel, Model
 
 
 class Bates(Model):
-    """Heston's variance, and normal log jumps at a constant rate.
+    """Bates's model: Heston's stochastic variance, and normal log jumps at a constant rate.
 
     >>> model = dtc.Bates(0.04, 1.5, 0.05, 0.6, -0.7, intensity=0.5, jump_mean=-0.1, jump_std=0.1)
     """

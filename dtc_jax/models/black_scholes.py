@@ -1,4 +1,4 @@
-"""Black and Scholes (1973)."""
+"""The model of Black and Scholes (1973): constant volatility."""
 
 from typing import Self
 
@@ -11,7 +11,7 @@ from dtc_jax.models.composition.model import DTCModel, Model
 
 
 class BlackScholes(Model):
-    """Constant volatility: dS/S = σ dW.
+    """The Black-Scholes model, with constant volatility: dS/S = σ dW.
 
     >>> model = dtc.BlackScholes(sigma=0.2)
     """

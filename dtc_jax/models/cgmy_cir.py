@@ -8,22 +8,24 @@ from dtc_jax.clocks.combinations.independent import IndependentClocks
 from dtc_jax.core.domains import NON_NEGATIVE, POSITIVE, VOL_OF_VOL
 from dtc_jax.core.fields import parameter
 from dtc_jax.jumps.cgmy import CGMYJumps
-from dtc_jax.jumps.tempered_stable import POWER, UP_RATE
+from dtc_jax.jumps.interface import UPPER_DECAY
+from dtc_jax.jumps.tempered_stable import STABILITY_INDEX
 from dtc_jax.models.composition.model import DTCModel, Model
 
 
 class CGMYCIR(Model):
-    """CGMY jumps whose activity starts at 1 and follows dv = κ(θ − v)dt + σ√v dW.
+    """CGMY jumps that arrive at a random rate, set by a square-root clock.
 
-    The activity is independent of the jumps, and the drift follows it to keep a martingale.
+    The activity rate starts at 1, follows dv = κ(θ − v)dt + σ√v dW, and is independent of the
+    jumps. The drift of log-price moves with it, so that the discounted price is a martingale.
 
     >>> model = dtc.CGMYCIR(C=0.2, G=5.0, M=15.0, Y=1.0, kappa=2.0, theta=1.2, sigma=1.5)
     """
 
     C: Scalar = parameter(NON_NEGATIVE, doc="activity of jumps")
     G: Scalar = parameter(POSITIVE, doc="decay rate of the lower tail")
-    M: Scalar = parameter(UP_RATE, doc="decay rate of the upper tail")
-    Y: Scalar = parameter(POWER, doc="power of small jumps")
+    M: Scalar = parameter(UPPER_DECAY, doc="decay rate of the upper tail")
+    Y: Scalar = parameter(STABILITY_INDEX, doc="power of small jumps")
     kappa: Scalar = parameter(NON_NEGATIVE, doc="speed of mean reversion of the activity")
     theta: Scalar = parameter(NON_NEGATIVE, doc="long-run activity; today's is 1")
     sigma: Scalar = parameter(VOL_OF_VOL, doc="volatility of the activity")

@@ -1,4 +1,4 @@
-"""Christoffersen, Heston and Jacobs (2009)."""
+"""The two-factor Heston model of Christoffersen, Heston and Jacobs (2009)."""
 
 from typing import Self
 
@@ -12,9 +12,10 @@ from dtc_jax.models.composition.model import DTCModel, Model
 
 
 class DoubleHeston(Model):
-    """The variance is the sum of two independent Heston factors, each with its own leverage.
+    """A model whose variance is the sum of two independent Heston factors.
 
-    Vega is in √(v0_1 + v0_2), with both factors scaled alike.
+    Each factor has its own correlation with the price. Vega is the derivative in √(v0_1 + v0_2),
+    with both factors scaled in proportion.
 
     >>> model = dtc.DoubleHeston(0.02, 6.0, 0.02, 0.9, -0.8, 0.02, 0.5, 0.03, 0.3, -0.4)
     """

@@ -1,11 +1,11 @@
-"""Duffie, Pan and Singleton (2000)."""
+"""The model of Duffie, Pan and Singleton (2000): jumps in both price and variance."""
 
 from collections.abc import Iterator
 from typing import Any, Self
 
 from dtc_jax.array_types import Scalar
 from dtc_jax.clocks.cir import CIRClock
-from dtc_jax.clocks.double_jump import DoubleJumpClocks, finite_forward
+from dtc_jax.clocks.double_jump import DoubleJumpClocks, double_jump_conditions
 from dtc_jax.core.domains import (
     CORRELATION,
     LOG_JUMP,
@@ -39,13 +39,13 @@ class DoubleJump(Model):
     sigma: Scalar = parameter(VOL_OF_VOL, doc="volatility of variance")
     rho: Scalar = parameter(CORRELATION, doc="correlation of variance and price")
     intensity: Scalar = parameter(NON_NEGATIVE, doc="jumps a year")
-    jump_mean: Scalar = parameter(LOG_JUMP, doc="mean of the log jump's own part")
-    jump_std: Scalar = parameter(VOLATILITY, doc="deviation of the log jump's own part")
+    jump_mean: Scalar = parameter(LOG_JUMP, doc="mean of the log jump's normal part")
+    jump_std: Scalar = parameter(VOLATILITY, doc="standard deviation of the log jump's normal part")
     var_jump_mean: Scalar = parameter(VARIANCE, doc="mean jump of variance")
-    jump_corr: Scalar = parameter(REAL, doc="log jump for a unit jump of variance")
+    jump_corr: Scalar = parameter(REAL, doc="log jump per unit jump of variance")
 
     def rules(self) -> Iterator[tuple[Any, str]]:
-        return finite_forward(self.jump_corr, self.var_jump_mean)
+        return double_jump_conditions(self.jump_corr, self.var_jump_mean)
 
     def parts(self) -> DTCModel:
         variance = CIRClock(self.v0, self.kappa, self.theta, self.sigma, self.rho)

@@ -1,4 +1,4 @@
-"""Fang (2000)."""
+"""The model of Fang (2000): stochastic variance and a stochastic jump rate."""
 
 from typing import Self
 
@@ -19,9 +19,10 @@ from dtc_jax.models.composition.model import DTCModel, Model
 
 
 class Fang(Model):
-    """Bates's model with a jump rate λ that is independent of the rest: dλ = κ(θ − λ)dt + σ√λ dW.
+    """Fang's model: Bates's, with a jump rate that follows its own square-root process.
 
-    `intensity` is today's rate.
+    The jump rate is dλ = κ(θ − λ)dt + σ√λ dW, independent of everything else. `intensity` is
+    today's λ, and κ, θ and σ are `intensity_kappa`, `intensity_theta` and `intensity_sigma`.
 
     >>> model = dtc.Fang(
     ...     0.04, 1.5, 0.05, 0.6, -0.7, intensity=0.5, jump_mean=-0.1, jump_std=0.1,

@@ -1,4 +1,4 @@
-"""Heston (1993)."""
+"""The model of Heston (1993): square-root stochastic variance."""
 
 from typing import Self
 
@@ -11,9 +11,9 @@ from dtc_jax.models.composition.model import DTCModel, Model
 
 
 class Heston(Model):
-    """Stochastic variance: dv = κ(θ − v)dt + σ√v dW, with W correlated to the price by ρ.
+    """Heston's model, with stochastic variance dv = κ(θ − v)dt + σ√v dW.
 
-    Feller's condition 2κθ ≥ σ² is not required.
+    W has correlation ρ with the price. Feller's condition 2κθ ≥ σ² is not required.
 
     >>> model = dtc.Heston(v0=0.04, kappa=1.5, theta=0.05, sigma=0.6, rho=-0.7)
     """

@@ -1,4 +1,4 @@
-"""Kou (2002)."""
+"""The jump diffusion of Kou (2002)."""
 
 from typing import Self
 
@@ -7,13 +7,13 @@ from dtc_jax.clocks.combinations.independent import IndependentClocks
 from dtc_jax.clocks.constant import ConstantClock
 from dtc_jax.core.domains import NON_NEGATIVE, POSITIVE, VOLATILITY
 from dtc_jax.core.fields import parameter
+from dtc_jax.jumps.interface import UPPER_DECAY
 from dtc_jax.jumps.kou import PROBABILITY, KouJumps
-from dtc_jax.jumps.tempered_stable import UP_RATE
 from dtc_jax.models.composition.model import DTCModel, Model
 
 
 class Kou(Model):
-    """Constant volatility, and double-exponential log jumps at a constant rate.
+    """Kou's model: constant volatility, and double-exponential log jumps at a constant rate.
 
     >>> model = dtc.Kou(sigma=0.15, intensity=3.0, p_up=0.2, eta_up=25.0, eta_down=10.0)
     """
@@ -21,7 +21,7 @@ class Kou(Model):
     sigma: Scalar = parameter(VOLATILITY, doc="volatility")
     intensity: Scalar = parameter(NON_NEGATIVE, doc="jumps a year")
     p_up: Scalar = parameter(PROBABILITY, doc="probability that a jump is upward")
-    eta_up: Scalar = parameter(UP_RATE, doc="1 / mean size of an upward log jump")
+    eta_up: Scalar = parameter(UPPER_DECAY, doc="1 / mean size of an upward log jump")
     eta_down: Scalar = parameter(POSITIVE, doc="1 / mean size of a downward log jump")
 
     def parts(self) -> DTCModel:

@@ -1,4 +1,4 @@
-"""Merton (1976)."""
+"""The jump diffusion of Merton (1976)."""
 
 from typing import Self
 
@@ -12,7 +12,7 @@ from dtc_jax.models.composition.model import DTCModel, Model
 
 
 class Merton(Model):
-    """Constant volatility, and normal log jumps at a constant rate.
+    """Merton's model: constant volatility, and normal log jumps at a constant rate.
 
     >>> model = dtc.Merton(sigma=0.15, intensity=0.5, jump_mean=-0.1, jump_std=0.15)
     """

@@ -1,4 +1,4 @@
-"""Barndorff-Nielsen (1997)."""
+"""The normal inverse Gaussian model of Barndorff-Nielsen (1997)."""
 
 from collections.abc import Iterator
 from typing import Any, Self
@@ -8,12 +8,12 @@ from dtc_jax.clocks.combinations.independent import IndependentClocks
 from dtc_jax.clocks.constant import ConstantClock
 from dtc_jax.core.domains import NON_NEGATIVE, REAL
 from dtc_jax.core.fields import parameter
-from dtc_jax.jumps.nig import STEEPNESS, NIGJumps, nig_rules
+from dtc_jax.jumps.nig import STEEPNESS, NIGJumps, nig_conditions
 from dtc_jax.models.composition.model import DTCModel, Model
 
 
 class NIG(Model):
-    """Normal inverse Gaussian returns: pure jumps, with tails that decay at the rates α ∓ β.
+    """The normal inverse Gaussian model: pure jumps, with tails that decay at the rates α ∓ β.
 
     >>> model = dtc.NIG(alpha=15.0, beta=-5.0, delta=0.5)
     """
@@ -23,7 +23,7 @@ class NIG(Model):
     delta: Scalar = parameter(NON_NEGATIVE, doc="scale")
 
     def rules(self) -> Iterator[tuple[Any, str]]:
-        return nig_rules(self.alpha, self.beta)
+        return nig_conditions(self.alpha, self.beta)
 
     def parts(self) -> DTCModel:
         law = NIGJumps(self.alpha, self.beta, self.delta)

@@ -8,14 +8,15 @@ from dtc_jax.clocks.cir import CIRClock
 from dtc_jax.clocks.combinations.independent import IndependentClocks
 from dtc_jax.core.domains import NON_NEGATIVE, REAL, VOL_OF_VOL
 from dtc_jax.core.fields import parameter
-from dtc_jax.jumps.nig import STEEPNESS, NIGJumps, nig_rules
+from dtc_jax.jumps.nig import STEEPNESS, NIGJumps, nig_conditions
 from dtc_jax.models.composition.model import DTCModel, Model
 
 
 class NIGCIR(Model):
-    """NIG jumps whose activity starts at 1 and follows dv = κ(θ − v)dt + σ√v dW.
+    """Normal inverse Gaussian jumps that arrive at a random rate, set by a square-root clock.
 
-    The activity is independent of the jumps, and the drift follows it to keep a martingale.
+    The activity rate starts at 1, follows dv = κ(θ − v)dt + σ√v dW, and is independent of the
+    jumps. The drift of log-price moves with it, so that the discounted price is a martingale.
 
     >>> model = dtc.NIGCIR(alpha=15.0, beta=-5.0, delta=0.5, kappa=2.0, theta=1.2, sigma=1.5)
     """
@@ -28,7 +29,7 @@ class NIGCIR(Model):
     sigma: Scalar = parameter(VOL_OF_VOL, doc="volatility of the activity")
 
     def rules(self) -> Iterator[tuple[Any, str]]:
-        return nig_rules(self.alpha, self.beta)
+        return nig_conditions(self.alpha, self.beta)
 
     def parts(self) -> DTCModel:
         clocks = IndependentClocks(jumps=CIRClock(1.0, self.kappa, self.theta, self.sigma))

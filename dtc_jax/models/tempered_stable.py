@@ -7,12 +7,13 @@ from dtc_jax.clocks.combinations.independent import IndependentClocks
 from dtc_jax.clocks.constant import ConstantClock
 from dtc_jax.core.domains import NON_NEGATIVE, POSITIVE
 from dtc_jax.core.fields import parameter
-from dtc_jax.jumps.tempered_stable import POWER, UP_RATE, TemperedStableJumps
+from dtc_jax.jumps.interface import UPPER_DECAY
+from dtc_jax.jumps.tempered_stable import STABILITY_INDEX, TemperedStableJumps
 from dtc_jax.models.composition.model import DTCModel, Model
 
 
 class TemperedStable(Model):
-    """CGMY with an activity C and a power Y for each side.
+    """The tempered stable model: CGMY with a separate C and Y for upward and downward jumps.
 
     >>> model = dtc.TemperedStable(C_down=0.3, C_up=0.5, G=5.0, M=12.0, Y_down=1.1, Y_up=0.6)
     """
@@ -20,9 +21,9 @@ class TemperedStable(Model):
     C_down: Scalar = parameter(NON_NEGATIVE, doc="activity of downward jumps")
     C_up: Scalar = parameter(NON_NEGATIVE, doc="activity of upward jumps")
     G: Scalar = parameter(POSITIVE, doc="decay rate of the lower tail")
-    M: Scalar = parameter(UP_RATE, doc="decay rate of the upper tail")
-    Y_down: Scalar = parameter(POWER, doc="power of small downward jumps")
-    Y_up: Scalar = parameter(POWER, doc="power of small upward jumps")
+    M: Scalar = parameter(UPPER_DECAY, doc="decay rate of the upper tail")
+    Y_down: Scalar = parameter(STABILITY_INDEX, doc="power of small downward jumps")
+    Y_up: Scalar = parameter(STABILITY_INDEX, doc="power of small upward jumps")
 
     def parts(self) -> DTCModel:
         law = TemperedStableJumps(self.C_down, self.C_up, self.G, self.M, self.Y_down, self.Y_up)

@@ -1,4 +1,4 @@
-"""Madan, Carr and Chang (1998)."""
+"""The variance gamma model of Madan, Carr and Chang (1998)."""
 
 from collections.abc import Iterator
 from typing import Any, Self
@@ -8,14 +8,15 @@ from dtc_jax.clocks.combinations.independent import IndependentClocks
 from dtc_jax.clocks.constant import ConstantClock
 from dtc_jax.core.domains import POSITIVE, POSITIVE_VOLATILITY, REAL
 from dtc_jax.core.fields import parameter
-from dtc_jax.jumps.variance_gamma import VarianceGammaJumps, variance_gamma_rules
+from dtc_jax.jumps.variance_gamma import VarianceGammaJumps, variance_gamma_conditions
 from dtc_jax.models.composition.model import DTCModel, Model
 
 
 class VarianceGamma(Model):
-    """θg + σW(g), where g is a gamma process of mean 1 and variance ν a year.
+    """The variance gamma model: a Brownian motion with drift, run on gamma time.
 
-    It is all jumps, so its vega is zero: the sensitivity to σ is `greeks(...).model.sigma`.
+    Log-price moves by θg + σW(g), where g is a gamma process with mean 1 and variance ν a year.
+    It moves only by jumps, so its vega is zero. The sensitivity to σ is `greeks(...).model.sigma`.
 
     >>> model = dtc.VarianceGamma(sigma=0.12, nu=0.2, theta=-0.14)
     """
@@ -25,7 +26,7 @@ class VarianceGamma(Model):
     theta: Scalar = parameter(REAL, doc="drift in gamma time")
 
     def rules(self) -> Iterator[tuple[Any, str]]:
-        return variance_gamma_rules(self.sigma, self.nu, self.theta)
+        return variance_gamma_conditions(self.sigma, self.nu, self.theta)
 
     def parts(self) -> DTCModel:
         law = VarianceGammaJumps(self.sigma, self.nu, self.theta)

@@ -22,11 +22,12 @@ from dtc_jax.models.composition.model import DTCModel, Model
 
 
 class Wishart(Model):
-    """Variance Σ₁₁ and jump rate Σ₂₂ from one 2×2 Wishart process, with normal log jumps.
+    """Torricelli's model: a correlated variance and jump rate, with normal log jumps.
 
-    dΣ = √Σ dB Q + Qᵀ dBᵀ √Σ + (MΣ + ΣMᵀ + cQᵀQ)dt, and the price's Brownian motion has
-    correlation ρ with the first column of B. With diagonal matrices this is Fang's model with
-    κ = −2M, σ = 2Q and 4κθ/σ² = c for both factors.
+    The variance is Σ₁₁ and the jump rate is Σ₂₂, for the 2×2 Wishart process
+    dΣ = √Σ dB Q + Qᵀ dBᵀ √Σ + (MΣ + ΣMᵀ + cQᵀQ)dt. The price's Brownian motion has correlation ρ
+    with the first column of B. With diagonal matrices this is Fang's model with κ = −2M, σ = 2Q
+    and 4κθ/σ² = c for both factors.
 
     >>> model = dtc.Wishart(
     ...     Sigma0=[[0.01, 0], [0, 0.01]], M=[[-0.33, 0], [0, -0.33]],
@@ -93,5 +94,7 @@ class Wishart(Model):
 
 def _correlation(covariance: Scalar, variances: Scalar) -> Float[Array, "..."]:
     """The covariance over the root of the product of two variances, or 0 where that is 0."""
-    still = variances == 0
-    return jnp.where(still, 0.0, covariance / jnp.sqrt(jnp.where(still, 1.0, variances)))
+    deterministic = variances == 0
+    return jnp.where(
+        deterministic, 0.0, covariance / jnp.sqrt(jnp.where(deterministic, 1.0, variances))
+    )

@@ -4,7 +4,7 @@ import pytest
 from scipy.integrate import quad
 
 import dtc_jax as dtc
-from dtc_jax.clocks.common.cojump_transform import jump_transform
+from dtc_jax.clocks.common.cojump_transform import cojump_transform
 from dtc_jax.numerics.special.half_line import half_line_integral
 from tests import affine_oracles as oracle
 from tests.affine_oracles import POINTS, TAU, P, S, log_transform, plain_transform
@@ -55,7 +55,7 @@ def test_one_jump_against_quadrature_of_its_law():
         return weights @ np.exp(p * size - s * size**2 - (1 + b) * e) / weights.sum()
 
     at = EXAMPLES["Heston"].parts().exponents(p, s)
-    jump = jump_transform(at, mean, std, slope)
+    jump = cojump_transform(at, mean, std, slope)
     wanted = quad(given, 0, 40, complex_func=True, epsabs=1e-13)[0]
     assert jump.weight * jump.integral(b) == pytest.approx(wanted, abs=1e-11)
 

@@ -78,7 +78,7 @@ def test_vega_moves_the_root_of_the_trace():
     [
         ({"c": 1.5}, "c must be at least n − 1 = 2"),
         ({"R": np.full((3, 3), 0.4)}, "singular values"),
-        ({"Q": np.eye(2)}, "must have one size"),
+        ({"Q": np.eye(2)}, "must have the same size"),
     ],
 )
 def test_bad_fields_are_named(changes, message):

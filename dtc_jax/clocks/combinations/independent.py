@@ -1,4 +1,4 @@
-"""A variance clock and a jump clock that know nothing of each other."""
+"""A variance clock and a jump clock that are independent of each other."""
 
 import math
 from collections.abc import Iterator
@@ -7,12 +7,16 @@ from typing import Any, Self
 import jax.numpy as jnp
 
 from dtc_jax.array_types import ComplexArray, Scalar
-from dtc_jax.clocks.interface import Clock, ClockPair, Exponents, Factors, State, Time, side_by_side
+from dtc_jax.clocks.common.affine_state import stacked_riccati
+from dtc_jax.clocks.interface import Clock, ClockPair, Exponents, Factors, State, Time
 from dtc_jax.core.fields import replace
 
 
 class IndependentClocks(ClockPair):
-    """L(ζ, ξ) = L_variance(ζ)·L_jumps(ξ). Leave a clock out for no diffusion, or for no jumps.
+    """A variance clock and a jump clock that are independent of each other.
+
+    Their joint transform is L(ζ, ξ) = L_variance(ζ)·L_jumps(ξ). Leave out `variance` for a model
+    with no diffusion, or `jumps` for one with no jumps.
 
     >>> clocks = dtc.IndependentClocks(variance=dtc.ConstantClock(0.04), jumps=dtc.ConstantClock(1))
     """
@@ -44,10 +48,10 @@ class IndependentClocks(ClockPair):
     def riccati(
         self, at: Exponents, tau: Time, terminal: Factors | None = None
     ) -> tuple[ComplexArray, Factors]:
-        asked = [] if self.variance is None else [(self.variance, at.zeta, at.p)]
+        arguments = [] if self.variance is None else [(self.variance, at.zeta, at.p)]
         if self.jumps is not None:
-            asked.append((self.jumps, at.xi, jnp.zeros((), complex)))
-        return side_by_side(asked, tau, terminal)
+            arguments.append((self.jumps, at.xi, jnp.zeros((), complex)))
+        return stacked_riccati(arguments, tau, terminal)
 
     def log_laplace_of_jump_clock(self, x: ComplexArray, tau: Time) -> ComplexArray:
         return (

@@ -10,16 +10,17 @@ from dtc_jax.core.fields import parameter, replace
 
 
 class SharedClock(ClockPair):
-    """The variance rate v is the activity of `clock`, and the jumps run at `intensity`·v.
+    """One clock for both diffusion and jumps: the jump rate is `intensity` times the variance.
 
-    So L(ζ, ξ) = L_clock(ζ + intensity·ξ). Vega moves today's jump rate with today's variance.
+    The variance is the activity rate of `clock`, so L(ζ, ξ) = L_clock(ζ + intensity·ξ). Vega moves
+    today's jump rate together with today's variance.
 
     >>> variance = dtc.CIRClock(v0=0.04, kappa=1.5, theta=0.05, sigma=0.6, rho=-0.7)
     >>> model = dtc.DTCModel(dtc.SharedClock(variance, intensity=20), dtc.NormalJumps(-0.1, 0.1))
     """
 
     clock: Clock
-    intensity: Scalar = parameter(NON_NEGATIVE, doc="jump rate a unit of variance", default=1.0)
+    intensity: Scalar = parameter(NON_NEGATIVE, doc="jump rate per unit of variance", default=1.0)
 
     def rules(self) -> Iterator[tuple[Any, str]]:
         yield (

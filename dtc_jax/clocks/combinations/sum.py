@@ -1,4 +1,4 @@
-"""A clock with several independent factors."""
+"""A clock that is the sum of several independent ones."""
 
 from collections.abc import Iterator
 from typing import Any, Self
@@ -7,7 +7,8 @@ import equinox as eqx
 import jax.numpy as jnp
 
 from dtc_jax.array_types import ComplexArray, Scalar
-from dtc_jax.clocks.interface import Clock, Factors, State, Time, side_by_side
+from dtc_jax.clocks.common.affine_state import stacked_riccati
+from dtc_jax.clocks.interface import Clock, Factors, State, Time
 from dtc_jax.core.fields import replace
 from dtc_jax.jax_tools.derivatives import safe_sqrt
 
@@ -17,9 +18,10 @@ def _as_tuple(value: Any) -> Any:
 
 
 class SumClock(Clock):
-    """T = T₁ + T₂ + …, for independent clocks, each with its own leverage.
+    """The sum T = T₁ + T₂ + … of independent clocks, each with its own leverage.
 
-    Vega scales all factors alike. For that each must keep today's activity in `v0` or `rate`.
+    Vega scales all factors in proportion. For that, each must have today's activity rate in an
+    attribute named `v0` or `rate`.
 
     >>> fast = dtc.CIRClock(v0=0.02, kappa=6.0, theta=0.02, sigma=0.9, rho=-0.8)
     >>> clock = dtc.SumClock([fast, dtc.ConstantClock(0.01)])
@@ -47,7 +49,7 @@ class SumClock(Clock):
     def riccati(
         self, x: ComplexArray, p: ComplexArray, tau: Time, terminal: Factors | None = None
     ) -> tuple[ComplexArray, Factors]:
-        return side_by_side([(factor, x, p) for factor in self.factors], tau, terminal)
+        return stacked_riccati([(factor, x, p) for factor in self.factors], tau, terminal)
 
     @property
     def v0(self) -> Scalar:
@@ -63,10 +65,10 @@ class SumClock(Clock):
         return sum(factor.accuracy for factor in self.factors)
 
     def shift_vol(self, move: Scalar) -> Self:
-        idle = self.v0 == 0
-        total = jnp.where(idle, len(self.factors), self.v0)
+        all_zero = self.v0 == 0
+        total = jnp.where(all_zero, len(self.factors), self.v0)
         factors = tuple(
-            factor.shift_vol(move * safe_sqrt(jnp.where(idle, 1.0, _activity(factor)) / total))
+            factor.shift_vol(move * safe_sqrt(jnp.where(all_zero, 1.0, _activity(factor)) / total))
             for factor in self.factors
         )
         return replace(self, factors=factors)

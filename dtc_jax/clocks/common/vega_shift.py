@@ -1,4 +1,4 @@
-"""The move of today's variance that defines vega."""
+"""Shifts today's volatility, which is the move that defines vega."""
 
 import jax.numpy as jnp
 from jaxtyping import Array, Float
@@ -7,18 +7,20 @@ from dtc_jax.array_types import Scalar, Values
 from dtc_jax.jax_tools.derivatives import safe_sqrt
 
 
-def shift_root(variance: Scalar, move: Scalar) -> Scalar:
+def shift_variance(variance: Scalar, move: Scalar) -> Scalar:
     """(√variance + move)², which stays differentiable at zero variance."""
     return variance + move * (2 * safe_sqrt(variance) + move)
 
 
-def shift_total(state: Values, total: Scalar, blank: Values, move: Scalar) -> Float[Array, "..."]:
-    """The state scaled so that the root of its `total` variance rises by `move`.
+def shift_factors(
+    state: Values, total: Scalar, fallback: Values, move: Scalar
+) -> Float[Array, "..."]:
+    """The factors, scaled so that the square root of their `total` variance rises by `move`.
 
-    A state of no variance cannot be scaled. It grows along `blank`, whose nonzero entries each
-    stand for a unit of variance.
+    Factors with no variance cannot be scaled. They grow in the direction `fallback` instead, each
+    of whose nonzero entries is the amount of that factor that makes one unit of variance.
     """
-    some = total > 0
-    even = blank / jnp.maximum(jnp.count_nonzero(blank), 1)
-    direction = jnp.where(some, state / jnp.where(some, total, 1.0), even)
-    return state + direction * (shift_root(total, move) - total)
+    positive = total > 0
+    even = fallback / jnp.maximum(jnp.count_nonzero(fallback), 1)
+    direction = jnp.where(positive, state / jnp.where(positive, total, 1.0), even)
+    return state + direction * (shift_variance(total, move) - total)

@@ -1,4 +1,4 @@
-"""What all contracts that read quadratic variation have in common."""
+"""The base of the contracts whose payoff depends on realized variance."""
 
 from collections.abc import Iterator
 from typing import Any, ClassVar, Self
@@ -12,7 +12,7 @@ from dtc_jax.core.fields import replace, term
 
 
 class RealizedContract(Contract):
-    """A contract that reads TV, the quadratic variation of log-price over its whole life.
+    """A contract that depends on TV, the quadratic variation of log-price over its whole life.
 
     TV = `accrued_variance` + V, where V is still to come, and the realized variance is
     RV = TV/life with life = `elapsed` + `maturity`.

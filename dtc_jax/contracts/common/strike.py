@@ -14,8 +14,8 @@ class StrikeContract(Contract):
     """Pays unit·(asset·S/K + cash) if S ends on one side of the strike K, and nothing otherwise.
 
     In x = log(S/K), the payoff's Laplace transform is unit·(asset/(p − 1) + cash/p) for Re p > 1
-    if it is paid above the strike, and minus that for Re p < 0 if below. The unit is the strike
-    where the asset is delivered, and 1 where only cash is.
+    if it is paid above the strike, and minus that for Re p < 0 if below. The unit is the strike if
+    the contract delivers the asset, and 1 if it pays only cash. A call has asset = 1 and cash = −1.
     """
 
     asset: ClassVar[float]

@@ -1,4 +1,8 @@
-"""Affine models one after another, each period's solution the terminal condition of the last."""
+"""The transform of an affine model whose parameters change at given times.
+
+The Riccati equations are solved backward in time, and each period's solution is the terminal
+condition of the period before it.
+"""
 
 from collections.abc import Callable
 from typing import Self
@@ -8,7 +12,8 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
 from dtc_jax.array_types import ComplexArray, Scalar, Values, Vector
-from dtc_jax.clocks.interface import Exponents, Factors, dot
+from dtc_jax.clocks.common.affine_state import dot
+from dtc_jax.clocks.interface import Exponents, Factors
 from dtc_jax.core.domains import POSITIVE
 from dtc_jax.core.fields import parameter, replace
 from dtc_jax.jax_tools.materialize import materialize
@@ -17,9 +22,10 @@ from dtc_jax.models.composition.model import DTCModel, is_finite_moment
 
 
 class Chained(DTCModel):
-    """`clocks` and `jumps` until the first of `times`, and then each of `later` in turn.
+    """The parts of a `Piecewise` model, with one piece for each period.
 
-    All pieces have one structure. Only the first one's state counts.
+    `clocks` and `jumps` hold until the first of `times`, and then each of `later` in turn. All
+    pieces have the same pytree structure. Today's factors are those of the first.
     """
 
     times: Vector = parameter(POSITIVE, shape=(None,), kw_only=True)
@@ -74,34 +80,38 @@ class Chained(DTCModel):
         return replace(self, times=self.times - time)
 
     def _stacked(self) -> DTCModel:
+        """All the pieces as one pytree, with a leading axis over them."""
         first = replace(self.later[0], clocks=self.clocks, jumps=self.jumps)
         return jax.tree.map(lambda *leaves: jnp.stack(leaves), first, *self.later)
 
-    def _from_today(self, ask: Callable[[DTCModel], Exponents], tau: Values) -> ComplexArray:
-        a, b = self._chain(ask, 0.0, tau, None)
+    def _from_today(
+        self, exponents_of: Callable[[DTCModel], Exponents], tau: Values
+    ) -> ComplexArray:
+        a, b = self._chain(exponents_of, 0.0, tau, None)
         return materialize(-a - dot(b, self.clocks.state))
 
     def _chain(
         self,
-        ask: Callable[[DTCModel], Exponents],
+        exponents_of: Callable[[DTCModel], Exponents],
         start: Values,
         end: Values,
         terminal: Factors | None,
     ) -> tuple[ComplexArray, Factors]:
-        """Solves backward in time. A piece outside the period takes no time."""
+        """a and b from `start` to `end`. A piece outside that period is solved over zero time."""
 
         def step(after: tuple[ComplexArray, Factors], row: tuple[DTCModel, Array, Array]) -> tuple:
-            piece, opens, closes = row
-            # On a knot, each end of the period belongs to one piece, so its derivative counts once.
+            piece, piece_start, piece_end = row
+            # An end of the period that falls on a knot belongs to only one piece, so that the
+            # derivative in it is counted once.
             first, last = (
-                jnp.where(t <= opens, opens, jnp.where(t <= closes, t, closes))
+                jnp.where(t <= piece_start, piece_start, jnp.where(t <= piece_end, t, piece_end))
                 for t in (start, end)
             )
-            tau = jnp.where((end <= opens) | (start > closes), 0.0, last - first)
-            a, b = piece.clocks.riccati(ask(piece), tau, after[1])
+            tau = jnp.where((end <= piece_start) | (start > piece_end), 0.0, last - first)
+            a, b = piece.clocks.riccati(exponents_of(piece), tau, after[1])
             return (after[0] + a, jnp.broadcast_to(b, after[1].shape)), None
 
-        at, size = ask(self), len(self.clocks.state)
+        at, size = exponents_of(self), len(self.clocks.state)
         b = jnp.zeros(size, complex) if terminal is None else jnp.asarray(terminal, complex)
         shape = jnp.broadcast_shapes(*map(jnp.shape, (at.p, at.s, start, end)), b.shape[:-1])
         last = jnp.zeros(shape, complex), jnp.broadcast_to(b, (*shape, size))

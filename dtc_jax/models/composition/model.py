@@ -1,4 +1,4 @@
-"""A model is clocks and a jump law: Φ(z, w) = L(ζ, ξ)."""
+"""The base class `Model`, and `DTCModel`, which composes clocks and a jump law: Φ = L(ζ, ξ)."""
 
 import math
 from abc import abstractmethod
@@ -11,14 +11,17 @@ from jaxtyping import Array, Bool, Float
 
 from dtc_jax.array_types import ComplexArray, Scalar, Values
 from dtc_jax.clocks.combinations.independent import IndependentClocks
-from dtc_jax.clocks.interface import ClockPair, Exponents, Factors, dot
+from dtc_jax.clocks.common.affine_state import dot
+from dtc_jax.clocks.interface import ClockPair, Exponents, Factors
 from dtc_jax.core.fields import Checked, replace
 from dtc_jax.jax_tools.materialize import materialize
 from dtc_jax.jumps.interface import STATIC_ZERO, JumpLaw, is_static_zero
 
 
 class Model(Checked):
-    """A named model: fields declared with `parameter`, and the `parts` that they make.
+    """The base class of models: named parameters, and the clocks and jump law that they make.
+
+    A subclass declares its fields with `parameter`, and defines `parts`.
 
     >>> class Flat(dtc.Model):
     ...     sigma: float = dtc.parameter(dtc.Interval(0))
@@ -34,16 +37,18 @@ class Model(Checked):
 
     @classmethod
     def guess(cls, short: float, long: float) -> Self:
-        """A start for `calibrate`, from short and long at-the-money implied variances."""
+        """A starting point for `calibrate`, from short- and long-dated at-the-money variances."""
         raise ValueError(
-            f"{cls.__name__} has no start of its own: pass calibrate an instance, not the class."
+            f"{cls.__name__} has no guess method to give a starting point: "
+            "pass calibrate an instance, not the class."
         )
 
 
 class DTCModel(Model):
-    """A Brownian motion on one clock plus a jump process on another.
+    """A model composed of parts: a Brownian motion on one clock plus a jump process on another.
 
-    With X the logarithm of spot over forward, V its quadratic variation, p = iz and s = −iw,
+    DTC stands for decoupled time change. With X the logarithm of spot over forward, V its
+    quadratic variation, p = iz and s = −iw, the transform is
 
         Φ(z, w) = E[exp(pX − sV)] = L(ζ, ξ),   ζ = (p − p²)/2 + s,
 
@@ -67,9 +72,9 @@ class DTCModel(Model):
             isinstance(self.jumps, JumpLaw | None),
             f"jumps must be a JumpLaw, such as KouJumps(...), not {type(self.jumps).__name__}",
         )
-        stopped = isinstance(self.clocks, IndependentClocks) and self.clocks.jumps is None
+        no_jump_clock = isinstance(self.clocks, IndependentClocks) and self.clocks.jumps is None
         yield (
-            self.jumps is None or not stopped,
+            self.jumps is None or not no_jump_clock,
             "the jump law has no clock: add one, as in IndependentClocks(jumps=ConstantClock(1.0))",
         )
 
@@ -85,7 +90,10 @@ class DTCModel(Model):
     def log_envelope(
         self, p: ComplexArray, s: ComplexArray, tau: Float[Array, "..."]
     ) -> ComplexArray:
-        """The same at real p. Elsewhere its real part bounds the transform's, with no dips."""
+        """A bound on `log_transform` that does not oscillate, for deciding where to truncate.
+
+        The two are equal at real p. Elsewhere this has the larger real part.
+        """
         return materialize(self.clocks.log_laplace(self.exponents(p, s, envelope=True), tau))
 
     def riccati(
@@ -97,12 +105,15 @@ class DTCModel(Model):
         terminal: Factors | None = None,
         envelope: bool = False,
     ) -> tuple[ComplexArray, Factors]:
-        """a and b such that, given the clocks' state y at `start`, the mean of
-        exp(pX − sV − terminal·y(end)) over that period is exp(−a − b·y)."""
+        """The coefficients a and b of the transform over the period from `start` to `end`.
+
+        Given the clocks' factors y at `start`, E[exp(pX − sV − terminal·y(end))] = exp(−a − b·y),
+        where X and V are counted over the period alone.
+        """
         return self.clocks.riccati(self.exponents(p, s, envelope), end - start, terminal)
 
     def log_mean(self, b: Factors, time: Values) -> ComplexArray:
-        """log E[exp(−b·y)], for the clocks' state y in `time` years."""
+        """log E[exp(−b·y)], for the clocks' factors y in `time` years."""
         if not b.shape[-1]:
             return jnp.zeros(b.shape[:-1], complex)
         a, b = self.riccati(jnp.zeros(jnp.shape(time), complex), STATIC_ZERO, 0.0, time, b)
@@ -118,8 +129,8 @@ class DTCModel(Model):
     def analytic(self, p: ComplexArray, tau: Float[Array, "..."]) -> Bool[Array, "..."]:
         """Whether a contour that turns within `sector` may pass through these p.
 
-        Where ξ oscillates, it can swing onto the negative axis, past the point at which the jump
-        clock's own moments explode. The transform's size gives no sign of that.
+        An oscillating ξ can reach the negative real axis beyond the point at which the jump
+        clock's moments explode. The transform has a singularity there that its size does not show.
         """
         if not self.dips:
             return jnp.asarray(True)
@@ -128,16 +139,16 @@ class DTCModel(Model):
 
     @property
     def dips(self) -> bool:
-        """Whether ξ oscillates, so that the jump law has an envelope of its own."""
+        """Whether ξ may oscillate, which a jump law declares by overriding `envelope`."""
         return self.jumps is not None and type(self.jumps).envelope is not JumpLaw.envelope
 
     def worst_exponent(self, p: ComplexArray) -> ComplexArray:
-        """How far down the negative axis such a ξ may swing."""
+        """The most negative real value that an oscillating ξ may reach near p, with a margin."""
         xi = self.exponents(p, STATIC_ZERO, envelope=True).xi
         return jnp.where(xi.imag == 0, 1.2 * jnp.minimum(xi.real, 0.0), 0.0).astype(complex)
 
     def exponents(self, p: ComplexArray, s: ComplexArray, envelope: bool = False) -> Exponents:
-        """What the clocks are asked for at (p, s)."""
+        """The arguments of the clocks' transform at (p, s), or of its envelope."""
         p, s = jnp.asarray(p, complex), s if is_static_zero(s) else jnp.asarray(s, complex)
         if self.jumps is None:
             return Exponents(p, s, lambda p, s: jnp.zeros_like(p + s), envelope)
@@ -146,7 +157,7 @@ class DTCModel(Model):
 
     @property
     def sector(self) -> float:
-        """How far a contour in p may turn from the vertical, in radians."""
+        """The angle, in radians, by which a contour in p may turn away from the vertical."""
         return min(self.clocks.sector, math.pi / 2 if self.jumps is None else self.jumps.sector)
 
     @property
@@ -168,10 +179,10 @@ class DTCModel(Model):
         return self
 
     def _shifted(self, time: Scalar) -> Self:
-        """The model after the move that defines theta."""
+        """The model once `time` has passed, for theta."""
         return self
 
 
 def is_finite_moment(log_moment: ComplexArray) -> Bool[Array, "..."]:
-    """Whether a moment is finite. Past its explosion, a closed form is NaN or leaves the axis."""
+    """Whether a moment is finite. Past its explosion, a closed form is NaN or is not real."""
     return abs(log_moment.imag) <= 1e-8 * (1 + abs(log_moment.real))

@@ -1,4 +1,4 @@
-"""Parameters that are constant between knots in time."""
+"""Models whose parameters are piecewise constant in time."""
 
 import difflib
 import functools
@@ -34,8 +34,8 @@ class Piecewise(Model):
     """An affine `model` whose parameters take new values at each of `times`, in years.
 
     `changes` maps a parameter's name to its value from each time on. Until the first time it has
-    the value in `model`, and the other parameters have theirs throughout. Today's state, such as
-    `v0`, cannot change. A name may be a path into parts, as "clocks.variance.theta".
+    its value in `model`, which the other parameters keep throughout. Today's state, such as `v0`,
+    cannot change. In a composed model a name is a path, such as "clocks.variance.theta".
 
     >>> model = dtc.Piecewise(dtc.BlackScholes(0.1), times=[0.5], changes={"sigma": [0.3]})
     >>> print(f"{dtc.fair_strike(model, dtc.VarianceSwap(strike=0, maturity=1)):.4f}")
@@ -48,7 +48,9 @@ class Piecewise(Model):
 
     @classmethod
     def from_constant(cls, model: Model, times: Vector, names: Iterable[str] | str) -> Self:
-        """`model` in equal pieces: a start from which `calibrate` fits these names piece by piece.
+        """`model` split at `times`, as a starting point for fitting `names` piece by piece.
+
+        Every piece starts with the values in `model`.
 
         >>> heston = dtc.Heston(v0=0.04, kappa=1.5, theta=0.05, sigma=0.6, rho=-0.7)
         >>> print(dtc.Piecewise.from_constant(heston, [0.25, 1.0], ["theta"]).changes)
@@ -61,7 +63,7 @@ class Piecewise(Model):
     def rules(self) -> Iterator[tuple[Any, str]]:
         yield (
             isinstance(self.model, Model) and not isinstance(self.model, Piecewise),
-            "model must be one with constant parameters, such as dtc.Heston(...)",
+            "model must have constant parameters, such as dtc.Heston(...)",
         )
         yield (
             isinstance(self.changes, dict),
@@ -74,24 +76,24 @@ class Piecewise(Model):
         for name, values in self.changes.items():
             near = difflib.get_close_matches(str(name), leaves) or list(leaves)
             yield name in leaves, f"the model has no parameter {name!r:.60}, but has {near}"
-            yield name not in state, f"{name} is part of today's state, which has only one value"
+            yield name not in state, f"{name} is part of today's state, so it cannot change later"
             shape = (len(self.times), *np.shape(leaves[name]))
             check_value(f"Piecewise.changes[{name!r}]", values, REAL, shape)
         if is_traced(self):
-            lawful = jax.vmap(lambda i: mask_invalid(self._after(i))[1])(
+            valid = jax.vmap(lambda i: mask_invalid(self._model_from(i))[1])(
                 jnp.arange(len(self.times))
             )
-            yield lawful.all(), "each piece must keep to its model's domain"
+            yield valid.all(), "the parameters of every piece must be in the model's domain"
             return
         for i, time in enumerate(self.times):
             try:
-                self._after(i).check()
+                self._model_from(i).check()
             except ValueError as error:
                 yield False, f"from time {time:g} on, {str(error).rstrip('.')}"
 
     def parts(self) -> Chained:
         first = self.model.parts()
-        later = tuple(self._after(i).parts() for i in range(len(self.times)))
+        later = tuple(self._model_from(i).parts() for i in range(len(self.times)))
         return Chained(first.clocks, first.jumps, times=self.times, later=later)
 
     def _percent_candidates(self) -> Iterator[NamedValue]:
@@ -99,7 +101,8 @@ class Piecewise(Model):
         for name, values in self.changes.items():
             yield NamedValue(f"Piecewise.changes[{name!r}]", values, domains[name].usual)
 
-    def _after(self, knot: Any) -> Model:
+    def _model_from(self, knot: Any) -> Model:
+        """The constant-parameter model that holds from `times[knot]` on."""
         xp = jnp if is_traced(knot, self.changes) else np
         changed = {name: xp.asarray(values)[knot] for name, values in self.changes.items()}
         leaves = named_leaves(self.model) | changed

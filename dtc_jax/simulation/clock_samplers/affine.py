@@ -11,8 +11,7 @@ import jax.numpy as jnp
 from jaxtyping import PRNGKeyArray
 
 from dtc_jax.array_types import Matrix, Scalar, Vector
-from dtc_jax.clocks.affine import AffineClocks
-from dtc_jax.clocks.common.cojump_transform import CoJumps
+from dtc_jax.clocks.affine import AffineClocks, CoJumps
 from dtc_jax.clocks.double_jump import DoubleJumpClocks
 from dtc_jax.jax_tools.products import matmul
 from dtc_jax.jumps.interface import JumpLaw

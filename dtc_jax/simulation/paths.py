@@ -1,4 +1,4 @@
-"""The paths themselves."""
+"""Simulates paths of the price, its quadratic variation and the activity rates."""
 
 import math
 from typing import Any, NamedTuple
@@ -14,23 +14,20 @@ from dtc_jax.core.messages import counted
 from dtc_jax.core.validation import as_floats, check_value, joint_shape
 from dtc_jax.market.market import Market
 from dtc_jax.models.composition.model import Model
-from dtc_jax.simulation.engine import (
-    CHUNK,
-    Progress,
-    Snapshot,
-    check_inputs,
-    count_steps,
-    over_chunks,
-    schedule,
-    walk,
-)
+from dtc_jax.simulation.engine.checks import check_inputs
+from dtc_jax.simulation.engine.chunks import CHUNK_SIZE, Progress, scan_chunks
+from dtc_jax.simulation.engine.stepping import Snapshot, simulate_chunk
+from dtc_jax.simulation.engine.time_grid import count_steps, simulation_dates
 
-#: The most numbers in one field of `Paths`: 800 MB.
-MOST_VALUES = 10**8
+#: The limit on the size of one field of `Paths`: 800 MB.
+MAX_VALUES = 10**8
 
 
 class Paths(NamedTuple):
-    """Simulated paths. Each field has one row a path, and then the shape of the times."""
+    """The paths that `simulate` returns.
+
+    Each field has one row for each path, and then the shape of the times.
+    """
 
     spot: Float[Array, "paths ..."]
     #: The quadratic variation of log-price since today, not annualized.
@@ -50,7 +47,7 @@ def simulate(
     steps: int | None = None,
     progress: Progress | None = None,
 ) -> Paths:
-    """Risk-neutral paths of the price, its quadratic variation and the activity rates.
+    """Simulates risk-neutral paths of the price, its quadratic variation and the activity rates.
 
     `times` are years from today, in any order, and broadcast with the market's fields. The clocks
     take shorter steps between them where they need to. `steps`, its limit and `progress` are as in
@@ -61,34 +58,34 @@ def simulate(
     >>> print(paths.spot.shape, paths.variance[0])
     (5, 3) [0.   0.02 0.04]
     """
-    check_inputs(model, market, key, paths, steps, progress, least=1)
+    check_inputs(model, market, key, paths, steps, progress, min_paths=1)
     check_value("times", times, NON_NEGATIVE)
     times = as_floats(times)
     shape = joint_shape({"times": times} | market.terms())
-    if paths * math.prod(shape) > MOST_VALUES:
+    if paths * math.prod(shape) > MAX_VALUES:
         raise ValueError(
             f"{counted(paths, 'path')} on {counted(math.prod(shape), 'time')} would be more than "
-            f"{MOST_VALUES:,} values. Simulate them in batches, each with its own key."
+            f"{MAX_VALUES:,} values. Simulate them in batches, each with its own key."
         )
     if 0 in shape:
         return Paths(*[jnp.zeros((paths, *shape))] * 4)
-    dates, places = schedule(times, model)
+    dates, date_index = simulation_dates(times, model)
     counts = count_steps(model, dates, steps, paths)
-    size = CHUNK if paths > CHUNK // 8 else CHUNK // 8
+    size = CHUNK_SIZE if paths > CHUNK_SIZE // 8 else CHUNK_SIZE // 8
 
     def run(_: None, chunk: Any, report: Any) -> tuple[None, Snapshot]:
-        seen = walk(model, key, chunk, dates, steps, size, counts, report)
-        return None, seen._replace(factors=[])
+        snapshots = simulate_chunk(model, key, chunk, dates, steps, size, counts, report)
+        return None, snapshots._replace(factors=[])
 
-    chunks = over_chunks(run, None, paths, size, progress)[1]
-    seen = jax.tree.map(lambda x: x.swapaxes(1, 2).reshape(-1, len(dates))[:paths], chunks)
-    return _observe(seen, times, places, market)
+    chunks = scan_chunks(run, None, paths, size, progress)[1]
+    snapshots = jax.tree.map(lambda x: x.swapaxes(1, 2).reshape(-1, len(dates))[:paths], chunks)
+    return _observe(snapshots, times, date_index, market)
 
 
 @jax.jit
-def _observe(seen: Snapshot, times: Values, places: Any, market: Market) -> Paths:
+def _observe(snapshots: Snapshot, times: Values, date_index: Any, market: Market) -> Paths:
     market, valid = mask_invalid(market)
     forward, valid = market.forward(times), valid & NON_NEGATIVE.contains(times)
-    places = jnp.broadcast_to(places, forward.shape)
-    log_price, *others = (jnp.where(valid, x[:, places], jnp.nan) for x in seen[:4])
+    date_index = jnp.broadcast_to(date_index, forward.shape)
+    log_price, *others = (jnp.where(valid, x[:, date_index], jnp.nan) for x in snapshots[:4])
     return Paths(forward * jnp.exp(log_price), *others)

@@ -1,3 +1,5 @@
+"""The general affine clocks, against a direct solution of their equations and the presets."""
+
 import jax
 import numpy as np
 import pytest
@@ -41,10 +43,10 @@ def nested(rate, cojumps):
     )
 
 
-QUIET = dtc.CoJumps(0.0, [0.0, 0.0], [0.0, 0.0])
+NO_JUMPS = dtc.CoJumps(0.0, [0.0, 0.0], [0.0, 0.0])
 NESTED = [
-    (EXAMPLES["Heston"], nested((0.0, 0.0, 0.0, 0.0), QUIET)),
-    (EXAMPLES["Fang"], nested((0.5, 2.0, 0.3, 0.8), QUIET)),
+    (EXAMPLES["Heston"], nested((0.0, 0.0, 0.0, 0.0), NO_JUMPS)),
+    (EXAMPLES["Fang"], nested((0.5, 2.0, 0.3, 0.8), NO_JUMPS)),
     (
         dtc.DoubleJump(**VARIANCE, intensity=0.5, **JUMPS, var_jump_mean=0.05, jump_corr=-0.8),
         nested((0.0,) * 4, dtc.CoJumps(0.5, [0.0, 0.0], [0.05, 0.0], *JUMPS.values(), -0.04)),

@@ -1,3 +1,5 @@
+"""The double jump clocks, against a direct solution of their equations, and quadrature."""
+
 import jax
 import numpy as np
 import pytest
@@ -36,7 +38,7 @@ def test_both_forms_solve_the_riccati_equations(changes):
     np.testing.assert_allclose(plain[S == 0], wanted[S == 0], rtol=1e-10, atol=1e-11)
 
 
-def test_the_closed_form_keeps_its_branch_on_turned_rays():
+def test_the_closed_form_keeps_its_branch_on_rotated_contours():
     rng = np.random.default_rng(1)
     for _ in range(6):
         changes = {"rho": rng.uniform(-1, 1), "jump_corr": rng.uniform(-8, 1), "sigma": 1.5}
@@ -104,7 +106,7 @@ def test_infinite_moments_are_nan_and_huge_s_is_not(changes):
     assert (np.diff(falling) < 0).all()
 
 
-def test_the_envelope_covers_the_dips_of_jumps_of_one_size():
+def test_the_envelope_bounds_the_oscillation_of_jumps_of_one_size():
     changes = {"intensity": 30.0, "jump_std": 0.0, "var_jump_mean": 1e-4, "v0": 1e-3}
     model = dtc.DoubleJump(**FIELDS | changes).parts()
     p = 0.5 + 1j * np.linspace(0, 130, len(P))

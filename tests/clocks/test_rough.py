@@ -1,3 +1,5 @@
+"""The rough clock, against its power series, Heston's model, QuantLib and published prices."""
+
 import functools
 
 import jax
@@ -100,13 +102,13 @@ def test_a_composed_model_has_the_same_default_tolerance():
     assert abs(found - wanted) < 1e-12
 
 
-def test_the_error_counts_that_of_the_scheme():
+def test_the_error_includes_that_of_the_scheme():
     result = dtc.value(dtc.RoughHeston(**FIELDS, hurst=0.1), dtc.Call(100.0, 1.0), MARKET)
     assert result.ok
     assert 0.9e-9 < result.error / 100 < 1e-8
 
 
 @pytest.mark.slow
-def test_a_tolerance_beyond_the_scheme_is_not_claimed():
+def test_a_tolerance_finer_than_the_scheme_is_not_ok():
     model, call = dtc.RoughHeston(**FIELDS, hurst=0.1), dtc.Call(100.0, 1.0)
     assert not dtc.value(model, call, MARKET, tol=1e-11).ok

@@ -59,7 +59,7 @@ def test_very_long_maturity_does_not_overflow():
 
 def test_limits():
     x, v0, kappa, theta = 30 + 200j, 0.04, 20.0, 0.09
-    still, brief, now, dead, martingale = log_laplace(
+    deterministic, brief, now, zero_variance, martingale = log_laplace(
         (x, 0.5, 2.0, v0, kappa, theta, 1e-7, 0.0),
         (x, 0.5, 1e-12, v0, kappa, theta, 5.0, -0.5),
         (x, 0.5, 0.0, v0, kappa, theta, 5.0, -0.5),
@@ -67,9 +67,9 @@ def test_limits():
         (0, 1.0, 5.0, v0, 0.0, theta, 1.0, 0.5),
     )
     logistic = np.log1p(v0 / theta * np.expm1(kappa * theta * 2.0)) / kappa
-    assert np.exp(still) == pytest.approx(np.exp(-x * logistic), rel=1e-12)
+    assert np.exp(deterministic) == pytest.approx(np.exp(-x * logistic), rel=1e-12)
     assert brief == pytest.approx(-x * v0 * 1e-12, rel=1e-10, abs=0)
-    assert now == dead == martingale == 0
+    assert now == zero_variance == martingale == 0
 
 
 def test_infinite_moments_are_nan():

@@ -1,3 +1,5 @@
+"""The Wishart trace clock, against a direct solution of its equation and sums of Heston models."""
+
 import jax
 import numpy as np
 import pytest

@@ -11,20 +11,20 @@ import dtc_jax as dtc
 COUNT = 100
 
 
-def spread(rng, low, high):
+def log_uniform(rng, low, high):
     return np.exp(rng.uniform(np.log(low), np.log(high)))
 
 
 def random_point(rng, index):
     """A point (p, s) of one of the kinds that pricers ask for."""
-    u = spread(rng, 0.01, 1e3) * rng.choice([-1, 1])
+    u = log_uniform(rng, 0.01, 1e3) * rng.choice([-1, 1])
     turn = np.exp(1j * rng.uniform(-1, 1) * np.array([0.7, 0.4, 3.0, np.pi / 2]))
     return [
-        (0.5 + 1j * u * spread(rng, 1e-3, 1e9) * turn[0], 0j),
-        (0.5 + 1j * u * turn[1], spread(rng, 1e-5, 1e12) + 0j),
-        (0j, spread(rng, 1e-3, 1e7) * turn[2]),
-        (0.5 + 1j * u, spread(rng, 1, 30) * u**2 / 400 * turn[3]),
-        (0j, spread(rng, 1e-9, 10) + 0j),
+        (0.5 + 1j * u * log_uniform(rng, 1e-3, 1e9) * turn[0], 0j),
+        (0.5 + 1j * u * turn[1], log_uniform(rng, 1e-5, 1e12) + 0j),
+        (0j, log_uniform(rng, 1e-3, 1e7) * turn[2]),
+        (0.5 + 1j * u, log_uniform(rng, 1, 30) * u**2 / 400 * turn[3]),
+        (0j, log_uniform(rng, 1e-9, 10) + 0j),
     ][index % 5]
 
 
@@ -67,13 +67,13 @@ def nig(p, s, alpha, beta, delta):
 
 
 def random_stable(rng):
-    G, M = spread(rng, 0.3, 200), 1 + spread(rng, 1, 200)
+    G, M = log_uniform(rng, 0.3, 200), 1 + log_uniform(rng, 1, 200)
     Y = [rng.choice([0, 1, rng.uniform(-2, 1.98), rng.uniform(-10, 2)]) for _ in range(2)]
     return *(0.04 * x ** (2 - y) / gamma(2 - y) for x, y in zip((G, M), Y, strict=True)), G, M, *Y
 
 
 def random_kou(rng):
-    return rng.uniform(), 1 + spread(rng, 0.1, 200), spread(rng, 0.3, 200)
+    return rng.uniform(), 1 + log_uniform(rng, 0.1, 200), log_uniform(rng, 0.3, 200)
 
 
 def random_nig(rng):
@@ -101,7 +101,7 @@ def test_exponent_over_wide_ranges(law, draw, exact):
 
 
 LAWS = {
-    # The law, its variance a unit of time, and the rates of its upper and lower tails.
+    # The law, its variance per unit of time, and the rates of its upper and lower tails.
     "Kou": (dtc.KouJumps(0.2, 25.0, 10.0), 0.4 / 25**2 + 1.6 / 10**2, 25, 10),
     "CGMY": (dtc.CGMYJumps(1.0, 5.0, 8.0, 1.5), gamma(0.5) * (5**-0.5 + 8**-0.5), 8, 5),
     "VarianceGamma": (dtc.VarianceGammaJumps(0.2, 0.25, -0.2), 0.05, 20, 10),
@@ -144,7 +144,7 @@ def test_variance_gamma_tends_to_brownian_motion():
     np.testing.assert_allclose(got, 0.04 * p * (1 - p) / 2, rtol=1e-11)
 
 
-def test_envelope_removes_the_dips_of_clustered_jumps():
+def test_envelope_removes_the_oscillation_of_clustered_jumps():
     law = dtc.TemperedStableJumps(1e6, 0.0, 20.0, 10.0, -9.0, 0.5)
     p = 0.5 + 1j * np.linspace(0, 60, 200)
     exponent, envelope = jax.jit(lambda p: (law.exponent(p, 0.0), law.envelope(p, 0.0)))(p)

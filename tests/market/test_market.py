@@ -1,10 +1,12 @@
+"""Discount factors and forwards from curves, and the errors for bad ones."""
+
 import numpy as np
 import pytest
 
 import dtc_jax as dtc
 
 
-def test_discounts_are_log_linear_and_the_last_forward_rate_goes_on():
+def test_discounts_are_log_linear_and_the_last_forward_rate_continues():
     market = dtc.Market(100, rate=dtc.Curve([1, 3], [0.02, 0.04]))
     want = np.exp(-np.array([0.0, 0.01, 0.02, 0.07, 0.12, 0.17]))
     np.testing.assert_allclose(market.discount([0, 0.5, 1, 2, 3, 4]), want, rtol=1e-15)

@@ -1,4 +1,4 @@
-"""What the double jump, BNS, affine, n×n Wishart and rough models all must do."""
+"""The properties that the double jump, BNS, affine, n×n Wishart and rough models share."""
 
 import jax
 import jax.numpy as jnp

@@ -1,4 +1,4 @@
-"""The engine: statistics, shapes, transformations and bad input."""
+"""`monte_carlo` and `simulate`: statistics, shapes, transformations and bad input."""
 
 import jax
 import jax.numpy as jnp
@@ -7,7 +7,9 @@ import pytest
 from scipy.stats import norm
 
 import dtc_jax as dtc
-from dtc_jax.simulation import engine, estimate
+from dtc_jax.simulation import estimate
+from dtc_jax.simulation.engine import stepping
+from dtc_jax.simulation.engine.chunks import CHUNK_SIZE
 from tests.cases import EXAMPLES, MARKET
 
 KEY = jax.random.key(0)
@@ -32,17 +34,17 @@ def test_terms_and_market_broadcast_with_maturities_in_any_order():
     np.testing.assert_array_equal(result.price[:, 0], result.price[:, 2])
 
 
-@pytest.mark.parametrize("paths", [2, 100, engine.CHUNK, 2 * engine.CHUNK + 7])
+@pytest.mark.parametrize("paths", [2, 100, CHUNK_SIZE, 2 * CHUNK_SIZE + 7])
 def test_price_and_error_are_the_statistics_of_exactly_that_many_paths(paths):
-    spot = dtc.simulate(BLACK, 1.0, MARKET, key=KEY, paths=3 * engine.CHUNK).spot
+    spot = dtc.simulate(BLACK, 1.0, MARKET, key=KEY, paths=3 * CHUNK_SIZE).spot
     paid = np.exp(-0.03) * np.maximum(np.asarray(spot)[:paths] - 80, 0)
     result = dtc.monte_carlo(BLACK, dtc.Call(80.0, 1.0), MARKET, key=KEY, paths=paths)
     wanted = paid.mean(), paid.std(ddof=1) / paths**0.5
     np.testing.assert_allclose((result.price, result.error), wanted, rtol=1e-11)
 
 
-def test_a_large_array_of_contracts_is_paid_in_blocks():
-    strike = np.linspace(80, 120, 2 * estimate.ROOM // engine.CHUNK + 1)
+def test_a_large_array_of_contracts_is_evaluated_in_blocks():
+    strike = np.linspace(80, 120, 2 * estimate.MAX_ELEMENTS // CHUNK_SIZE + 1)
     many = dtc.monte_carlo(BLACK, dtc.Call(strike, 1.0), MARKET, key=KEY, paths=9000)
     one = dtc.monte_carlo(BLACK, dtc.Call(80.0, 1.0), MARKET, key=KEY, paths=9000)
     np.testing.assert_allclose((many.price[0], many.error[0]), (one.price, one.error), rtol=1e-11)
@@ -63,12 +65,12 @@ def test_zero_maturity_pays_at_once_and_no_contracts_give_no_prices():
     assert dtc.monte_carlo(HESTON, dtc.Call([], 1.0), MARKET, key=KEY).price.shape == (0,)
 
 
-def test_new_counts_terms_and_contracts_compile_no_new_paths():
+def test_new_path_counts_and_contracts_do_not_recompile_the_stepping():
     dtc.monte_carlo(HESTON, CALL, MARKET, key=KEY, paths=10)
-    compiled = engine._advance._cache_size()
+    compiled = stepping._advance._cache_size()
     other = dtc.Heston(0.1, 1.0, 0.1, 0.3, 0.2)
     dtc.monte_carlo(other, dtc.Put(90, [0.5, 1, 2]), MARKET, key=KEY, paths=9000, steps=3)
-    assert engine._advance._cache_size() == compiled
+    assert stepping._advance._cache_size() == compiled
 
 
 def test_traced_calls_agree_with_plain_ones_and_mark_bad_elements_alone():
@@ -148,7 +150,7 @@ def test_a_contract_known_only_by_its_transform_is_asked_for_its_payoff():
         dtc.monte_carlo(BLACK, Opaque(maturity=1.0), MARKET, key=KEY)
 
 
-def test_single_precision_gives_the_line_to_add():
+def test_single_precision_is_refused_with_the_setting_to_change():
     with jax.enable_x64(False), pytest.raises(ValueError, match="jax_enable_x64"):
         dtc.monte_carlo(BLACK, CALL, MARKET, key=KEY)
 

@@ -1,17 +1,16 @@
-"""Each sampler against the pricer, the transform of the variance, and closed forms."""
+"""Whole models' paths, against the pricer, the transform and closed forms.
 
-import jax
-import jax.numpy as jnp
+The clocks' schemes are tested here too, since they share these models' compiled programs.
+"""
+
 import numpy as np
 import pytest
-from scipy import integrate, linalg, special, stats
+from scipy import integrate, linalg
 
 import dtc_jax as dtc
-from dtc_jax.simulation.common import random_numbers as draws
 from tests.cases import EXAMPLES, MARKET
+from tests.simulation.sampling import KEY, TIMES, assert_mean, run
 
-KEY = jax.random.key(1)
-TIMES = np.array([0.02, 1.0])
 NORMAL = dtc.NormalJumps(-0.1, 0.1)
 CIR = dtc.CIRClock(0.04, 1.5, 0.05, 0.6, -0.7)
 AFFINE = dtc.AffineClocks(
@@ -66,17 +65,6 @@ SLOW = {
 }
 MODELS = [pytest.param(model, id=name) for name, model in QUICK.items()]
 MODELS += [pytest.param(model, id=name, marks=pytest.mark.slow) for name, model in SLOW.items()]
-
-
-def assert_mean(samples, expected, least_variance=0.0):
-    samples = np.asarray(samples)
-    error = np.sqrt(np.maximum(samples.var(0), least_variance) / len(samples))
-    np.testing.assert_array_less(abs(samples.mean(0) - expected), 4 * error + 1e-9)
-
-
-def run(model, paths=100_000, times=TIMES, **options):
-    paths = dtc.simulate(model, times, dtc.Market(1.0), key=KEY, paths=paths, **options)
-    return jax.tree.map(np.asarray, paths)
 
 
 @pytest.mark.parametrize("model", MODELS)
@@ -138,47 +126,6 @@ def test_wisharts_instantaneous_correlations_are_those_of_its_paths():
     np.testing.assert_allclose(tight.activity_correlation([state, 0 * state]), [seen, 0], atol=0.01)
 
 
-def tempered(C_down, C_up, G, M, Y_down, Y_up):
-    def density(x):
-        C, rate, Y = (C_up, M, Y_up) if x > 0 else (C_down, G, Y_down)
-        return C * np.exp(-rate * abs(x)) * abs(x) ** (-1 - Y)
-
-    return dtc.TemperedStable(C_down, C_up, G, M, Y_down, Y_up), density
-
-
-LEVY = {
-    "finite variation": tempered(1.0, 0.5, 5.0, 10.0, 0.5, 0.0),
-    "nearly Brownian": tempered(0.002, 0.01, 5.0, 10.0, 1.9, 1.0),
-    "one-sided": tempered(0.05, 0.0, 5.0, 10.0, 1.5, 0.5),
-    "finitely many": tempered(1e4, 30.0, 20.0, 10.0, -3.0, -1.0),
-    "NIG": (SLOW["NIG"], lambda x: 7.5 / np.pi * np.exp(-5 * x) * special.k1(15 * abs(x)) / abs(x)),
-    "Kou": (
-        dtc.Kou(0.0, 3.0, 0.2, 25.0, 10.0),
-        lambda x: 15 * np.exp(-25 * x) if x > 0 else 24 * np.exp(10 * x),
-    ),
-}
-
-
-@pytest.mark.parametrize(("model", "density"), LEVY.values(), ids=LEVY)
-def test_jumps_have_the_moments_of_their_levy_density(model, density):
-    def total(f):
-        def integrand(y):
-            return sum(f(x) * density(x) * abs(x) for x in (np.exp(y), -np.exp(y)))
-
-        return TIMES * integrate.quad(integrand, -150, 3, points=[-30, -8, -3], limit=200)[0]
-
-    paths = run(model)
-    excess = total(lambda x: np.expm1(x) - x if abs(x) > 1e-4 else x**2 / 2)
-    x, v = np.log(paths.spot) + excess, paths.variance - total(lambda x: x**2)
-    second, third, fourth = (total(lambda x, n=n: x**n) for n in (2, 3, 4))
-    expected = [0 * TIMES, 0 * TIMES, second, third, third, fourth]
-    # High moments rest on a few large jumps, whose variance a sample understates.
-    rare = np.array([total(lambda x, n=n: x ** (2 * n)) for n in (1, 2, 2, 3, 3, 4)])
-    assert_mean(np.stack([x, v, x * x, x**3, x * v, v * v], 1), np.array(expected), rare)
-    assert_mean(paths.spot, 1.0)
-    assert_mean(np.exp(-40 * paths.variance), np.exp(total(lambda x: np.expm1(-40 * x**2))))
-
-
 def test_a_shared_sum_of_clocks_has_the_mean_variance_of_its_factors():
     clock = dtc.SumClock([dtc.CIRClock(0.03, 2.0, 0.03, 0.4, -0.7), dtc.ConstantClock(0.01)])
     paths = run(dtc.DTCModel(dtc.SharedClock(clock, 20.0), NORMAL))
@@ -214,20 +161,3 @@ def test_double_jump_keeps_the_forward_and_has_its_mean_variance():
     diffusion = level * TIMES - (0.04 - level) * np.expm1(-3 * TIMES) / 3
     assert_mean(paths.variance, diffusion + squared_jump * TIMES)
     assert_mean(paths.spot, 1.0)
-
-
-def test_too_many_jumps_give_nan_and_do_not_hang():
-    model = dtc.Kou(0.1, 1e12, 0.2, 25.0, 10.0)
-    with pytest.warns(RuntimeWarning, match="100,000 jumps"):
-        result = dtc.monte_carlo(model, dtc.Call(100.0, 1.0), MARKET, key=KEY, paths=10)
-    assert np.isnan(result.price)
-
-
-def test_uniform_draws_are_uniform_and_uncorrelated():
-    u = np.array([draws.uniforms(jax.random.fold_in(KEY, i), 2, 50_000) for i in range(2)])
-    u = u.reshape(4, -1)
-    assert stats.kstest(u.ravel(), "uniform").pvalue > 0.001
-    correlation = np.corrcoef([*u[:, 1:], u[0, :-1]])
-    np.testing.assert_allclose(correlation, np.eye(5), atol=4 / 50_000**0.5)
-    ends = jnp.array([2.0**-53, 1 - 2.0**-53])
-    assert np.isfinite([draws.normal_quantile(ends), draws.exponential_quantile(ends)]).all()

@@ -12,11 +12,12 @@ from dtc_jax.clocks.combinations.shared import SharedClock
 from dtc_jax.clocks.combinations.sum import SumClock
 from dtc_jax.clocks.constant import ConstantClock
 from dtc_jax.jumps.interface import JumpLaw
-from dtc_jax.simulation.interface import ClockSampler, PerPath, Tick, register_sampler, sampler_for
+from dtc_jax.simulation.interface import ClockSampler, PerPath, Tick
+from dtc_jax.simulation.registry import register_sampler, sampler_for
 
 
 class _Composite(ClockSampler):
-    """Lone clocks that run side by side, each with its own random numbers."""
+    """Single clocks that run side by side, each with its own random numbers."""
 
     members: tuple[ClockSampler, ...]
 

@@ -5,7 +5,8 @@ from jaxtyping import PRNGKeyArray
 
 from dtc_jax.array_types import Scalar
 from dtc_jax.clocks.constant import ConstantClock
-from dtc_jax.simulation.interface import ClockSampler, PerPath, Tick, register_sampler
+from dtc_jax.simulation.interface import ClockSampler, PerPath, Tick
+from dtc_jax.simulation.registry import register_sampler
 
 
 @register_sampler(ConstantClock)

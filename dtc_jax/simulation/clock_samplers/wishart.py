@@ -21,14 +21,16 @@ from dtc_jax.clocks.wishart import WishartClocks
 from dtc_jax.clocks.wishart_trace import WishartTraceClock
 from dtc_jax.jax_tools.products import matmul
 from dtc_jax.jumps.interface import JumpLaw
-from dtc_jax.simulation.clock_samplers.cir import (
-    TINY,
-    cir_steps,
-    decayed_time,
+from dtc_jax.simulation.common import random_numbers
+from dtc_jax.simulation.common.matrix_exponential import matrix_exponential
+from dtc_jax.simulation.common.square_root import (
+    cir_step_count,
+    decay_integral,
     quadratic_exponential,
 )
-from dtc_jax.simulation.common import random_numbers as draws
-from dtc_jax.simulation.interface import ClockSampler, PerPath, Tick, register_sampler
+from dtc_jax.simulation.interface import ClockSampler, PerPath, Tick
+from dtc_jax.simulation.limits import TINY
+from dtc_jax.simulation.registry import register_sampler
 
 Triangle = list[list[PerPath]]
 
@@ -53,19 +55,21 @@ class WishartSampler(ClockSampler):
         before, flipped = state
         n, paths = len(before), len(before[0][0])
 
-        def shake(i: int, carry: tuple[Triangle, PerPath]) -> tuple[Triangle, PerPath]:
+        def diffuse(i: int, carry: tuple[Triangle, PerPath]) -> tuple[Triangle, PerPath]:
             row = jnp.where(flipped, n - 1 - i, i)
-            u = draws.uniforms(jax.random.fold_in(key, i), n, paths)
-            moved, log_price = _shake(u, carry[0], self.Q[row], self.R[:, row], self.c, dt)
+            u = random_numbers.uniforms(jax.random.fold_in(key, i), n, paths)
+            moved, log_price = _diffuse_row(u, carry[0], self.Q[row], self.R[:, row], self.c, dt)
             return moved, carry[1] + log_price
 
         half = matrix_exponential(self.M * dt / 2)
         start = _congruence(half, before), jnp.zeros(paths)
-        shaken, log_price = jax.lax.fori_loop(0, n, shake, start)
-        after = _congruence(half, shaken)
-        area = jax.tree.map(lambda a, b: (a + b) * (dt / 2), before, after)
-        free = _trace(self.variance - matmul(self.R, self.R.T), area)
-        tick = Tick(_trace(self.variance, area), free, log_price, _trace(self.jump_rate, area))
+        diffused, log_price = jax.lax.fori_loop(0, n, diffuse, start)
+        after = _congruence(half, diffused)
+        integral = jax.tree.map(lambda a, b: (a + b) * (dt / 2), before, after)
+        free = _trace(self.variance - matmul(self.R, self.R.T), integral)
+        tick = Tick(
+            _trace(self.variance, integral), free, log_price, _trace(self.jump_rate, integral)
+        )
         return (after, ~flipped), tick
 
     def activity(self, state: Any) -> tuple[PerPath, PerPath]:
@@ -78,40 +82,40 @@ class WishartSampler(ClockSampler):
     def steps(self, horizon: Scalar) -> Scalar:
         kappa = 2 * jnp.linalg.norm(self.M, jnp.inf)
         noise = (self.Q**2).sum(0)
-        level = jnp.diag(self.Sigma0) * decayed_time(kappa * horizon, 1.0)
-        level += self.c * noise * decayed_time(kappa, horizon / 2)
-        # The split drift misses the mean by (κ·dt)²/24, which CIR's scheme does not: hence 2κ.
-        return cir_steps(horizon, level, 2 * kappa, 2 * jnp.sqrt(noise)).max()
+        level = jnp.diag(self.Sigma0) * decay_integral(kappa * horizon, 1.0)
+        level += self.c * noise * decay_integral(kappa, horizon / 2)
+        # Splitting the drift biases the mean by (κ·dt)²/24, unlike CIR's scheme. Hence 2κ.
+        return cir_step_count(horizon, level, 2 * kappa, 2 * jnp.sqrt(noise)).max()
 
 
-def _shake(
+def _diffuse_row(
     u: list[PerPath], Sigma: Triangle, q: Vector, r: Vector, c: Scalar, dt: Scalar
 ) -> tuple[Triangle, PerPath]:
-    """Σ after the noise of one row q, and r·Y compensated as a log-price."""
+    """Σ after the noise of one row q of Q, and the compensated move r·Y in log-price."""
     n = len(q)
-    mirror = _mirror(q)
-    size, r = matmul(mirror[-1], q), matmul(mirror, r)
-    mirror, size, r = (jnp.where(size < 0, -x, x) for x in (mirror, size, r))
-    turned = _congruence(mirror, Sigma)
-    factor, rest = _cholesky(turned)
+    reflection = _householder(q)
+    size, r = matmul(reflection[-1], q), matmul(reflection, r)
+    reflection, size, r = (jnp.where(size < 0, -x, x) for x in (reflection, size, r))
+    reflected = _congruence(reflection, Sigma)
+    factor, rest = _cholesky(reflected)
 
     # r·Y − ∫rᵀΣr dt/2 is, by the trapezoid rule, this multiple of r·Y and a constant.
     r = r * (1 - dt * size * r[-1] / 2)
-    inflow = (c - n + 1) * size**2 * dt
-    draw = quadratic_exponential(u[-1], rest + inflow, dt * (rest + inflow / 2), 2 * size, r[-1])
+    drift = (c - n + 1) * size**2 * dt
+    draw = quadratic_exponential(u[-1], rest + drift, dt * (rest + drift / 2), 2 * size, r[-1])
     corner, log_price, row = draw.value, draw.log_martingale, []
     quadratic = r[-1] * size * dt / 2
-    for j, z in enumerate(map(draws.normal_quantile, u[:-1])):
+    for j, z in enumerate(map(random_numbers.normal_quantile, u[:-1])):
         linear = jnp.sqrt(dt) * sum(r[i] * factor[i][j] for i in range(j, n))
-        log_price += draws.quadratic_martingale(z, linear, quadratic)
+        log_price += random_numbers.quadratic_martingale(z, linear, quadratic)
         row.append(factor[-1][j] + size * jnp.sqrt(dt) * z)
         corner += row[j] ** 2
 
     edge: list[Any] = [sum(factor[i][j] * row[j] for j in range(i + 1)) for i in range(n - 1)]
-    return _congruence(mirror, [*turned[:-1], [*edge, corner]]), log_price
+    return _congruence(reflection, [*reflected[:-1], [*edge, corner]]), log_price
 
 
-def _mirror(q: Vector) -> Matrix:
+def _householder(q: Vector) -> Matrix:
     """Householder's reflection that takes q to the last axis."""
     length = jnp.linalg.norm(q)
     normal = q / jnp.maximum(length, TINY)
@@ -120,7 +124,7 @@ def _mirror(q: Vector) -> Matrix:
 
 
 def _cholesky(Sigma: Triangle) -> tuple[Triangle, PerPath]:
-    """The lower factor, by rows, and its last entry squared. A null pivot gives a null column."""
+    """The lower factor, by rows, and its last entry squared. A zero pivot gives a zero column."""
     n = len(Sigma)
     rounding = 1e-15 * jnp.maximum(sum(Sigma[i][i] for i in range(n)), TINY)
     factor: Triangle = [[] for _ in range(n)]
@@ -138,26 +142,18 @@ def _congruence(A: Matrix, Sigma: Triangle) -> Triangle:
     """AΣAᵀ."""
     weights = A[:, None, :, None] * A[None, :, None, :]
     weights = weights + weights.swapaxes(2, 3)
-    return [[_sum(weights[i, j], Sigma) for j in range(i + 1)] for i in range(len(A))]
+    return [[_half_trace(weights[i, j], Sigma) for j in range(i + 1)] for i in range(len(A))]
 
 
 def _trace(A: Matrix, Sigma: Triangle) -> PerPath:
     """tr(AΣ) for a positive semidefinite A."""
-    return jnp.maximum(_sum(A + A.T, Sigma), 0.0)
+    return jnp.maximum(_half_trace(A + A.T, Sigma), 0.0)
 
 
-def _sum(weights: Matrix, Sigma: Triangle) -> Any:
+def _half_trace(weights: Matrix, Sigma: Triangle) -> Any:
     """Half of tr(weights·Σ), for symmetric weights."""
     entries = [(i, j, x) for i, row in enumerate(Sigma) for j, x in enumerate(row)]
     return sum(weights[i, j] / (1 + (i == j)) * x for i, j, x in entries)
-
-
-def matrix_exponential(A: Matrix) -> Matrix:
-    """exp(A) by squaring, which compiles far faster than `jax.scipy.linalg.expm`."""
-    small = A / 2**20
-    less_identity = small + matmul(small, small) / 2
-    less_identity = jax.lax.fori_loop(0, 20, lambda _, E: 2 * E + matmul(E, E), less_identity)
-    return jnp.eye(len(A)) + less_identity
 
 
 @register_sampler(WishartClocks)
@@ -168,7 +164,7 @@ def _wishart(clocks: WishartClocks, law: JumpLaw | None) -> WishartSampler:
 
 
 class TraceSampler(WishartSampler):
-    """A lone clock, which has one activity rate."""
+    """A single clock, which has one activity rate."""
 
     def activity(self, state: Any) -> Any:
         return super().activity(state)[0]

@@ -1,9 +1,9 @@
-"""Random numbers that are quick on a CPU.
+"""Random numbers that are fast on a CPU, and transformations of them.
 
-XLA runs JAX's generators one number at a time there, and again in every consumer. SplitMix64
-(Steele, Lea and Flood) is a few operations that it vectorizes, so steps and jumps draw from that,
-seeded by a JAX key. Their transcendental functions are in single precision for the same reason:
-an error in the seventh digit is far below any standard error.
+On a CPU, XLA runs JAX's generators one number at a time, and repeats that work wherever the numbers
+are used. SplitMix64 (Steele, Lea and Flood) is a few operations that XLA vectorizes, so steps and
+jumps draw from that, seeded by a JAX key. The transcendental functions here use single precision,
+also for speed: an error in the seventh digit is far below any standard error.
 """
 
 import math
@@ -17,7 +17,7 @@ from dtc_jax.array_types import RealArray
 
 
 def uniforms(key: PRNGKeyArray, count: int, paths: int) -> list[Float[Array, " paths"]]:
-    """`count` independent arrays, uniform on (0, 1) and never at an end."""
+    """`count` independent arrays, uniform on (0, 1) and never exactly 0 or 1."""
     high, low = jax.random.key_data(key).astype(jnp.uint64)
     index = jnp.arange(paths, dtype=jnp.uint64)
     return [_split_mix((high << 32) | low, index + row * paths) for row in range(count)]
@@ -33,7 +33,7 @@ def _split_mix(seed: Array, index: Array) -> RealArray:
 
 
 def normal_quantile(u: RealArray) -> RealArray:
-    """The standard normal at level u, out to 5.4 deviations."""
+    """The standard normal's quantile at u, clipped at 5.4 standard deviations."""
     centred = jnp.clip((2 * u - 1).astype(jnp.float32), -1 + 2.0**-24, 1 - 2.0**-24)
     return math.sqrt(2) * jax.lax.erf_inv(centred).astype(float)
 
@@ -44,10 +44,11 @@ def exponential_quantile(u: RealArray) -> RealArray:
 
 
 def log1p(x: RealArray) -> RealArray:
+    """log(1 + x), in single precision."""
     return jnp.log1p(x.astype(jnp.float32)).astype(float)
 
 
 def quadratic_martingale(z: RealArray, linear: RealArray, quadratic: RealArray) -> RealArray:
-    """linear·z + quadratic·z², less what makes its exponential's mean 1 for a normal z."""
+    """linear·z + quadratic·z², compensated so that its exponential has mean 1 for a normal z."""
     cumulant = (linear**2 / (1 - 2 * quadratic) - log1p(-2 * quadratic)) / 2
     return linear * z + quadratic * z * z - cumulant

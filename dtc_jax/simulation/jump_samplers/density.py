@@ -1,9 +1,9 @@
-"""Any Lévy density, with infinitely many jumps or not.
+"""Samples jumps from any Lévy density, whether it has finitely or infinitely many.
 
 Between two dates, a path draws its largest jumps one by one, about 24 on each side, from a table of
 the density. The smaller ones are replaced, as Asmussen and Rosiński do, by a nearly normal variable
 with their variance and skew. Their squares are replaced by a lognormal one with the same mean and
-variance, correlated with the first. So what is lost is the small jumps' fourth cumulant and above.
+variance, correlated with the first. So only the small jumps' fourth and higher cumulants are lost.
 """
 
 import math
@@ -16,12 +16,12 @@ import numpy as np
 from jaxtyping import Array, Float, PRNGKeyArray
 
 from dtc_jax.array_types import Scalar
-from dtc_jax.simulation.clock_samplers.cir import TINY
-from dtc_jax.simulation.common import random_numbers as draws
+from dtc_jax.simulation.common import random_numbers
 from dtc_jax.simulation.interface import JumpSampler, PerPath
 from dtc_jax.simulation.jump_samplers.compound_poisson import add_jumps
+from dtc_jax.simulation.limits import TINY
 
-_JUMPS_A_SIDE = 24
+_JUMPS_PER_SIDE = 24
 # Cells of equal width in log|x|.
 _EDGES = np.linspace(math.log(1e-12), math.log(1e6), 4097)
 _WIDTH = _EDGES[1] - _EDGES[0]
@@ -40,9 +40,10 @@ class _Side(NamedTuple):
 
 
 class DensitySampler(JumpSampler):
-    """The sampler of a law with a smooth Lévy density. Give `log_density`.
+    """The base class of samplers for laws with a smooth Lévy density.
 
-    The largest jumps are drawn one by one, and the rest are matched in their moments.
+    A subclass defines `log_density`. The largest jumps are drawn one by one, and the rest are
+    replaced by a variable with their variance and skew.
 
     >>> class Gamma(dtc.DensitySampler):  # downward jumps, exp(−10|x|)/|x|
     ...     def log_density(self, x):
@@ -55,54 +56,56 @@ class DensitySampler(JumpSampler):
 
     def sample(self, key: PRNGKeyArray, time: PerPath) -> tuple[PerPath, PerPath]:
         large_key, small_key = jax.random.split(key)
-        most = _JUMPS_A_SIDE / jnp.maximum(jnp.nanmean(time), 1e-30)
-        sides = jax.vmap(lambda sign: self._side(sign, most))(jnp.array([-1.0, 1.0]))
+        max_rate = _JUMPS_PER_SIDE / jnp.maximum(jnp.nanmean(time), 1e-30)
+        sides = jax.vmap(lambda sign: self._side(sign, max_rate))(jnp.array([-1.0, 1.0]))
         rate, table = sides.rate.sum(), sides.table.ravel()
-        share = sides.rate[0] / jnp.maximum(rate, TINY)
+        p_down = sides.rate[0] / jnp.maximum(rate, TINY)
 
         def size(u: PerPath) -> PerPath:
-            down = u < share
-            depth = draws.exponential_quantile(jnp.where(down, u / share, (1 - u) / (1 - share)))
-            place = jnp.sqrt(jnp.sqrt(jnp.clip(depth / _DEPTH, 0.0, 1 - 1e-9))) * (_ROWS - 1)
-            row = place.astype(jnp.int32) + jnp.where(down, 0, _ROWS).astype(jnp.int32)
+            down = u < p_down
+            depth = random_numbers.exponential_quantile(
+                jnp.where(down, u / p_down, (1 - u) / (1 - p_down))
+            )
+            position = jnp.sqrt(jnp.sqrt(jnp.clip(depth / _DEPTH, 0.0, 1 - 1e-9))) * (_ROWS - 1)
+            row = position.astype(jnp.int32) + jnp.where(down, 0, _ROWS).astype(jnp.int32)
             low, high = (table.at[i].get(mode="clip") for i in (row, row + 1))
-            return low + (high - low) * (place - jnp.floor(place))
+            return low + (high - low) * (position - jnp.floor(position))
 
         total, squares = add_jumps(large_key, rate * time, size)
         small, small_squares = _small_jumps(small_key, time, *sides.moments.sum(0))
         return total - time * sides.compensator.sum() + small, squares + small_squares
 
-    def _side(self, sign: Scalar, most: Scalar) -> _Side:
+    def _side(self, sign: Scalar, max_rate: Scalar) -> _Side:
         x = sign * np.exp(_CENTRES)
         log_mass = self.log_density(x) + _CENTRES + math.log(_WIDTH)
         mass = jnp.exp(log_mass)
-        beyond = jnp.cumsum(mass[::-1])[::-1]
-        large = beyond <= most
-        rate = jnp.where(large, beyond, 0.0).max()
+        tail_mass = jnp.cumsum(mass[::-1])[::-1]
+        large = tail_mass <= max_rate
+        rate = jnp.where(large, tail_mass, 0.0).max()
 
-        depths = jnp.log(jnp.maximum(rate, TINY) / jnp.maximum(beyond, TINY**2))
+        depths = jnp.log(jnp.maximum(rate, TINY) / jnp.maximum(tail_mass, TINY**2))
         wanted = _DEPTH * np.linspace(0, 1, _ROWS) ** 4
         table = sign * jnp.exp(jnp.interp(wanted, depths, _EDGES[:-1]))
         growth = jnp.where(x < 1, mass * jnp.expm1(jnp.minimum(x, 1)), jnp.exp(log_mass + x) - mass)
 
         moments = jnp.where(large, 0.0, mass * jnp.stack([x**2, x**3, x**4])).sum(1)
         # Below the first cell the density is a power law, whose variance is a geometric series.
-        fall = log_mass[1] - log_mass[0] + 2 * _WIDTH
-        below = jnp.where(mass[0] > 0, mass[0] * x[0] ** 2 / jnp.expm1(fall), 0.0)
+        log_ratio = log_mass[1] - log_mass[0] + 2 * _WIDTH
+        below = jnp.where(mass[0] > 0, mass[0] * x[0] ** 2 / jnp.expm1(log_ratio), 0.0)
         return _Side(rate, table, jnp.where(large, growth, 0.0).sum(), moments.at[0].add(below))
 
 
 def _small_jumps(
     key: PRNGKeyArray, time: PerPath, second: Scalar, third: Scalar, fourth: Scalar
 ) -> tuple[PerPath, PerPath]:
-    """Stand-ins for the sum and the sum of squares of jumps with these moments a unit of time."""
-    z, other = map(draws.normal_quantile, draws.uniforms(key, 2, len(time)))
+    """The approximate sum, and sum of squares, of jumps with these moments per unit of time."""
+    z, other = map(random_numbers.normal_quantile, random_numbers.uniforms(key, 2, len(time)))
     variance, second = second * time, jnp.maximum(second, TINY)
     bound = jnp.minimum(jnp.sqrt(variance), 1.0) / 4
     quadratic = jnp.clip(third / (6 * second), -bound, bound)
-    move = draws.quadratic_martingale(z, jnp.sqrt(variance - 2 * quadratic**2), quadratic)
+    move = random_numbers.quadratic_martingale(z, jnp.sqrt(variance - 2 * quadratic**2), quadratic)
 
-    spread = jnp.log1p(fourth / second / jnp.maximum(variance, TINY))
-    link = jnp.clip(third / jnp.sqrt(second * jnp.maximum(fourth, TINY)), -1.0, 1.0)
-    shock = link * z + jnp.sqrt(1 - link**2) * other
-    return move, variance * jnp.exp(jnp.sqrt(spread) * shock - spread / 2)
+    log_variance = jnp.log1p(fourth / second / jnp.maximum(variance, TINY))
+    correlation = jnp.clip(third / jnp.sqrt(second * jnp.maximum(fourth, TINY)), -1.0, 1.0)
+    shock = correlation * z + jnp.sqrt(1 - correlation**2) * other
+    return move, variance * jnp.exp(jnp.sqrt(log_variance) * shock - log_variance / 2)

@@ -1,3 +1,5 @@
+"""Piecewise-constant parameters, against QuantLib, the constant model and simulation."""
+
 import math
 
 import jax

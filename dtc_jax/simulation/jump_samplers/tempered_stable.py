@@ -1,17 +1,13 @@
-"""The Lévy densities of the laws with infinitely many jumps."""
-
-import math
+"""Tempered stable, CGMY and variance gamma jumps, simulated from their Lévy density."""
 
 import jax.numpy as jnp
-import numpy as np
 
 from dtc_jax.array_types import RealArray
 from dtc_jax.jumps.cgmy import CGMYJumps
-from dtc_jax.jumps.nig import NIGJumps
 from dtc_jax.jumps.tempered_stable import TemperedStableJumps
 from dtc_jax.jumps.variance_gamma import VarianceGammaJumps
-from dtc_jax.simulation.interface import register_sampler
 from dtc_jax.simulation.jump_samplers.density import DensitySampler
+from dtc_jax.simulation.registry import register_sampler
 
 
 @register_sampler(TemperedStableJumps)
@@ -29,15 +25,3 @@ class TemperedStableSampler(DensitySampler):
 @register_sampler(VarianceGammaJumps)
 def _tempered_stable(law: CGMYJumps | VarianceGammaJumps) -> TemperedStableSampler:
     return TemperedStableSampler(law.tempered_stable())
-
-
-@register_sampler(NIGJumps)
-class NIGSampler(DensitySampler):
-    law: NIGJumps
-
-    def log_density(self, x: RealArray) -> RealArray:
-        z = self.law.alpha * abs(x)
-        # z·eᶻ·K₁(z) = ∫₀^∞ exp(−w)√(w(w + 2z)) dw, by the trapezoid rule in log w.
-        w = np.exp(np.arange(-14.0, 4.0, 0.4))
-        bessel = (0.4 * w * np.exp(-w) * jnp.sqrt(w * (w + 2 * z[:, None]))).sum(1)
-        return jnp.log(self.law.delta / math.pi * bessel / x**2) + self.law.beta * x - z

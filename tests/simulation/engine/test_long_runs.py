@@ -10,7 +10,8 @@ import numpy as np
 import pytest
 
 import dtc_jax as dtc
-from dtc_jax.simulation import engine
+from dtc_jax.simulation.engine import checks, stepping
+from dtc_jax.simulation.engine.chunks import CHUNK_SIZE
 from tests.cases import EXAMPLES, MARKET
 
 KEY, BLACK = jax.random.key(0), dtc.BlackScholes(0.2)
@@ -44,7 +45,7 @@ def test_a_run_that_could_not_end_is_refused(call):
 
 
 def test_simulate_has_the_limit_too(monkeypatch):
-    monkeypatch.setattr(engine, "MOST_WORK", 1000)
+    monkeypatch.setattr(checks, "MAX_WORK", 1000)
     assert spots(paths=100, steps=10).shape == (100,)
     with pytest.raises(ValueError, match="101 paths of 10 steps"):
         spots(paths=101, steps=10)
@@ -57,11 +58,11 @@ def test_a_run_at_the_limit_starts_and_can_be_stopped():
 
 @pytest.mark.parametrize("run", [estimate, spots])
 def test_progress_counts_paths_by_chunks_and_within_long_ones(run):
-    seen, paths = [], 2 * engine.CHUNK + 7
+    seen, paths = [], 2 * CHUNK_SIZE + 7
     run(paths=paths, progress=lambda *x: seen.append(x))
-    assert seen == [(engine.CHUNK, paths), (2 * engine.CHUNK, paths), (paths, paths)]
+    assert seen == [(CHUNK_SIZE, paths), (2 * CHUNK_SIZE, paths), (paths, paths)]
     seen.clear()
-    run(paths=2000, steps=4 * engine.STRIDE, progress=lambda *x: seen.append(x))
+    run(paths=2000, steps=4 * stepping.STEPS_PER_CALL, progress=lambda *x: seen.append(x))
     assert seen == [(500, 2000), (1000, 2000), (1500, 2000), (2000, 2000)]
 
 
@@ -82,7 +83,7 @@ def test_dividing_the_steps_changes_no_bit(monkeypatch, name, steps):
         return spots([0.0, 0.3, 1.0], EXAMPLES[name], **options), len(seen)
 
     whole, calls = run()
-    monkeypatch.setattr(engine, "STRIDE", 7)
+    monkeypatch.setattr(stepping, "STEPS_PER_CALL", 7)
     divided, more_calls = run()
     assert more_calls > calls
     np.testing.assert_array_equal(divided, whole)
@@ -90,7 +91,7 @@ def test_dividing_the_steps_changes_no_bit(monkeypatch, name, steps):
 
 @pytest.mark.slow
 def test_many_steps_work_under_vmap_and_grad():
-    steps = engine.STRIDE + 1
+    steps = stepping.STEPS_PER_CALL + 1
     found = jax.vmap(lambda x: spots(model=dtc.BlackScholes(x), steps=steps))(np.array([0.2]))
     np.testing.assert_allclose(found[0], spots(steps=steps), rtol=1e-12)
 

@@ -1,4 +1,4 @@
-"""Samplers for clocks and jump laws from outside the package."""
+"""Registering samplers for clocks and jump laws from outside the package."""
 
 import re
 from pathlib import Path
@@ -34,7 +34,7 @@ def test_the_manuals_examples_agree_with_the_pricer(manual, result, model):
     np.testing.assert_array_less(abs(manual[result].price - exact), 4 * manual[result].error)
 
 
-def test_the_manuals_own_parts_keep_the_forward_and_have_their_mean_variance(manual):
+def test_the_manuals_custom_parts_keep_the_forward_and_have_their_mean_variance(manual):
     paths = dtc.simulate(manual["own"], [0.5, 1.0], dtc.Market(1.0), key=KEY, paths=50_000)
     seen = np.stack([paths.spot, paths.variance], 1)
     expected = [[1, 1], (0.04 + 0.3**2 / 3) * np.array([0.5, 1.0])]

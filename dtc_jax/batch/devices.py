@@ -1,4 +1,4 @@
-"""Spreads the leading axis of a batch over all devices, those of other processes included."""
+"""Maps a function over a batch that is sharded across all devices, in every process."""
 
 import functools
 from collections.abc import Callable
@@ -16,7 +16,7 @@ def check_chunk(chunk: Any) -> None:
         raise ValueError(f"chunk must be a positive whole number, but is {chunk!r:.40}.")
 
 
-def spread(function: Callable[..., Any], shared: Any, batch: Any, *static: Any) -> Any:
+def sharded_map(function: Callable[..., Any], shared: Any, batch: Any, *static: Any) -> Any:
     """`function(shared, item, *static)` for each item, as NumPy arrays in every process.
 
     Every process passes the same arguments. The device count must divide the batch's length.
@@ -24,8 +24,8 @@ def spread(function: Callable[..., Any], shared: Any, batch: Any, *static: Any) 
     mesh = Mesh(np.array(jax.devices()), "batch")
     placed = _place(shared, mesh, PartitionSpec()), _place(batch, mesh, PartitionSpec("batch"))
     with identical_programs():
-        found = _run(function, mesh, static, *placed)
-    return jax.tree.map(lambda x: np.asarray(x.addressable_data(0)), found)
+        results = _run(function, mesh, static, *placed)
+    return jax.tree.map(lambda x: np.asarray(x.addressable_data(0)), results)
 
 
 def _place(tree: Any, mesh: Mesh, spec: PartitionSpec) -> Any:
@@ -38,11 +38,13 @@ def _place(tree: Any, mesh: Mesh, spec: PartitionSpec) -> Any:
 
 @functools.partial(jax.jit, static_argnums=(0, 1, 2))
 def _run(function: Callable[..., Any], mesh: Mesh, static: tuple, shared: Any, batch: Any) -> Any:
-    def own(shared: Any, batch: Any) -> Any:
-        """Each device loops only as long as its own items need."""
-        found = jax.vmap(lambda item: function(shared, item, *static))(batch)
-        return jax.lax.all_gather(found, "batch", tiled=True)
+    def on_device(shared: Any, batch: Any) -> Any:
+        """With `shard_map`, a loop on one device runs only as long as its own items need."""
+        results = jax.vmap(lambda item: function(shared, item, *static))(batch)
+        return jax.lax.all_gather(results, "batch", tiled=True)
 
     specs = PartitionSpec(), PartitionSpec("batch")
-    mapped = jax.shard_map(own, mesh=mesh, in_specs=specs, out_specs=specs[0], check_vma=False)
+    mapped = jax.shard_map(
+        on_device, mesh=mesh, in_specs=specs, out_specs=specs[0], check_vma=False
+    )
     return mapped(shared, batch)

@@ -1,4 +1,4 @@
-"""Rows of prices as the bytes of a .npy or a CSV file, and back again."""
+"""Encodes rows of prices in the .npy or the CSV format, and reads them back to resume a batch."""
 
 import io
 import math
@@ -8,11 +8,11 @@ from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
-_BLOCK = 2**22  # bytes that are read at a time
+_READ_BYTES = 2**22  # how much is read at a time
 
 
 def is_csv(path: Path) -> bool:
-    """Whether the name asks for CSV. It must ask for that or for NumPy's format."""
+    """Whether the name ends in .csv. Raises `ValueError` unless it ends in that or in .npy."""
     if path.suffix.lower() not in (".npy", ".csv"):
         raise ValueError(f"Cannot write prices to {path}: the name must end in .npy or .csv.")
     return path.suffix.lower() == ".csv"
@@ -41,15 +41,15 @@ class Npy(NamedTuple):
         return rows.astype("<f8").tobytes()
 
     def read(self, file: BinaryIO, end: int) -> Iterator[Rows]:
-        """The whole rows from the file's position up to byte `end`, which it must have."""
+        """The whole rows from the file's position up to byte `end`, which must exist."""
         width = 8 * math.prod(self.shape[1:])
-        while width and (count := min((end - file.tell()) // width, _BLOCK // width + 1)) > 0:
+        while width and (count := min((end - file.tell()) // width, _READ_BYTES // width + 1)) > 0:
             data = file.read(count * width)
             yield Rows(data, count, int(np.isnan(np.frombuffer(data, "<f8")).sum()))
 
 
 class Csv(NamedTuple):
-    """One line a scenario, which starts with its number. NaN is an empty cell."""
+    """One line for each scenario, which starts with its index. NaN is an empty cell."""
 
     labels: list[str]
 

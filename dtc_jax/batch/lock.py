@@ -1,4 +1,4 @@
-"""Lets one process at a time write a file."""
+"""A file lock that lets only one process at a time write an output."""
 
 import contextlib
 import errno
@@ -11,57 +11,61 @@ from typing import Any
 
 
 @contextlib.contextmanager
-def sole_writer(path: Path, marker: Path) -> Iterator[None]:
-    """Holds a lock on the file `marker`, or raises `ValueError` at once if `path` has a writer.
+def write_lock(path: Path, lock_file: Path) -> Iterator[None]:
+    """Locks `lock_file`, or raises `ValueError` at once if another process is writing `path`.
 
-    The system releases the lock however the process ends, so a marker left by a kill bars nobody.
+    The operating system releases the lock however the process ends, so a lock file that a killed
+    process leaves behind does not block later runs.
     """
-    import filelock  # it loads asyncio, which is slow beside a command's start
+    import filelock  # imported here because it loads asyncio, which would slow every command
 
-    # Newer releases would fall back on a kind of lock that outlives a kill. Older ones ignore this.
+    # Newer filelock falls back on a soft lock, which outlives a kill. Older ones ignore the option.
     options: dict[str, Any] = {"fallback_to_soft": False}
-    lock = filelock.FileLock(marker, timeout=0, **options)
+    lock = filelock.FileLock(lock_file, timeout=0, **options)
     try:
-        while (taken := _take(lock, marker)) is None:
+        while (acquired := _try_acquire(lock, lock_file)) is None:
             pass
-        if not taken:
+        if not acquired:
             raise ValueError(
                 f"Another batch is writing {path}. Wait for it, stop it, or write to another file."
             )
     except (NotImplementedError, OSError) as error:
         if isinstance(error, OSError) and error.errno not in (errno.ENOSYS, errno.EOPNOTSUPP):
             raise
-        message = f"The disk of {path} has no locks. Make sure that no other batch writes there."
+        message = (
+            f"The file system of {path} does not support locks. Make sure that no other batch "
+            "writes that file."
+        )
         warnings.warn(message, RuntimeWarning, stacklevel=1)
     try:
         yield
     finally:
-        # Only the holder may remove the marker, and only once: the next one is another process's.
+        # Only the holder may remove the lock file, and only once: a new one is another process's.
         with contextlib.suppress(OSError, NotImplementedError):
             if not (lock.is_locked and _removes_on_release(type(lock))):
-                marker.unlink()
+                lock_file.unlink()
         lock.release()
 
 
-def _take(lock: Any, marker: Path) -> bool | None:
-    """Whether the lock was free, or `None` if the marker was removed meanwhile.
+def _try_acquire(lock: Any, lock_file: Path) -> bool | None:
+    """Whether the lock was acquired, or `None` if the lock file was removed meanwhile.
 
-    The last holder may remove it between our opening and our locking, and a lock on a removed file
-    bars nobody. If the name has one file both before and after, that is the one that was tried.
+    The previous holder may remove it between our opening and our locking it, and a lock on a
+    removed file excludes nobody. So the path must name the same file before and after.
     """
-    # While the file is open, no new one can take its number.
-    with marker.open("ab") as before, contextlib.suppress(FileNotFoundError):
+    # While the file is open, no new file can reuse its inode number.
+    with lock_file.open("ab") as before, contextlib.suppress(FileNotFoundError):
         with contextlib.suppress(TimeoutError):
             lock.acquire()
-        if os.path.samestat(os.fstat(before.fileno()), marker.stat()):
+        if os.path.samestat(os.fstat(before.fileno()), lock_file.stat()):
             return lock.is_locked
     lock.release()
     return None
 
 
-def _removes_on_release(kind: type) -> bool:
-    """Whether filelock removes its own files, which depends on its release and on the system."""
+def _removes_on_release(lock_class: type) -> bool:
+    """Whether filelock removes its own files, which depends on its version and the platform."""
     with tempfile.TemporaryDirectory() as folder:
-        with kind(trial := Path(folder, "trial"), timeout=0):
+        with lock_class(trial := Path(folder, "trial"), timeout=0):
             pass
         return not trial.exists()

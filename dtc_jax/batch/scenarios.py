@@ -1,4 +1,4 @@
-"""A table of scenarios, as changes to one model and one market."""
+"""Reads and checks a table of scenarios, each of which changes one base model and market."""
 
 import dataclasses
 import os
@@ -25,7 +25,7 @@ _MARKET: dict[str, Domain] = {"spot": POSITIVE, "rate": RATE, "dividend": RATE}
 @jax.tree_util.register_static
 @dataclasses.dataclass(frozen=True)
 class Columns:
-    """What each column of the table sets."""
+    """The model parameter or market input that each column of the table sets."""
 
     parameters: Parameters
     names: tuple[str, ...]
@@ -38,18 +38,18 @@ class Columns:
         market = replace(problem.market, **{name: given[name] for name in _MARKET if name in given})
         return problem._replace(model=self.parameters.build(theta), market=market)
 
-    def given(self, table: np.ndarray) -> Iterator[NamedValue]:
-        """Each column, and the size from which it looks like percent."""
+    def named_values(self, table: np.ndarray) -> Iterator[NamedValue]:
+        """The columns, for the check that warns of percentages given in place of fractions."""
         domains = _domains(self.parameters)
         for name, column in zip(self.names, table.T, strict=True):
             yield NamedValue(f"The scenarios' {name}", column, domains[name].usual)
 
 
 def _domains(parameters: Parameters) -> dict[str, Domain]:
-    """All that a column can set."""
+    """The domain of everything that a column can set, by name."""
     domains = dict(_MARKET)
     for field, places in zip(parameters.fields, parameters.indices, strict=True):
-        # What ties several numbers together is screened with each scenario, and gives NaN.
+        # A constraint on several numbers together is checked in each scenario, and gives NaN.
         domain = field.domain if isinstance(field.domain, Interval) else REAL
         domains |= {parameters.names[place]: domain for place in places.ravel()}
     return domains
@@ -74,16 +74,18 @@ def read_columns(source: Any) -> dict[str, Any]:
 def tabulate(
     model: Model | type[Model], given: Mapping[str, Any]
 ) -> tuple[Model, Columns, np.ndarray]:
-    """The model that the scenarios change, and their table, checked column by column."""
+    """The base model, what each column sets, and the checked table with one scenario a row."""
     base = model.guess(0.04, 0.04) if isinstance(model, type) else model
     parameters = parameters_of(base)
     domains = _domains(parameters)
-    names = tuple(_match(name, domains, type(base).__name__) for name in given)
+    names = tuple(_match_name(name, domains, type(base).__name__) for name in given)
     if len(set(names)) < len(names):
-        raise ValueError(f"Two of the scenarios' columns set one number: {', '.join(names)}.")
+        raise ValueError(
+            f"Two of the scenarios' columns set the same parameter: {', '.join(names)}."
+        )
     if isinstance(model, type) and (missing := [n for n in parameters.names if n not in names]):
         raise ValueError(
-            f"The scenarios give no {', '.join(missing)}. Add those columns, or give a whole "
+            f"The scenarios give no {', '.join(missing)}. Add those columns, or give a complete "
             f"{model.__name__} for the scenarios to change."
         )
     for name, values in zip(names, given.values(), strict=True):
@@ -94,18 +96,18 @@ def tabulate(
     return base, Columns(parameters, names), np.stack(np.broadcast_arrays(*given.values()), axis=1)
 
 
-def _match(given: str, names: Mapping[str, Any], model: str) -> str:
+def _match_name(given: str, names: Mapping[str, Any], model: str) -> str:
     plain = given.replace(" ", "")
-    same = [plain] if plain in names else [n for n in names if n.lower() == plain.lower()]
-    if len(same) != 1:
+    matches = [plain] if plain in names else [n for n in names if n.lower() == plain.lower()]
+    if len(matches) != 1:
         raise ValueError(
             f"The scenarios have a column {given!r:.60}, but under {model} they can set only "
             f"{', '.join(names)}."
         )
-    return same[0]
+    return matches[0]
 
 
-def with_spot(market: Market | None, columns: Columns) -> Market:
+def base_market(market: Market | None, columns: Columns) -> Market:
     """The market that the scenarios change."""
     if market is None and "spot" not in columns.names:
         raise ValueError("Give a market, such as dtc.Market(spot=100), or a column of spots.")

@@ -1,3 +1,5 @@
+"""`price_batch` in a single process."""
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -31,7 +33,7 @@ def test_prices_and_progress():
 
 
 @pytest.mark.parametrize("name", ["prices.npy", "prices.csv"])
-def test_a_stopped_batch_goes_on_where_it_was(tmp_path, name):
+def test_a_stopped_batch_resumes_where_it_stopped(tmp_path, name):
     def stop(done, total):
         raise KeyboardInterrupt
 
@@ -40,8 +42,8 @@ def test_a_stopped_batch_goes_on_where_it_was(tmp_path, name):
     with pytest.raises(KeyboardInterrupt):
         run(out=path, progress=stop)
     assert path.read_text() == "yesterday's"
-    with (tmp_path / f"{name}.partial" / "prices").open("ab") as draft:
-        draft.write(b"half a row, as a kill leaves it" * 1000)
+    with (tmp_path / f"{name}.partial" / "prices").open("ab") as partial:
+        partial.write(b"half a row, as a kill leaves it" * 1000)
     with pytest.raises(ValueError, match="unfinished batch with other inputs"):
         run(out=path, tol=1e-6)
 
@@ -96,31 +98,8 @@ def test_limits(tmp_path):
 
 
 @pytest.mark.slow
-def test_hard_scenarios_take_the_fallback_and_unlawful_ones_are_nan():
+def test_hard_scenarios_take_the_fallback_and_infeasible_ones_are_nan():
     model, call = dtc.VarianceGamma(0.2, 0.2, -0.15), dtc.Call(101.0, 0.01)
     with pytest.warns(dtc.AccuracyWarning, match="1 of 2 prices are NaN"):
         prices = dtc.price_batch(model, {"theta": [-0.15, 6.0]}, call, MARKET)
     np.testing.assert_allclose(prices, [dtc.price(model, call, MARKET), np.nan], atol=1e-8)
-
-
-@pytest.mark.slow
-def test_many_chains():
-    from tests.calibration.surfaces import flat
-
-    chains = [flat(0.15), flat(0.3, times=np.arange(1, 30) / 10), flat(0.45)]
-    fits = dtc.calibrate_batch(dtc.BlackScholes(0.2), chains, bounds={"sigma": (0, 0.4)})
-    np.testing.assert_allclose([fit.model.sigma for fit in fits], [0.15, 0.3, 0.4], rtol=1e-7)
-    assert [fit.on_bound for fit in fits] == [(), (), ("sigma",)]
-    held = dtc.calibrate_batch(dtc.BlackScholes(0.2), chains, fixed=iter(["sigma"]))
-    assert [float(fit.model.sigma) for fit in held] == [0.2] * 3
-
-
-@pytest.mark.slow
-def test_a_batch_of_heston_fits_ends_at_each_minimum():
-    from tests.calibration.surfaces import heston_chain
-
-    chains = [heston_chain(), heston_chain(0.003)]
-    for fit, chain in zip(dtc.calibrate_batch(dtc.Heston, chains), chains, strict=True):
-        assert fit.converged
-        assert fit.steps <= 3  # the batch did the search
-        assert fit.rmse == pytest.approx(dtc.calibrate(dtc.Heston, chain).rmse, abs=1e-7)

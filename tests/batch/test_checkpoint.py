@@ -1,4 +1,4 @@
-"""An unfinished batch on disk: cut short, damaged, or left by the first release."""
+"""An unfinished batch on disk: truncated, damaged, or left by the first release."""
 
 import errno
 import json
@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import dtc_jax as dtc
-from dtc_jax.batch import journal, prices
+from dtc_jax.batch import checkpoint, prices
 from dtc_jax.batch.formats import Npy
 from dtc_jax.batch.scenarios import read_columns, tabulate
 from dtc_jax.pricing.problem import make_problem
@@ -16,7 +16,7 @@ from dtc_jax.pricing.problem import make_problem
 CALLS, MARKET = dtc.Call([90.0, 110.0], 1.0), dtc.Market(100.0)
 SIGMA = np.arange(1, 12) / 16
 HESTON = dtc.Heston(0.04, 1.5, 0.05, 0.6, -0.7)
-#: What the first release called the job of `run`.
+#: The fingerprint that the first release gave the job of `run`.
 JOB = "97881a3063ae3b12356e18c0b9494e11d3be9fb7749092d6871c8dd4943419b5"
 
 both_formats = pytest.mark.parametrize("name", ["prices.npy", "prices.csv"])
@@ -26,12 +26,12 @@ both_formats = pytest.mark.parametrize("name", ["prices.npy", "prices.csv"])
 def _stand_in_prices(monkeypatch):
     """Like real ones, these fail in some rows and depend on the rest of their chunk."""
 
-    def spread(self, function, shared, rows, fallback):
+    def fake_map(self, function, shared, rows, fallback):
         found = rows * [1.0, 3.0] + 1e-9 * rows.sum()
         found[np.isin(rows[:, 0], SIGMA[[1, 6, 9]]), 1] = np.nan
         return found
 
-    monkeypatch.setattr(prices.Team, "spread", spread)
+    monkeypatch.setattr(prices.ProcessGroup, "map", fake_map)
 
 
 def run(path, sigma=SIGMA, **options):
@@ -48,7 +48,7 @@ def finish(path):
 
 
 def stop_at_eight(path):
-    """The draft and the note of a batch that was stopped."""
+    """The partial file and the checkpoint of a batch that was stopped."""
 
     def stop(done, total):
         if done == 8:
@@ -61,7 +61,7 @@ def stop_at_eight(path):
 
 
 @both_formats
-def test_a_draft_cut_anywhere_ends_as_an_unbroken_run_does(tmp_path, name):
+def test_a_partial_file_truncated_anywhere_ends_as_an_uninterrupted_run_does(tmp_path, name):
     path = tmp_path / name
     wanted, _ = finish(path)
     size = 128 + 8 * 16 if name.endswith("npy") else wanted.index(b"\n8,") + 1
@@ -74,14 +74,14 @@ def test_a_draft_cut_anywhere_ends_as_an_unbroken_run_does(tmp_path, name):
 
 
 @both_formats
-def test_a_draft_of_the_first_release_resumes(tmp_path, name):
+def test_a_checkpoint_of_the_first_release_resumes(tmp_path, name):
     path, folder = tmp_path / name, tmp_path / f"{name}.partial"
     wanted, _ = finish(path)
     size = 128 + 4 * 16 if name.endswith("npy") else wanted.index(b"\n4,") + 1
     folder.mkdir()
     (folder / "prices").write_bytes(wanted[: size + 5])
-    note = {"job": JOB, "done": 4, "failed": 1, "bytes": size}
-    (folder / "progress.json").write_text(json.dumps(note))
+    saved = {"job": JOB, "done": 4, "failed": 1, "bytes": size}
+    (folder / "progress.json").write_text(json.dumps(saved))
     assert finish(path) == (wanted, [8, 11])
 
 
@@ -97,8 +97,8 @@ def test_a_draft_of_the_first_release_resumes(tmp_path, name):
         (HESTON, {"v0": [0.1, 0.2]}, dtc.Put(100.0, np.repeat([0.5, 1.0], 16)), "6aaea15aa304f1a7"),
     ],
 )
-def test_jobs_keep_the_names_that_the_first_release_gave_them(model, scenarios, contract, start):
-    """A name includes the way in which JAX and Equinox print a tree, which they could change."""
+def test_jobs_keep_the_fingerprints_of_the_first_release(model, scenarios, contract, start):
+    """A fingerprint depends on how JAX and Equinox print a tree, which they could change."""
     base, columns, table = tabulate(model, read_columns(scenarios))
     assert prices._fingerprint(make_problem(base, contract, MARKET), columns, table).startswith(
         start
@@ -116,7 +116,7 @@ def test_jobs_keep_the_names_that_the_first_release_gave_them(model, scenarios, 
         (1, lambda data: b"[]", "progress.json cannot be read"),
     ],
 )
-def test_damage_is_called_damage_and_left_as_it_is(tmp_path, name, file, damage, message):
+def test_damage_is_reported_and_the_files_are_left_alone(tmp_path, name, file, damage, message):
     files = stop_at_eight(tmp_path / name)
     files[file].write_bytes(damage(files[file].read_bytes()))
     before = [each.read_bytes() for each in files]
@@ -126,15 +126,15 @@ def test_damage_is_called_damage_and_left_as_it_is(tmp_path, name, file, damage,
     assert [each.read_bytes() for each in files] == before
 
 
-def test_other_inputs_are_not_called_damage(tmp_path):
+def test_other_inputs_are_not_reported_as_damage(tmp_path):
     stop_at_eight(tmp_path / "prices.npy")
     with pytest.raises(ValueError, match=r"with other inputs\. Finish"):
         run(tmp_path / "prices.npy", sigma=SIGMA / 2)
 
 
-def test_a_batch_that_wrote_no_row_bars_no_other(tmp_path):
+def test_a_batch_that_wrote_no_row_blocks_no_other(tmp_path):
     path = tmp_path / "prices.npy"
-    with pytest.raises(KeyError), journal.open_journal(path, "another job", Npy((1,))):
+    with pytest.raises(KeyError), checkpoint.open_output(path, "another job", Npy((1,))):
         raise KeyError
     assert finish(path)[1] == [4, 8, 11]
 

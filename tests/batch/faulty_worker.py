@@ -1,4 +1,4 @@
-"""One process of a batch that meets trouble: `member.py OUT PORT COUNT RANK TROUBLE VICTIM`."""
+"""A batch's process with a fault: `faulty_worker.py OUT PORT COUNT RANK FAULT FAULTY_RANK`."""
 
 import ctypes
 import os
@@ -9,7 +9,7 @@ import jax
 import numpy as np
 
 import dtc_jax as dtc
-from dtc_jax.batch import journal
+from dtc_jax.batch import checkpoint
 
 
 def run(out=None, sigma=0.5, progress=None):
@@ -28,7 +28,7 @@ def die():
 
 
 def freeze():
-    """Stops every Python thread, for longer than any wait in the lifeline."""
+    """Stops every Python thread, for longer than any timeout of the liveness monitor."""
     ctypes.PyDLL(None).sleep(8)
 
 
@@ -41,18 +41,18 @@ def report(*arguments, **options):
 
 
 if __name__ == "__main__":
-    out, port, count, rank, trouble, victim = sys.argv[1:]
+    out, port, count, rank, fault, faulty_rank = sys.argv[1:]
     jax.config.update("jax_enable_x64", True)
     address = f"127.0.0.1:{port}"
     jax.distributed.initialize(address, int(count), int(rank), coordinator_bind_address=address)
-    journal._EVERY = 0
-    hit = rank == victim
-    if trouble == "errors":
+    checkpoint._CHECKPOINT_INTERVAL = 0
+    faulty = rank == faulty_rank
+    if fault == "errors":
         report(out + ".taken.npy")
-        report(out, sigma=-1 if hit else 0.5)
+        report(out, sigma=-1 if faulty else 0.5)
         report(out, progress=at(12, lambda: 1 / (rank != "0")))
-        report(out, progress=at(20, lambda: 1 / (not hit)))
+        report(out, progress=at(20, lambda: 1 / (not faulty)))
         report(out)
     else:
-        action = {"die": die, "freeze": freeze}[trouble]
-        run(out, progress=at(12, action) if hit else None)
+        action = {"die": die, "freeze": freeze}[fault]
+        run(out, progress=at(12, action) if faulty else None)

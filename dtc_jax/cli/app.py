@@ -1,6 +1,6 @@
-"""The list of commands, and what becomes of their errors and warnings.
+"""The entry point: lists the commands, runs one, and prints its errors and warnings.
 
-A command reports bad input by raising `ValueError`, which prints its message and exits with 1.
+A command reports bad input by raising `ValueError`. Its message is printed, and the status is 1.
 """
 
 import gc
@@ -17,11 +17,14 @@ from dtc_jax.cli.commands.batch import batch
 from dtc_jax.cli.commands.calibrate import calibrate
 from dtc_jax.cli.commands.chain import chain
 from dtc_jax.cli.commands.demo import demo
+from dtc_jax.cli.commands.greeks import greeks
 from dtc_jax.cli.commands.models import models
 from dtc_jax.cli.commands.paper import paper
-from dtc_jax.cli.commands.price import greeks, price
+from dtc_jax.cli.commands.price import price
 from dtc_jax.cli.commands.surface import surface
-from dtc_jax.cli.display import output
+from dtc_jax.cli.display import console
+from dtc_jax.core.classes import numeric_fields
+from dtc_jax.core.names import match_name
 from dtc_jax.core.percent import PercentWarning
 from dtc_jax.jax_tools import compilation_cache
 
@@ -38,7 +41,7 @@ def _show_version(wanted: bool) -> None:
     if wanted:
         from importlib.metadata import version
 
-        output.say(f"dtc-jax {version('dtc-jax')}")
+        console.say(f"dtc-jax {version('dtc-jax')}")
         raise typer.Exit
 
 
@@ -49,7 +52,7 @@ def _root(
         typer.Option("--version", help="Show the version.", callback=_show_version, is_eager=True),
     ] = False,
 ) -> None:
-    """Price options, take Greeks and calibrate models. Start with: dtc-jax demo"""
+    """Price options, compute Greeks and calibrate models. Start with: dtc-jax demo"""
 
 
 def run(args: Sequence[str]) -> int:
@@ -66,15 +69,15 @@ def run(args: Sequence[str]) -> int:
         try:
             return command.main(args, "dtc-jax", standalone_mode=False) or 0
         except typer.TyperException as error:
-            if args:  # with none, the "error" is the help page, which has been shown
-                output.error(_usage_message(error))
+            if args:  # with no arguments, Typer has already shown the help page instead
+                console.error(_usage_message(error))
             return error.exit_code
         except ValueError as error:
-            output.error(str(error))
+            console.error(str(error))
         except OSError as error:
-            output.error(f"{error.filename}: {error.strerror}." if error.filename else str(error))
+            console.error(f"{error.filename}: {error.strerror}." if error.filename else str(error))
         except MemoryError:
-            output.error("Out of memory. Ask for fewer contracts or quotes at once.")
+            console.error("Out of memory. Ask for fewer contracts or quotes at once.")
     return 1
 
 
@@ -83,22 +86,22 @@ def _usage_message(error: typer.TyperException) -> str:
     path = context.command_path if context else "dtc-jax"
     option = getattr(error, "option_name", "").lstrip("-")
     if context and "parameters" in {parameter.name for parameter in context.command.params}:
-        known = {name for cls in catalog.models().values() for name in catalog.numbers(cls)}
-        if name := catalog.match(option, known):
+        known = {name for cls in catalog.models().values() for name in numeric_fields(cls)}
+        if name := match_name(option, known):
             return f"A model's parameter takes no dashes: write {name}=VALUE."
     return f"{error.format_message()}\nSee '{path} --help'."
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-    output.warn(str(message))
+    console.warn(str(message))
 
 
 def main() -> NoReturn:
-    """The program: double precision, the compilation cache, and one command."""
+    """Turns on double precision and the compilation cache, runs the command line, and exits."""
     jax.config.update("jax_enable_x64", True)
     compilation_cache.enable()
-    gc.freeze()  # spares each collection, and the exit, a walk over all that was imported
+    gc.freeze()  # saves the garbage collector from scanning all the imported modules again
     for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):  # a terminal with no Greek letters must not crash us
+        if hasattr(stream, "reconfigure"):  # the terminal's encoding may lack Greek letters
             stream.reconfigure(errors="replace")
     sys.exit(run(sys.argv[1:]))

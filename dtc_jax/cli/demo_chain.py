@@ -1,6 +1,6 @@
-"""The recipe of `demo_chain.csv`, which `python -m dtc_jax.cli.demo_chain` prints.
+"""Generates `demo_chain.csv`. To print it, run `python -m dtc_jax.cli.demo_chain`.
 
-The quotes are synthetic: Heston prices, each moved at random within its spread and put on a tick.
+The quotes are synthetic: Heston prices, moved at random within the spread and rounded to a cent.
 """
 
 import datetime
@@ -11,7 +11,7 @@ from collections.abc import Iterator
 import jax
 import numpy as np
 
-from dtc_jax.cli.commands.demo import TRUTH
+from dtc_jax.cli.commands.demo import TRUE_PARAMETERS
 from dtc_jax.contracts.vanilla import Call
 from dtc_jax.market.market import Market
 from dtc_jax.models.heston import Heston
@@ -27,7 +27,7 @@ def lines() -> Iterator[str]:
     times = np.array(DAYS)[:, None] / 365
     strikes = np.round(2 * SPOT * np.exp(0.2 * np.sqrt(times) * np.linspace(-2, 1.2, 13))) / 2
     market = Market(SPOT, RATE, DIVIDEND)
-    calls = np.asarray(price(Heston(**TRUTH), Call(strikes, times), market))
+    calls = np.asarray(price(Heston(**TRUE_PARAMETERS), Call(strikes, times), market))
     puts = calls - np.asarray(market.discount(times) * (market.forward(times) - strikes))
 
     noise = random.Random(1)

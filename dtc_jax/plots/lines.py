@@ -1,29 +1,21 @@
-"""Values against strike, in one colour for each maturity."""
+"""Draws values against strike, with one line and one colour for each maturity."""
 
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from dtc_jax.array_types import Values
+from dtc_jax.array_types import Floats, Values
 from dtc_jax.contracts.interface import Contract
 from dtc_jax.core.validation import joint_shape
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MOST_IN_LEGEND = 12
+_MAX_LEGEND_ENTRIES = 12
 
 
-def axes_or_new(ax: "Axes | None") -> "Axes":
-    if ax is not None:
-        return ax
-    from matplotlib import pyplot
-
-    return pyplot.subplots(layout="constrained")[1]
-
-
-def points(values: Values, contract: Any) -> list[np.ndarray]:
-    """Flat maturities, strikes and values, of which there must be one for each pair."""
+def flat_points(values: Values, contract: Any) -> list[np.ndarray]:
+    """The maturities, strikes and values as flat arrays. Each pair must have only one value."""
     if not isinstance(contract, Contract) or not hasattr(contract, "strike"):
         raise ValueError("Give the contracts that the values belong to. They must have a strike.")
     named = {"maturity": contract.maturity, "strike": contract.strike, "values": values}
@@ -36,24 +28,31 @@ def points(values: Values, contract: Any) -> list[np.ndarray]:
 
 
 def draw_lines(
-    ax: "Axes", maturity: Any, strike: Any, values: Any, style: str = "-", key: bool = True
+    ax: "Axes", maturity: Any, strike: Any, values: Any, style: str = "-", legend: bool = True
 ) -> None:
-    """With `key`, also a legend, or a colour bar if there are many maturities."""
-    from matplotlib import cm, colors
-
+    """Draws the lines. The `legend` becomes a colour bar if there are many maturities."""
     times = np.unique(maturity)
-    low, high = max(times[0], 1e-3), max(times[-1], 1e-3)
-    scale = cm.ScalarMappable(colors.LogNorm(low, high * (high / low) ** 0.15 * 1.01), "viridis")
-    for time, color in zip(times, scale.to_rgba(np.maximum(times, low)), strict=True):
-        (own,) = np.nonzero(maturity == time)
-        own = own[np.argsort(strike[own])]
-        label = f"{time:.3g}" if key else None
+    scale, colours = maturity_colours(times)
+    for time, colour in zip(times, colours, strict=True):
+        (rows,) = np.nonzero(maturity == time)
+        rows = rows[np.argsort(strike[rows])]
+        label = f"{time:.3g}" if legend else None
         ax.plot(
-            strike[own], values[own], style if len(own) > 1 else "o", c=color, label=label, ms=4
+            strike[rows], values[rows], style if len(rows) > 1 else "o", c=colour, label=label, ms=4
         )
     ax.set_xlabel("Strike")
-    if key and len(times) <= _MOST_IN_LEGEND:
+    if legend and len(times) <= _MAX_LEGEND_ENTRIES:
         ax.legend(title="Years")
-    elif key:
+    elif legend:
         figure: Any = ax.figure
         figure.colorbar(scale, ax=ax, label="Years to maturity", format="%g")
+
+
+def maturity_colours(times: Floats) -> tuple[Any, Any]:
+    """A logarithmic colour scale for increasing maturities, and the colour of each."""
+    from matplotlib import cm, colors
+
+    low, high = max(times[0], 1e-3), max(times[-1], 1e-3)
+    # The scale runs past the last maturity, since its yellow end is hard to see on white.
+    scale = cm.ScalarMappable(colors.LogNorm(low, high * (high / low) ** 0.15 * 1.01), "viridis")
+    return scale, scale.to_rgba(np.maximum(times, low))

@@ -12,6 +12,7 @@ from dtc_jax.pricing.methods import (
     vol_struck,  # noqa: F401
 )
 from dtc_jax.pricing.methods.swaps import fair_strike
+from dtc_jax.pricing.model_vols import model_implied_vol
 from dtc_jax.pricing.sensitivities import Greeks, greeks
 from dtc_jax.pricing.transform import characteristic_function
 from dtc_jax.pricing.valuation import AccuracyWarning, Valuation, price, value
@@ -24,6 +25,7 @@ __all__ = [
     "fair_strike",
     "greeks",
     "implied_vol",
+    "model_implied_vol",
     "price",
     "value",
 ]

@@ -1,78 +1,9 @@
-"""Names, values and mistakes. Nothing here compiles."""
+"""Mistakes on the command line, and the help pages. Nothing here compiles."""
 
-import shlex
-
-import numpy as np
 import pytest
-
-import dtc_jax as dtc
-from dtc_jax.cli.arguments import catalog, request, terms, values
-from dtc_jax.cli.commands.models import example
 
 CALL = "price --model black-scholes sigma=0.2 --spot 100"
 ONE = "--spot 100 --strike 100 --maturity 1"
-
-
-def test_every_public_model_and_contract_has_a_name():
-    listed = {*catalog.models().values(), *catalog.contracts().values()}
-    presets = {getattr(dtc, name) for name in ("Heston", "Wishart", "CGMY", "TargetVolPut", "Put")}
-    assert presets <= listed
-    assert not {dtc.Model, dtc.DTCModel} & listed
-
-
-@pytest.mark.parametrize("name", ["black-scholes", "BlackScholes", "black_scholes", "BLACKSCHOLES"])
-def test_names_are_forgiving(name):
-    assert catalog.find_model(name) is dtc.BlackScholes
-
-
-@pytest.mark.filterwarnings("error::dtc_jax.PercentWarning")
-@pytest.mark.parametrize("cls", catalog.models().values())
-def test_each_example_builds_its_model_with_no_warning(cls, capsys):
-    words = shlex.split(example(cls).replace("\\\n", ""))
-    source = request.find_source(words[words.index("--model") + 1])
-    model = request.build_model(source, [word for word in words if "=" in word])
-    for name in catalog.numbers(cls):
-        np.testing.assert_allclose(getattr(model, name), getattr(cls.guess(0.04, 0.04), name), 1e-3)
-    assert capsys.readouterr().err == ""
-
-
-def test_models_lists_and_describes_everything(cli):
-    everything = cli("models --json").json
-    table = cli("models").out
-    for facts in everything["models"] + everything["contracts"]:
-        assert f"\n{facts['name']} " in table
-        described = cli("models", facts["name"])
-        assert described.status == 0
-        for field in facts.get("parameters") or facts["terms"]:
-            assert field["meaning"]
-            assert field["meaning"] in described.out
-
-
-@pytest.mark.parametrize("text", ["1,2/3,4", "1,2;3,4", "[[1, 2], [3, 4]]", "[1,2;3,4]"])
-def test_a_matrix_goes_row_by_row(text):
-    assert request.read_parameters(dtc.Wishart, [f"q={text}"]) == {"Q": [[1, 2], [3, 4]]}
-
-
-@pytest.mark.parametrize(
-    ("text", "expected"),
-    [
-        ("0.1:0.3:0.1", [0.1, 0.2, 0.3]),
-        ("1:2:0.4,7", [1, 1.4, 1.8, 7]),
-        ("73d,1w,6M,2y", [0.2, 7 / 365, 0.5, 2]),
-        ("1m:1y:1m", [n / 12 for n in range(1, 13)]),
-    ],
-)
-def test_lists_ranges_and_times(text, expected):
-    assert values.series("--maturity", text, is_time=True) == expected
-
-
-def test_each_term_has_its_own_axis():
-    given = {"strike": ["0.1,0.2"], "maturity": ["1"], "elapsed": ["0,6m"], "annualized": False}
-    grid = terms.build_grid(dtc.VarianceCall, given)
-    assert grid.contract.annualized is False
-    assert grid.columns()["elapsed"].tolist() == [0, 0.5, 0, 0.5]
-    total = grid.contract.strike + grid.contract.elapsed
-    assert grid.flat(total).tolist() == [0.1, 0.6, 0.2, 0.7]
 
 
 @pytest.mark.parametrize(

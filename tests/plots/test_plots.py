@@ -1,10 +1,12 @@
+import dataclasses
+
 import jax
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
 
 import dtc_jax as dtc
-from tests.calibration.surfaces import flat
+from tests.calibration.surfaces import flat, with_spreads
 
 CALLS = dtc.Call([110.0, 90.0, 100.0], [[0.5], [1.0]])
 VALUES = np.array([[0.18, 0.24, 0.2], [0.19, 0.22, 0.21]])
@@ -30,6 +32,28 @@ def test_a_fit_shows_quotes_and_model_at_the_nearest_expiry(ax):
     np.testing.assert_allclose([quotes.get_ydata(), model.get_ydata()], [[30] * 9, [20] * 9])
     assert fit.to_frame()["residual"].iloc[0] == pytest.approx(0.1)
     assert "sigma" in fit._repr_html_()
+
+
+def test_residuals_are_model_minus_market_in_points_inside_the_band_of_the_spread(ax):
+    chain = with_spreads(flat(np.array([[0.1], [0.1], [0.3], [0.3], [0.2]])), 0.005)
+    fit = dtc.calibrate(dtc.BlackScholes, chain)  # the mean volatility, 20%
+    fit = dataclasses.replace(fit, resolved=np.arange(len(chain)) > 0)
+    assert dtc.plot_residuals(fit, maturity=[0.55, 0.1], ax=ax) is ax
+    short, long, zero = ax.lines
+    np.testing.assert_allclose(short.get_ydata(), [np.nan] + [10] * 8, atol=1e-4)
+    np.testing.assert_allclose(long.get_ydata(), [-10] * 9, atol=1e-4)
+    np.testing.assert_array_equal(long.get_xdata(), chain.strike[chain.maturity == 0.5])
+    assert list(zero.get_ydata()) == [0, 0]
+    assert len(ax.collections) == 2
+    np.testing.assert_allclose(abs(ax.collections[1].get_paths()[0].vertices[:, 1]), 0.5)
+    smiles = dtc.plot_fit(fit, maturity=[0.55, 0.1], ax=Figure().subplots()).lines
+    np.testing.assert_array_equal(smiles[1].get_color(), long.get_color())
+
+    for maturity, message in (("6m", "maturity must be a real"), ([], "nothing to plot")):
+        with pytest.raises(ValueError, match=message):
+            dtc.plot_residuals(fit, maturity, ax=ax)
+    with pytest.raises(TypeError, match="fit must be a Fit"):
+        dtc.plot_residuals(chain, ax=ax)
 
 
 def test_a_surface_spans_its_values(ax):

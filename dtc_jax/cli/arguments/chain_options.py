@@ -1,8 +1,10 @@
-"""The arguments of every command that reads a chain.
+"""The arguments of `read_chain` as flags, for every command that reads quotes.
 
-@with_chain_options
-def command(files: ChainFiles, *, reading: Reading) -> None:
-    chain = load_chain(files, reading)
+A command uses them like this:
+
+    @with_chain_options
+    def command(files: ChainFiles, *, chain_options: ChainOptions) -> None:
+        chain = load_chain(files, chain_options)
 """
 
 import functools
@@ -20,10 +22,11 @@ from dtc_jax.chains.log import ChainWarning
 from dtc_jax.chains.reading import read_chain
 from dtc_jax.chains.settings import CHOICES
 from dtc_jax.cli.arguments import values
-from dtc_jax.cli.display import output
+from dtc_jax.cli.display import console
 from dtc_jax.core.messages import replace_unquoted
+from dtc_jax.core.names import join_names
 
-Reading: TypeAlias = dict[str, Any]
+ChainOptions: TypeAlias = dict[str, Any]
 ChainFiles: TypeAlias = Annotated[
     list[Path],
     typer.Argument(
@@ -35,33 +38,33 @@ ChainFiles: TypeAlias = Annotated[
 _OPTIONS: dict[str, dict[str, tuple[Any, str]]] = {
     "Market": {
         "spot": (float, "The spot price, where the file has none."),
-        "date": (str, "The quote date, as 2026-03-13 or '2026-03-13 15:45'."),
+        "date": (str, "The quote date, such as 2026-03-13 or '2026-03-13 15:45'."),
         "rate": (float, "The interest rate (0.03 for 3%). By default, from put-call parity."),
-        "dividend": (float, "The dividend yield. Sets the forwards from the spot."),
+        "dividend": (float, "The dividend yield. With it, forwards are computed from the spot."),
     },
     "Which quotes": {
-        "min_maturity": (str, "The shortest maturity: years, or 30d, 2w, 6m."),
-        "max_maturity": (str, "The longest maturity: years, or 30d, 2w, 6m."),
-        "min_moneyness": (float, "The lowest strike over forward."),
-        "max_moneyness": (float, "The highest strike over forward."),
-        "max_spread": (float, "The widest (ask - bid)/mid."),
+        "min_maturity": (str, "The shortest maturity to keep: years, or a time such as 30d or 6m."),
+        "max_maturity": (str, "The longest maturity to keep: years, or a time such as 30d or 6m."),
+        "min_moneyness": (float, "The lowest strike/forward to keep."),
+        "max_moneyness": (float, "The highest strike/forward to keep."),
+        "max_spread": (float, "The widest (ask - bid)/mid to keep."),
         "keep_stale": (bool, "Keep prices that lie far off the smile."),
-        "underlying": (str, "The ticker, where the file has several."),
-        "sheet": (str, "The sheet of a workbook. By default, all with quotes."),
-        "quotes": (None, "The columns to use."),
+        "underlying": (str, "The ticker to read, where the file has several."),
+        "sheet": (str, "The sheet of a workbook to read. By default, all that hold quotes."),
+        "quotes": (None, "Which of the quoted columns to use."),
     },
     "Where the file is ambiguous": {
-        "expiry": (str, "The expiry date of a table that has none."),
-        "option_type": (None, "The type of a table that has none."),
+        "expiry": (str, "The expiry date, where the file has none."),
+        "option_type": (None, "The options' type, where the file has none."),
         "time_unit": (None, "The unit of the maturities."),
         "strike_unit": (None, "The unit of the strikes."),
         "relative_to": (None, "What relative strikes refer to."),
         "vol_unit": (None, "The unit of the volatilities."),
-        "day_first": (bool, "The order in dates such as 01/02/2026."),
+        "day_first": (bool, "The order of day and month in dates such as 01/02/2026."),
         "decimal": (None, "The decimal mark."),
-        "grid_rows": (None, "What each row of a grid is."),
+        "grid_rows": (None, "What each row of a volatility grid stands for."),
         "in_coin": (bool, "Whether prices are in units of the underlying."),
-        "columns": (list[str], "An unknown header, as strike=Basis. May be repeated."),
+        "columns": (list[str], "What a header means, such as strike=Basis. May be repeated."),
     },
 }
 _NAMES = [name for panel in _OPTIONS.values() for name in panel]
@@ -77,7 +80,7 @@ _METAVARS |= {"date": "DATE", "expiry": "DATE", "columns": "PAIR"} | dict.fromke
 
 def _help(name: str, text: str) -> str:
     choices = [choice for choice in CHOICES.get(name, ()) if isinstance(choice, str)]
-    return f"{text[:-1]}: {output.listing(list(map(repr, choices)), 'or')}." if choices else text
+    return f"{text[:-1]}: {join_names(list(map(repr, choices)), 'or')}." if choices else text
 
 
 def _parameters() -> list[inspect.Parameter]:
@@ -104,23 +107,25 @@ def _parameters() -> list[inspect.Parameter]:
 
 
 def with_chain_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Gives a command the reader's options, and passes it those that were set as `reading`."""
+    """Gives a command these flags, and passes it those that were set as `chain_options`."""
 
     @functools.wraps(command)
     def wrapped(*args: Any, **options: Any) -> None:
-        reading = {name: value for name in _NAMES if (value := options.pop(name, None)) is not None}
-        command(*args, reading=reading, **options)
+        given = {name: value for name in _NAMES if (value := options.pop(name, None)) is not None}
+        command(*args, chain_options=given, **options)
 
     signature = inspect.signature(command, eval_str=True)
-    own = [parameter for name, parameter in signature.parameters.items() if name != "reading"]
-    signature = signature.replace(parameters=[*own, *_parameters()])
+    declared = [
+        parameter for name, parameter in signature.parameters.items() if name != "chain_options"
+    ]
+    signature = signature.replace(parameters=[*declared, *_parameters()])
     wrapped.__dict__["__signature__"] = signature
     wrapped.__annotations__ = {name: p.annotation for name, p in signature.parameters.items()}
     return wrapped
 
 
-def in_flags(message: str) -> str:
-    """A message of `read_chain`, with each argument that it names spelled as a flag."""
+def _with_flag_names(message: str) -> str:
+    """A message of `read_chain`, with flags in place of the Python arguments that it names."""
 
     def flag(found: re.Match[str]) -> str:
         name, value = found[1], found[2] or ""
@@ -134,23 +139,23 @@ def in_flags(message: str) -> str:
     return replace_unquoted(message, {r"`(\w+)(?:=([^`]*))?`": flag})
 
 
-def load_chain(files: list[Path], reading: Reading) -> Chain:
-    """Reads the chain and prints the reader's notes on standard error. Errors name flags."""
+def load_chain(files: list[Path], given: ChainOptions) -> Chain:
+    """Reads the chain, and prints the reader's notes on standard error."""
     columns = {}
-    for pair in reading.get("columns", []):
-        role, _, header = pair.partition("=")
+    for pair in given.get("columns", []):
+        meaning, _, header = pair.partition("=")
         if not header:
             raise ValueError(f"--column takes MEANING=HEADER, as strike=Basis, but is {pair!r}.")
-        columns[role.strip()] = header
-    times = {name: values.time(_FLAGS[name], reading[name]) for name in _TIMES if name in reading}
-    arguments: Reading = reading | times | {"columns": columns}
+        columns[meaning.strip()] = header
+    times = {name: values.parse_time(_FLAGS[name], given[name]) for name in _TIMES if name in given}
+    arguments: ChainOptions = given | times | {"columns": columns}
     try:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", ChainWarning)
             chain = read_chain(files, **arguments)
     except ValueError as error:
-        raise ValueError(in_flags(str(error))) from None
-    doubts = {str(warning.message) for warning in caught}
+        raise ValueError(_with_flag_names(str(error))) from None
+    warned = {str(warning.message) for warning in caught}
     for note in chain.notes:
-        output.note(f"{'Warning' if note in doubts else 'Note'}: {in_flags(note)}")
+        console.note(f"{'Warning' if note in warned else 'Note'}: {_with_flag_names(note)}")
     return chain

@@ -1,4 +1,4 @@
-"""`dtc-jax batch`."""
+"""`dtc-jax batch`: prices a grid of contracts under each scenario in a file."""
 
 import warnings
 from pathlib import Path
@@ -7,34 +7,49 @@ from typing import Annotated, Any
 import numpy as np
 import typer
 
+from dtc_jax.batch import price_batch
 from dtc_jax.batch.formats import is_csv
-from dtc_jax.batch.prices import price_batch
-from dtc_jax.batch.scenarios import read_columns
-from dtc_jax.cli.arguments import catalog, request, values
-from dtc_jax.cli.arguments.request import Dividend, ModelName, Parameters, Rate, Rtol, Spot, Tol
-from dtc_jax.cli.arguments.terms import build_grid, with_terms
-from dtc_jax.cli.commands.price import ContractName
-from dtc_jax.cli.display import output
-from dtc_jax.core.domains import RATE
+from dtc_jax.batch.scenarios import read_columns, tabulate
+from dtc_jax.cli.arguments import catalog, values
+from dtc_jax.cli.arguments.accuracy_options import Rtol, Tol, parse_tolerances
+from dtc_jax.cli.arguments.contract_options import ContractName, build_grid, with_term_options
+from dtc_jax.cli.arguments.market_options import Dividend, Rate, Spot, build_market
+from dtc_jax.cli.arguments.model_options import (
+    ModelName,
+    ParameterPairs,
+    build_model,
+    find_source,
+    parse_parameters,
+)
+from dtc_jax.cli.arguments.output_options import check_outputs
+from dtc_jax.cli.display.console import note
+from dtc_jax.cli.display.progress import show_progress
+from dtc_jax.core.classes import numeric_fields
+from dtc_jax.core.domains import Covariance
 from dtc_jax.core.messages import counted
-from dtc_jax.pricing.valuation import AccuracyWarning
+from dtc_jax.core.names import match_name
+from dtc_jax.models import Model
+from dtc_jax.pricing import AccuracyWarning
 
 
-@with_terms
+@with_term_options
 def batch(
     scenarios: Annotated[
         Path,
         typer.Argument(
             metavar="FILE",
-            help="One scenario a row. Columns are parameters, spot, rate or dividend.",
+            help="One scenario a row. Each column sets a parameter, spot, rate or dividend.",
             show_default=False,
         ),
     ],
-    parameters: Parameters = None,
+    parameters: ParameterPairs = None,
     *,
     model: ModelName,
     out: Annotated[
-        Path, typer.Option(metavar="FILE", help="The prices: .npy or .csv.", show_default=False)
+        Path,
+        typer.Option(
+            metavar="FILE", help="Where to write the prices: .npy or .csv.", show_default=False
+        ),
     ],
     contract: ContractName = "call",
     spot: Spot = None,
@@ -46,43 +61,50 @@ def batch(
 ) -> None:
     """Price a grid of contracts under each scenario in a file.
 
-    Prices are written as they come. After a stop, the same command goes on from there.
+    Prices are written as they are computed. If the run is interrupted, the same command resumes it.
 
     \b
     dtc-jax batch sets.csv --model heston --spot 100 --strike 80:120:5 \\
         --maturity 3m,1y --out prices.npy
-    dtc-jax batch shocks.csv --model fit.json --strike 6500 --maturity 1 --out prices.csv
+    dtc-jax batch shocks.csv --model fit.json --strike 6500 --maturity 1 \\
+        --out prices.csv
     """
-    is_csv(out)
-    output.check_outputs(out, inputs=[scenarios, Path(model)])
-    source, cls = request.find_source(model), catalog.find_contract(contract)
-    grid, columns = build_grid(cls, terms, pad=False), read_columns(scenarios)
-    for name, column in columns.items():
-        spec = catalog.numbers(source.cls).get(name.lower())
-        limit = RATE.usual if name.lower() in ("rate", "dividend") else np.inf
-        values.warn_of_percentage(name, column, spec.domain.usual if spec else limit)
-
-    start: Any = source.cls
-    if source.model is not None:
-        start = request.build_model(source, parameters)
+    is_csv(out)  # refuses a suffix that is neither .csv nor .npy
+    check_outputs(out, inputs=[scenarios, Path(model)])
+    source, cls = find_source(model), catalog.find_contract(contract)
+    grid, from_file = build_grid(cls, terms, pad=False), read_columns(scenarios)
+    base: Model | type[Model]
+    if source.model is None:
+        base, typed = source.cls, _typed_columns(source.cls, parameters or [])
     else:
-        for name, value in request.read_parameters(source.cls, parameters or []).items():
-            for index in np.ndindex(np.shape(value)):
-                if name != "Sigma0" or index[0] <= index[1]:
-                    entry = name + (str(list(index)).replace(" ", "") if index else "")
-                    if not catalog.match(entry, columns):
-                        columns[entry] = np.asarray(value)[index]
-    if spot is None and (catalog.match("spot", columns) or not cls.reads_spot):
-        spot = "1"  # it is replaced, or does not matter
-    market = request.build_market(source, spot, rate, dividend)
+        base, typed = build_model(source, parameters), {}
+    columns = from_file | {name: x for name, x in typed.items() if not match_name(name, from_file)}
+    _, meanings, table = tabulate(base, columns)
+    # The file's columns come first. The typed values have had their warnings.
+    for column in list(meanings.given(table))[: len(from_file)]:
+        values.warn_of_percentage(*column)
+    needs_spot = cls.reads_spot and not match_name("spot", columns)
+    market = build_market(source.fit, spot, rate, dividend, needs_spot=needs_spot)
 
-    # The warning comes once the file is whole.
-    strict = warnings.catch_warnings(action="error", category=AccuracyWarning)
-    with output.progress("Pricing") as show, strict:
-        options: dict[str, Any] = request.accuracy(tol, rtol)
+    # `price_batch` warns of failed prices only after it has finished the file.
+    raise_on_failure = warnings.catch_warnings(action="error", category=AccuracyWarning)
+    with show_progress("Pricing") as show, raise_on_failure:
+        options: dict[str, Any] = parse_tolerances(tol, rtol)
         options["progress"] = lambda done, total: show(f"{done:,} of {counted(total, 'scenario')}")
         try:
-            price_batch(start, columns, grid.contract, market, out=out, **options)
+            price_batch(base, columns, grid.contract, market, out=out, **options)
         except AccuracyWarning as warning:
             raise ValueError(f"Wrote {out}, but {warning}") from None
-    output.note(f"Wrote {out}, with the axes scenario, {', '.join(grid.axes)}")
+    note(f"Wrote {out}, with the axes scenario, {', '.join(grid.axes)}")
+
+
+def _typed_columns(cls: type[Model], pairs: list[str]) -> dict[str, Any]:
+    """Each NAME=VALUE as a constant column, or as one column for each entry of a matrix."""
+    columns = {}
+    for name, value in parse_parameters(cls, pairs).items():
+        symmetric = isinstance(numeric_fields(cls)[name].domain, Covariance)
+        for index in np.ndindex(np.shape(value)):
+            if not symmetric or index[0] <= index[1]:
+                entry = f"{name}[{','.join(map(str, index))}]" if index else name
+                columns[entry] = np.asarray(value)[index]
+    return columns

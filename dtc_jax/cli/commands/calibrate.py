@@ -1,31 +1,41 @@
-"""`dtc-jax calibrate`."""
+"""`dtc-jax calibrate`: fits one or several models to a file of quotes."""
 
-import math
 import os
-import warnings
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-import numpy as np
 import typer
 
 from dtc_jax import calibration
-from dtc_jax.calibration import Progress
+from dtc_jax.calibration import Fit
+from dtc_jax.calibration.piecewise import piecewise_guess
 from dtc_jax.calibration.problem.build import build_problem
 from dtc_jax.calibration.problem.options import USUAL_ROBUST
-from dtc_jax.calibration.result import Fit
-from dtc_jax.calibration.storage import save
-from dtc_jax.chains.chain import Chain
-from dtc_jax.cli.arguments import catalog, constraints, request, values
-from dtc_jax.cli.arguments.chain_options import ChainFiles, Reading, load_chain, with_chain_options
-from dtc_jax.cli.arguments.instruments import read_instruments
-from dtc_jax.cli.arguments.request import Source
-from dtc_jax.cli.display import output, plots, report
-from dtc_jax.cli.display.output import AsCsv, AsJson
+from dtc_jax.chains import Chain
+from dtc_jax.cli.arguments import values
+from dtc_jax.cli.arguments.chain_options import (
+    ChainFiles,
+    ChainOptions,
+    load_chain,
+    with_chain_options,
+)
+from dtc_jax.cli.arguments.fit_options import options_by_model
+from dtc_jax.cli.arguments.model_options import ModelSource, find_source
+from dtc_jax.cli.arguments.output_options import (
+    AsCsv,
+    AsJson,
+    check_one_format,
+    check_outputs,
+    check_plot,
+)
+from dtc_jax.cli.display import figures, fits
+from dtc_jax.cli.display.console import note
+from dtc_jax.cli.display.fit_messages import report_fitting, with_flag_names
+from dtc_jax.cli.display.formats import print_csv, print_json
+from dtc_jax.core.classes import dashed_name
 from dtc_jax.core.leaves import named_leaves
-from dtc_jax.core.messages import counted
-from dtc_jax.models.composition.model import Model
-from dtc_jax.models.composition.piecewise import Piecewise
+from dtc_jax.core.names import choose_name
+from dtc_jax.models import Piecewise
 
 
 def _option(metavar: str, text: str, panel: str = "Fitting", **limits: Any) -> Any:
@@ -42,57 +52,63 @@ def calibrate(
             "--model",
             metavar="NAME|FILE",
             help="A name from 'dtc-jax models', or a saved fit to start from. "
-            "Several, as heston,bates, are compared.",
+            "To compare several, list them: heston,bates.",
         ),
     ],
     out: Annotated[
         Path | None,
         _option(
-            "FILE", "Save the fit as JSON. Several go to FILE-heston.json and so on.", "Output"
+            "FILE", "Save the fit as JSON. Several get names such as fit-heston.json.", "Output"
         ),
     ] = None,
     plot: Annotated[
-        Path | None, _option("FILE", "Draw smiles and residuals: .png, .pdf or .svg.", "Output")
+        Path | None, _option("FILE", "Plot smiles and residuals: .png, .pdf or .svg.", "Output")
     ] = None,
     as_json: AsJson = False,
     as_csv: AsCsv = False,
     also: Annotated[
-        Path | None, _option("FILE", "Quoted prices to fit as well, such as VIX futures.")
+        Path | None, _option("FILE", "A table of other prices to fit, such as VIX futures.")
     ] = None,
     vary: Annotated[
-        str | None, _option("NAMES", "Parameters that change with time, as theta,sigma.")
+        str | None, _option("NAMES", "Parameters that change with time, such as theta,sigma.")
     ] = None,
     knots: Annotated[
-        str | None, _option("LIST", "When they change, as 3m,1y. By default at a few expiries.")
+        str | None,
+        _option("LIST", "When they change, such as 3m,1y. By default, at up to three expiries."),
     ] = None,
     fix: Annotated[
-        list[str] | None, _option("NAME=VALUE", "Hold a parameter, as kappa=2. May be repeated.")
+        list[str] | None,
+        _option("NAME=VALUE", "Hold a parameter fixed, such as kappa=2. May be repeated."),
     ] = None,
     bound: Annotated[
         list[str] | None,
-        _option("NAME=LOW:HIGH", "Limit a parameter, as kappa=0.5:10. May be repeated."),
+        _option("NAME=LOW:HIGH", "Limit a parameter, such as kappa=0.5:10. May be repeated."),
     ] = None,
     weights: Annotated[
         Literal["spread", "vega"] | None,
-        _option("spread|vega", "Favour tight quotes, or those of high vega."),
+        _option("spread|vega", "Give more weight to tight quotes, or to those of high vega."),
     ] = None,
     robust: Annotated[
-        str | None, _option("NUMBER", "Discount errors past this volatility, such as 0.01.")
+        str | None,
+        _option("NUMBER", "The volatility error, such as 0.01, beyond which the loss is linear."),
     ] = None,
     prior: Annotated[
-        str | None, _option("FILE", "Pull toward a saved fit, such as yesterday's.")
+        str | None, _option("FILE", "Penalize distance from a saved fit, such as yesterday's.")
     ] = None,
     prior_weight: Annotated[
-        str | None, _option("NUMBER", "How hard to pull. By default 1e-5.")
+        str | None, _option("NUMBER", "The weight of that penalty. By default, 1e-5.")
     ] = None,
     feller: Annotated[
-        bool, typer.Option("--feller", help="Keep Feller's condition.", rich_help_panel="Fitting")
+        bool,
+        typer.Option("--feller", help="Impose Feller's condition.", rich_help_panel="Fitting"),
     ] = False,
-    starts: Annotated[int | None, _option("COUNT", "Starting points to compare.", min=1)] = None,
-    max_steps: Annotated[
-        int | None, _option("COUNT", "The most steps from the best start.", min=1)
+    starts: Annotated[
+        int | None, _option("COUNT", "How many starting points to compare.", min=1)
     ] = None,
-    reading: Reading,
+    max_steps: Annotated[
+        int | None, _option("COUNT", "The most steps to take from the best start.", min=1)
+    ] = None,
+    chain_options: ChainOptions,
 ) -> None:
     """Fit models to option quotes, by least squares on implied volatility.
 
@@ -101,126 +117,109 @@ def calibrate(
     dtc-jax calibrate quotes.csv --model heston,bates,wishart
     dtc-jax calibrate today.csv --model fit.json --prior fit.json
     """
-    output.check_one_format(as_json, as_csv)
-    sources = _sources(model)
-    targets = _targets(out, sources)
-    plots.check_plot(plot)
-    output.check_outputs(*targets.values(), plot, inputs=[*files, *filter(None, [also])])
+    check_one_format(as_json, as_csv)
+    sources = _find_sources(model)
+    paths = _output_paths(out, sources)
+    check_plot(plot)
+    check_outputs(*paths.values(), plot, inputs=[*files, *filter(None, [also])])
     if out is not None and out.suffix.lower() != ".json":
         raise ValueError(f"--out writes JSON, so {out} would be misnamed. End the name in .json.")
-    options = constraints.share_out(sources, fix or [], bound or [], prior)
+    specific = options_by_model(sources, fix or [], bound or [], prior)
     shared: dict[str, Any] = {"weights": weights, "feller": feller}
     if robust is not None:
-        shared["robust"] = values.number("--robust", robust)
+        shared["robust"] = values.parse_number("--robust", robust)
         values.warn_of_percentage("--robust", shared["robust"], USUAL_ROBUST)
     if prior_weight is not None:
         if prior is None:
-            raise ValueError("--prior-weight needs --prior, the saved fit to pull toward.")
-        shared["prior_weight"] = values.number("--prior-weight", prior_weight)
-
+            raise ValueError("--prior-weight needs --prior, the saved fit to stay close to.")
+        shared["prior_weight"] = values.parse_number("--prior-weight", prior_weight)
     if knots is not None and vary is None:
         raise ValueError("--knots needs --vary, the parameters that change at those times.")
+    times = None if knots is None else values.parse_list("--knots", knots, is_time=True)
     if also is not None:
-        shared["also"] = read_instruments(also)
+        shared["also"] = calibration.read_instruments(also)
+    chain = load_chain(files, chain_options)
 
-    chain = load_chain(files, reading)
-    times = _knots(knots, chain) if vary else []
-    beginnings = {k: s.cls if s.model is None else s.model for k, s in sources.items()}
-    for label, start in beginnings.items():  # so that the last model's options fail at once
+    # Every model's options are checked now, so that a mistake does not wait for the earlier fits.
+    options = {
+        label: _checked_options(source, chain, specific[label] | shared, vary, times)
+        for label, source in sources.items()
+    }
+    results, failures = {}, []
+    for label, source in sources.items():
         try:
-            guess = build_problem(start, chain, **options[label], **shared).model
-            if vary:
-                _in_pieces(guess, times, vary)
+            fit = _fit(label, source, chain, **options[label], starts=starts, max_steps=max_steps)
         except ValueError as error:
-            raise ValueError(constraints.in_flags(str(error))) from None
-
-    fits, failures = {}, []
-    shared |= {"starts": starts, "max_steps": max_steps}
-    for label, start in beginnings.items():
-        try:
-            fit = fit_aloud(label, start, chain, **options[label], **shared)
-            if vary:
-                start = _in_pieces(fit.model, times, vary)
-                own = options[label] | {"prior": None}
-                fit = fit_aloud(f"{label} in pieces", start, chain, **own, **shared)
-            fits[label] = fit
-        except ValueError as error:
-            failures.append(constraints.in_flags(str(error)))
+            failures.append(with_flag_names(str(error)))
             continue
+        results[label] = fit
         if not fit.converged:
-            reason = constraints.in_flags(fit.reason)
-            failures.append(f"The fit of {label} did not converge: {reason}.")
+            failures.append(f"The fit of {label} did not converge: {with_flag_names(fit.reason)}.")
         if out is not None:
-            save(fit, targets[label])
-            output.note(f"Wrote {targets[label]}")
-    if fits:
-        _show(fits, as_json, as_csv)
+            calibration.save(fit, paths[label])
+            note(f"Wrote {paths[label]}")
+
+    if results:
+        _print_results(results, as_json, as_csv)
         if plot is not None:
-            report.plot_fits(plot, fits, _title(files, chain))
+            when = "" if chain.date is None else f", quoted {chain.date}"
+            fits.save_plot(plot, results, figures.title_for_files(files, 60) + when)
     if failures:
         raise ValueError("\n".join(failures))
 
 
-def _knots(text: str | None, chain: Chain) -> list[float]:
-    """By default, expiries that cut the chain into at most four groups."""
-    if text is not None:
-        return values.series("--knots", text, is_time=True)
-    expiries = np.unique(chain.maturity)
-    if len(expiries) < 2:
-        raise ValueError("--vary needs a chain with at least two expiries.")
-    return [group[-1] for group in np.array_split(expiries, min(4, len(expiries)))[:-1]]
-
-
-def _in_pieces(model: Model, times: list[float], vary: str) -> Piecewise:
-    known = named_leaves(model)
-    names = [catalog.choose(x, known, "--vary: there is no parameter") for x in vary.split(",")]
-    return Piecewise.from_constant(model, times, names)
-
-
-def _sources(given: list[str]) -> dict[str, Source]:
+def _find_sources(given: list[str]) -> dict[str, ModelSource]:
     """Each model, by the label that tables and plots give it."""
     found = {}
     for text in given:
         for item in [text] if os.path.isfile(text) else text.split(","):
-            source = request.find_source(item.strip())
-            found[catalog.name_of(source.cls) if source.model is None else item.strip()] = source
+            source = find_source(item.strip())
+            found[dashed_name(source.cls) if source.model is None else item.strip()] = source
     return found
 
 
-def _targets(out: Path | None, sources: dict[str, Source]) -> dict[str, Path]:
+def _output_paths(out: Path | None, sources: dict[str, ModelSource]) -> dict[str, Path]:
+    """Where each fit is saved: `out` itself for one model, else fit-heston.json and so on."""
     if out is None or len(sources) == 1 or out.is_dir():
         return {} if out is None else dict.fromkeys(sources, out)
-    names = {label: catalog.name_of(source.cls) for label, source in sources.items()}
+    names = {label: dashed_name(source.cls) for label, source in sources.items()}
     return {label: out.with_stem(f"{out.stem}-{name}") for label, name in names.items()}
 
 
-def fit_aloud(label: str, start: Any, chain: Chain, **options: Any) -> Fit:
-    """`calibrate`, with its progress on standard error."""
-    title = f"Fitting {label} to {counted(len(chain), 'quote')}"
-    with output.progress(title) as show, warnings.catch_warnings(record=True) as caught:
+def _checked_options(
+    source: ModelSource,
+    chain: Chain,
+    options: dict[str, Any],
+    vary: str | None,
+    times: list[float] | None,
+) -> dict[str, Any]:
+    """The options, with `vary` and `times` for a piecewise fit, if they all suit this model."""
+    try:
+        start = build_problem(source.start, chain, **options).model
+        if vary:
+            known, error_start = named_leaves(start), "--vary: there is no parameter"
+            names = [choose_name(name, known, error_start) for name in vary.split(",")]
+            options = options | {"vary": names, "times": times}
+            piecewise_guess(start, chain, **options)
+    except ValueError as error:
+        raise ValueError(with_flag_names(str(error))) from None
+    return options
 
-        def tell(state: Progress) -> None:
-            stage = state.stage
-            if catalog.match(state.model, [label]) is None and isinstance(start, type):
-                stage = f"{state.model} first, {stage}"
-            error = f", error {100 * state.error:.3f}" if math.isfinite(state.error) else ""
-            show(f"{stage}, step {state.steps}{error}")
 
-        fit = calibration.calibrate(start, chain, progress=tell, **options)
-    for warning in caught:
-        output.warn(f"{label}: {constraints.in_flags(str(warning.message))}")
-    return fit
+def _fit(label: str, source: ModelSource, chain: Chain, **options: Any) -> Fit:
+    if "vary" in options:
+        with report_fitting(f"piecewise {label}", Piecewise, len(chain)) as progress:
+            return calibration.calibrate_piecewise(
+                source.start, chain, progress=progress, **options
+            )
+    with report_fitting(label, source.cls, len(chain)) as progress:
+        return calibration.calibrate(source.start, chain, progress=progress, **options)
 
 
-def _show(fits: dict[str, Fit], as_json: bool, as_csv: bool) -> None:
+def _print_results(results: dict[str, Fit], as_json: bool, as_csv: bool) -> None:
     if as_json:
-        output.print_json({"fits": list(map(report.record, fits.values()))})
+        print_json({"fits": list(map(fits.json_record, results.values()))})
     elif as_csv:
-        output.print_csv(report.rows(fits))
+        print_csv(fits.csv_columns(results))
     else:
-        report.print_fits(fits)
-
-
-def _title(files: list[Path], chain: Chain) -> str:
-    name = files[0].resolve().name[:60] + (f" and {len(files) - 1} more" if files[1:] else "")
-    return name if chain.date is None else f"{name}, quoted {chain.date}"
+        fits.print_fits(results)

@@ -1,25 +1,33 @@
-"""`dtc-jax surface`: a model's implied volatilities."""
+"""`dtc-jax surface`: shows a model's implied volatilities."""
 
 import math
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, cast
 
 import numpy as np
 import typer
 
-from dtc_jax.cli.arguments import request
-from dtc_jax.cli.arguments.request import Dividend, ModelName, Parameters, Rate, Spot, Tol
-from dtc_jax.cli.arguments.terms import Grid, build_grid
-from dtc_jax.cli.display import output, plots
-from dtc_jax.cli.display.output import AsCsv, AsJson
-from dtc_jax.contracts.vanilla import Call, Put
+from dtc_jax.cli.arguments.accuracy_options import Tol, parse_tolerances
+from dtc_jax.cli.arguments.contract_options import ContractGrid, build_grid
+from dtc_jax.cli.arguments.market_options import Dividend, Rate, Spot, build_market
+from dtc_jax.cli.arguments.model_options import ModelName, ParameterPairs, build_model, find_source
+from dtc_jax.cli.arguments.output_options import (
+    AsCsv,
+    AsJson,
+    check_one_format,
+    check_outputs,
+    check_plot,
+)
+from dtc_jax.cli.display import figures, prices
+from dtc_jax.cli.display.console import say
+from dtc_jax.cli.display.formats import print_csv, print_json, print_table, records
+from dtc_jax.cli.display.progress import note_if_slow
+from dtc_jax.contracts import Call
+from dtc_jax.core.classes import dashed_name
 from dtc_jax.core.domains import POSITIVE
-from dtc_jax.core.messages import counted
 from dtc_jax.core.validation import check_value
-from dtc_jax.market.market import Market
-from dtc_jax.models.composition.model import Model
-from dtc_jax.pricing.implied import implied_vol
-from dtc_jax.pricing.valuation import value
+from dtc_jax.market import Market
+from dtc_jax.pricing.model_vols import PricesAndVols, prices_and_vols
 
 
 def _option(metavar: str, text: str, panel: str) -> Any:
@@ -27,24 +35,27 @@ def _option(metavar: str, text: str, panel: str) -> Any:
 
 
 def surface(
-    parameters: Parameters = None,
+    parameters: ParameterPairs = None,
     *,
     model: ModelName,
     strike: Annotated[
-        list[str] | None, _option("LIST", "By default, about 80% to 120% of spot.", "Grid")
+        list[str] | None,
+        _option("LIST", "The strikes. By default, about 80% to 120% of spot.", "Grid"),
     ] = None,
     maturity: Annotated[
-        list[str] | None, _option("LIST", "Years, or 30d, 2w. By default 1m,3m,6m,1y,2y.", "Grid")
+        list[str] | None,
+        _option("LIST", "Years, or times such as 30d or 2w. By default, 1m,3m,6m,1y,2y.", "Grid"),
     ] = None,
     spot: Spot = None,
     rate: Rate = None,
     dividend: Dividend = None,
     tol: Tol = None,
     rtol: Annotated[
-        str, _option("NUMBER", "The error allowed, as a share of each price.", "Accuracy")
+        str,
+        _option("NUMBER", "A further limit, as a share of the out-of-the-money value.", "Accuracy"),
     ] = "1e-6",
     plot: Annotated[
-        Path | None, _option("FILE", "Draw the smiles: .png, .pdf or .svg.", "Output")
+        Path | None, _option("FILE", "Plot the smiles: .png, .pdf or .svg.", "Output")
     ] = None,
     as_json: AsJson = False,
     as_csv: AsCsv = False,
@@ -59,76 +70,54 @@ def surface(
     dtc-jax surface --model merton sigma=0.15 intensity=0.5 jump_mean=-0.1 \\
         jump_std=0.15 --spot 100 --strike 70:130:10 --maturity 1w,1m,1y
     """
-    output.check_one_format(as_json, as_csv)
-    plots.check_plot(plot)
-    output.check_outputs(plot, inputs=[Path(model)])
-    source = request.find_source(model)
-    built = request.build_model(source, parameters)
-    market = request.build_market(source, spot, rate, dividend)
+    check_one_format(as_json, as_csv)
+    check_plot(plot)
+    check_outputs(plot, inputs=[Path(model)])
+    source = find_source(model)
+    built, market = build_model(source, parameters), build_market(source.fit, spot, rate, dividend)
     terms = {
-        "strike": strike or round_strikes(float(market.spot)),
+        "strike": strike or _default_strikes(float(market.spot)),
         "maturity": maturity or ["1m,3m,6m,1y,2y"],
     }
     grid = build_grid(Call, terms)
-    times, strikes = np.array(grid.axes["maturity"]), np.array(grid.axes["strike"])
-    check_value("--maturity", times.min(), POSITIVE)
-    check_value("--strike", strikes.min(), POSITIVE)
+    for term, axis in grid.axes.items():
+        check_value(f"--{term}", min(axis), POSITIVE)
 
-    with output.patience():
-        columns = smiles(built, grid, market, **request.accuracy(tol, rtol))
-    vols = columns["implied_vol"].reshape(len(times), len(strikes))
+    calls = cast(Call, grid.contract)
+    with note_if_slow():
+        result = prices_and_vols(built, calls, market, **parse_tolerances(tol, rtol))
+
+    name, columns = dashed_name(type(built)), _columns(grid, market, result)
     if as_json:
-        output.print_json({"model": request.name_of(built), "results": output.records(columns)})
+        print_json({"model": name, "results": records(columns)})
     elif as_csv:
-        output.print_csv(columns)
+        print_csv(columns)
     else:
-        output.say("Implied volatility in percent, by strike and years to maturity\n")
-        _print_smiles(times, strikes, vols)
+        _print_smiles(grid.axes["maturity"], grid.axes["strike"], columns["implied_vol"])
     if plot is not None:
-        title = f"{request.name_of(built)}, spot {float(market.spot):g}"
-        plots.plot_surface(plot, title, columns)
-    _require_all(columns)
+        figures.save_smiles(plot, f"{name}, spot {float(market.spot):g}", columns)
+    prices.require_vols(grid.columns(), columns["ok"])
 
 
-def round_strikes(spot: float) -> list[str]:
-    """Nine round numbers, about 5% of spot apart."""
+def _default_strikes(spot: float) -> list[str]:
+    """Nine round numbers around the spot, about 5% of it apart."""
     power = 10.0 ** math.floor(math.log10(spot / 20))
     step = power * min((1, 2, 2.5, 3, 4, 5, 10), key=lambda n: abs(n * power - spot / 20))
     return [f"{(round(spot / step) + i) * step:.12g}" for i in range(-4, 5)]
 
 
-def smiles(model: Model, grid: Grid, market: Market, **accuracy: float) -> dict[str, Any]:
-    """Columns of prices and volatilities. Each volatility is the out-of-the-money option's."""
-    maturity, strikes = grid.contract.maturity, grid.contract.strike
-    forward, discount = np.asarray(market.forward(maturity)), np.asarray(market.discount(maturity))
-    prices, vols = [], []
-    for contract in (Call(strikes, maturity), Put(strikes, maturity)):
-        prices.append(np.asarray(value(model, contract, market, **accuracy).price))
-        vols.append(np.asarray(implied_vol(prices[-1], contract, market)))
-    above = strikes >= forward
-    # A price that underflows to zero says nothing about the volatility.
-    price = np.where(above, prices[0], prices[1])
-    vol = np.where(price > 0, np.where(above, vols[0], vols[1]), np.nan)
-    columns = {"maturity": maturity, "strike": strikes, "forward": forward, "discount": discount}
-    columns |= {"call": prices[0], "put": prices[1], "implied_vol": vol, "ok": np.isfinite(vol)}
-    return {name: grid.flat(np.broadcast_to(x, vol.shape)) for name, x in columns.items()}
+def _columns(grid: ContractGrid, market: Market, result: PricesAndVols) -> dict[str, Any]:
+    maturity, shape = grid.contract.maturity, result.implied_vol.shape
+    arrays = {"forward": market.forward(maturity), "discount": market.discount(maturity)}
+    arrays |= result._asdict()
+    columns = {name: grid.to_rows(np.broadcast_to(x, shape)) for name, x in arrays.items()}
+    return grid.columns() | columns | {"ok": np.isfinite(columns["implied_vol"])}
 
 
-def _print_smiles(times: Any, strikes: Any, vols: Any) -> None:
+def _print_smiles(times: list[float], strikes: list[float], vols: np.ndarray) -> None:
+    # The maturities are headers, so they get enough digits to differ.
     digits = next((n for n in range(4, 17) if len({f"{t:.{n}g}" for t in times}) == len(times)), 4)
-    by_time = {f"{time:.{digits}g}": 100 * smile for time, smile in zip(times, vols, strict=True)}
-    formats = dict.fromkeys(by_time, ".3f") | {"strike": ".10g"}
-    output.print_table({"strike": strikes} | by_time, formats)
-
-
-def _require_all(columns: dict[str, Any]) -> None:
-    failed = ~columns["ok"]
-    if failed.any():
-        first = failed.argmax()
-        total = counted(failed.size, "volatility", "volatilities")
-        raise ValueError(
-            f"{failed.sum():,} of {total} failed. The first is at maturity "
-            f"{columns['maturity'][first]:g}, strike {columns['strike'][first]:g}: the price is "
-            "too near its bound, or cannot meet the tolerance. Try strikes nearer the forward, or "
-            "a looser --rtol."
-        )
+    smiles = 100 * vols.reshape(len(times), len(strikes))
+    by_time = {f"{time:.{digits}g}": smile for time, smile in zip(times, smiles, strict=True)}
+    say("Implied volatility in percent, by strike and years to maturity\n")
+    print_table({"strike": strikes} | by_time, dict.fromkeys(by_time, ".3f") | {"strike": ".10g"})

@@ -1,4 +1,7 @@
-"""price, greeks and surface. Black-Scholes compiles quickly and has closed forms."""
+"""`dtc-jax price`, `greeks` and `surface`, which are in one file to share compiled programs.
+
+Most tests use Black-Scholes, which compiles quickly and has closed forms.
+"""
 
 import csv
 import io
@@ -11,6 +14,8 @@ from scipy.stats import norm
 import dtc_jax as dtc
 from dtc_jax.cli.arguments import catalog
 from dtc_jax.cli.commands import price
+from dtc_jax.core.classes import required_fields
+from tests.oracles import black_scholes
 
 FLAT = "--model black-scholes sigma=0.2 --spot 100"
 HESTON = "--model heston v0=0.04 kappa=1.5 theta=0.05 sigma=0.6 rho=-0.7"
@@ -67,12 +72,12 @@ def test_a_saved_model_prices_and_can_be_changed(cli):
 
 
 def test_a_price_that_is_not_ok_fails_the_command_but_not_its_neighbours(cli, monkeypatch):
-    def spoiled(*args):
+    def failing_above_100(*args):
         good = dtc.value(*args)
         ok = np.broadcast_to(args[1].strike < 100, good.ok.shape)
         return dtc.Valuation(np.where(ok, good.price, np.nan), np.where(ok, good.error, np.inf), ok)
 
-    monkeypatch.setattr(price, "value", spoiled)
+    monkeypatch.setattr(price, "value", failing_above_100)
     line = f"price {FLAT} --strike 90,110 --maturity 1"
     result = cli(line, "--json")
     good, bad = result.json["results"]
@@ -99,7 +104,7 @@ def test_a_tolerance_out_of_reach_fails(cli):
         ("sigma=0.2 --maturity 30", "For days, write 30d."),
     ],
 )
-def test_a_likely_slip_of_units_gets_a_warning(cli, more, warning):
+def test_a_likely_mistake_in_units_gets_a_warning(cli, more, warning):
     result = cli(f"price --model black-scholes --spot 100 --strike 100 {more}")
     assert result.status == 0
     assert warning in result.err
@@ -120,7 +125,7 @@ def test_every_contract_prices_as_in_python(cli, name):
     usual = {"strike": 1.0, "maturity": 1.0, "high": 0.5, "notional": 5.0}
     if name.startswith(("variance", "volatility", "vix")):
         usual["strike"] = 0.1
-    terms = {term: usual.get(term, 0.1) for term in catalog.required(cls)}
+    terms = {term: usual.get(term, 0.1) for term in required_fields(cls)}
     flags = " ".join(f"--{term.replace('_', '-')} {x}" for term, x in terms.items())
     result = cli(f"price {HESTON} --spot 1 --contract {name} {flags} --json")
     model = dtc.Heston(v0=0.04, kappa=1.5, theta=0.05, sigma=0.6, rho=-0.7)
@@ -137,13 +142,6 @@ def test_greeks_match_the_closed_forms(cli):
         exact = black(row["strike"], row["maturity"], 0.03, 0.01)
         assert {name: row[name] for name in exact} == pytest.approx(exact, rel=1e-6)
     assert {"volga", "d_sigma"} <= set(cli(line).out.split())
-
-
-def test_each_entry_of_a_matrix_gets_a_column():
-    model = dtc.Wishart.guess(0.04, 0.04)
-    found = price.entries(model)
-    assert len(found) == 16
-    assert (found["Q[0,1]"], found["Q[1,0]"]) == (model.Q[0, 1], model.Q[1, 0])
 
 
 @pytest.mark.slow
@@ -168,3 +166,12 @@ def test_a_price_that_underflows_gives_no_volatility(cli):
     result = cli(f"surface {FLAT} --strike 100,1000 --maturity 1d --json")
     assert result.status == 1
     assert [row["implied_vol"] for row in result.json["results"]] == [pytest.approx(0.2), None]
+
+
+def test_a_value_from_some_time_on(cli):
+    result = cli(
+        "price --model black-scholes sigma=0.1 sigma@9m=0.2 sigma@3m=0.3 --json "
+        "--contract forward-start-call --strike 1 --start 6m --maturity 1"
+    )
+    wanted = black_scholes(1, 1, 0.5, np.sqrt((0.09 + 0.04) / 2))
+    assert result.json["results"][0]["price"] == pytest.approx(wanted, abs=1e-10)

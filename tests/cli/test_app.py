@@ -1,47 +1,25 @@
-"""Output, the compilation cache, and the program as a shell starts it."""
+"""The program as a shell starts it."""
 
-import json
 import os
 import subprocess
 import sys
 from pathlib import Path
 
-import numpy as np
 import pytest
 
-from dtc_jax.cli.display import output
-
-
-def test_tables_align_and_spell_out_escapes(capsys):
-    output.print_table({"name": ["日経", "\x1b[2J\n[b]"], "x": np.array([1.5, np.nan])})
-    assert capsys.readouterr().out.splitlines() == [
-        "name            x",
-        "------------  ---",
-        "日経          1.5",
-        "\\x1b[2J\\n[b]  n/a",
-    ]
-
-
-def test_csv_holds_no_formula(capsys):
-    output.print_csv({"=a": ["=1+1", " @x", "ok"], "b": [-1.5, np.nan, True]})
-    assert capsys.readouterr().out == "'=a,b\n'=1+1,-1.5\n' @x,\nok,true\n"
+import dtc_jax.cli
 
 
 def test_files_are_written_when_the_reader_of_the_output_has_left(tmp_path):
     reader, writer = os.pipe()
     os.close(reader)
-    chain, out = Path(output.__file__).parents[1].joinpath("demo_chain.csv"), tmp_path / "tidy.csv"
+    chain, out = Path(dtc_jax.cli.__file__).with_name("demo_chain.csv"), tmp_path / "tidy.csv"
     command = [sys.executable, "-m", "dtc_jax", "chain", chain, "--out", out]
     subprocess.run(
         command, stdout=writer, check=True, env=os.environ | {"XDG_CACHE_HOME": tmp_path}
     )
     os.close(writer)
     assert out.exists()
-
-
-def test_json_is_strict(capsys):
-    output.print_json({"x": np.array([1.0, np.nan, -np.inf]), "day": np.datetime64("2026-03-13")})
-    assert json.loads(capsys.readouterr().out) == {"x": [1.0, None, None], "day": "2026-03-13"}
 
 
 def start(tmp_path, line, *options):

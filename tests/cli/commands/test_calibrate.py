@@ -1,4 +1,4 @@
-"""calibrate and demo. A Black-Scholes fit is the mean volatility, which checks the plumbing."""
+"""`dtc-jax calibrate` and `demo`. A Black-Scholes fit is the mean volatility, so it is known."""
 
 import csv
 import io
@@ -9,8 +9,8 @@ import pytest
 
 import dtc_jax as dtc
 from dtc_jax.cli import demo_chain
-from dtc_jax.cli.arguments import constraints, request
 from dtc_jax.cli.commands import demo
+from tests.calibration.surfaces import flat
 
 QUOTES = Path(demo_chain.__file__).with_name("demo_chain.csv")
 FLAT = f"calibrate '{QUOTES}' --model black-scholes"
@@ -96,13 +96,6 @@ def test_a_name_that_was_typed_is_not_spelled_as_a_flag(cli):
     assert "--fix names 'sigma[max_steps]', but" in cli(FLAT, "--fix", "sigma[max_steps]=1").err
 
 
-def test_an_option_goes_to_each_model_that_has_the_parameter():
-    sources = {name: request.find_source(name) for name in ("heston", "wishart")}
-    options = constraints.share_out(sources, ["kappa=2", "M[0,1]=0"], ["rho=-0.9:"], None)
-    assert options["heston"] == {"fixed": {"kappa": 2}, "bounds": {"rho": (-0.9, None)}}
-    assert options["wishart"] == {"fixed": {"M[0,1]": 0}, "bounds": {"rho": (-0.9, None)}}
-
-
 @pytest.mark.parametrize(
     ("more", "message"),
     [
@@ -118,6 +111,13 @@ def test_an_option_goes_to_each_model_that_has_the_parameter():
         ("--prior absent.json", "no such file"),
         ("--prior-weight 1", "needs --prior"),
         ("--starts 0", "--starts"),
+        ("--vary sigm", "--vary: there is no parameter 'sigm'. Did you mean sigma?"),
+        ("--model heston --vary sigma,v0", "--vary: there is no parameter 'v0'"),
+        ("--vary sigma --knots 1,0.5", "--knots must increase"),
+        ("--vary sigma --knots 0", "--knots must be in (0, inf)"),
+        ("--vary sigma --max-maturity 40d", "at least two expiries"),
+        ("--knots 1", "needs --vary"),
+        ("--also absent.csv", "absent.csv"),
         ("--out absent/fit.json", "does not exist"),
         ("--out .", "it is a folder"),
         ("--out fit.png --plot fit.png", "already reads or writes"),
@@ -142,18 +142,30 @@ def test_the_demo_recovers_its_model(cli, tmp_path):
     assert "Warning" not in result.err
     assert "synthetic" in result.out
     rows = {row[0]: row for row in map(str.split, result.out.splitlines()[3:10]) if row}
-    for name, true in demo.TRUTH.items():
+    for name, true in demo.TRUE_PARAMETERS.items():
         assert float(rows[name][1]) == pytest.approx(true, rel=0.05)
     assert (tmp_path / "demo-fit.png").read_bytes().startswith(b"\x89PNG")
 
 
 @pytest.mark.slow
-def test_several_fits_are_saved_apart(cli):
+def test_several_fits_are_saved_in_separate_files(cli):
     assert cli(f"{FLAT},merton --out fit.json").status == 0
-    flat, jumpy = dtc.load("fit-black-scholes.json"), dtc.load("fit-merton.json")
-    assert jumpy.rmse < flat.rmse
+    black, merton = dtc.load("fit-black-scholes.json"), dtc.load("fit-merton.json")
+    assert merton.rmse < black.rmse
 
 
 @pytest.mark.slow
-def test_the_bundled_chain_is_what_its_recipe_makes():
+def test_the_bundled_chain_is_what_its_script_generates():
     assert QUOTES.read_text().splitlines() == list(demo_chain.lines())
+
+
+@pytest.mark.slow
+def test_a_piecewise_fit_with_a_variance_swap(cli):
+    times = np.array([[0.5], [1.0]])
+    flat(np.sqrt([[0.01], [0.05]]), times=times.ravel()).to_csv("quotes.csv")
+    Path("more.csv").write_text("contract,maturity,strike,price\nvariance-swap,1,0.05,0\n")
+    result = cli("calibrate quotes.csv --model black-scholes --vary sigma --also more.csv --json")
+    (fit,) = result.json["fits"]
+    wanted = {"sigma": 0.1, "times[0]": 0.5, "changes.sigma[0]": 0.3}
+    assert fit["parameters"] == pytest.approx(wanted, abs=1e-6)
+    assert abs(fit["also"][0]["error"]) < 1e-7

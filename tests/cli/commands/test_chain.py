@@ -41,7 +41,7 @@ def test_json_has_the_market_and_the_flags(cli, quotes):
     assert [(flag["kind"], flag["strike"]) for flag in report["arbitrage"]] == [("butterfly", 4400)]
 
 
-def test_the_tidy_table_and_the_plot_are_written(cli, quotes):
+def test_the_cleaned_quotes_and_the_plot_are_written(cli, quotes):
     name = Path(quotes).rename("$\\oops$ [red]\x1b[2J.csv")
     result = cli("chain --out tidy.csv --plot smiles.png", name)
     assert result.status == 0
@@ -52,7 +52,7 @@ def test_the_tidy_table_and_the_plot_are_written(cli, quotes):
     assert Path("again.csv").read_bytes() == Path("tidy.csv").read_bytes()
 
 
-def test_each_message_names_the_flag_that_gets_past_it(cli):
+def test_each_message_names_the_flag_that_resolves_it(cli):
     Path("v.csv").write_text("Basis;Expiry;IV\n90;04/05/2026;25\n110;04/05/2026;20\n")
     line = "chain v.csv --json"
     for named, added in [
@@ -70,7 +70,7 @@ def test_each_message_names_the_flag_that_gets_past_it(cli):
     assert "Note: Volatilities are read in percent." in result.err
 
 
-def test_a_doubt_is_one_warning_on_standard_error(cli):
+def test_a_warning_appears_once_on_standard_error(cli):
     data.long_table().assign(style="American").to_csv("a.csv")
     result = cli("chain a.csv")
     assert result.status == 0
@@ -120,7 +120,7 @@ def test_limits_on_maturity_take_any_time_and_keep_their_ends(cli, flags, weeks)
     assert [round(row["maturity"] * 365 / 7) for row in found] == list(weeks)
 
 
-def test_limits_on_maturity_explain_a_slip(cli, quotes):
+def test_limits_on_maturity_explain_a_mistake_in_units(cli, quotes):
     assert "For days, write 90d." in cli("chain --max-maturity 90", quotes).err
     refused = cli("calibrate --model heston --min-maturity soon", quotes)
     assert "--min-maturity takes years, or a time such as 30d" in refused.err

@@ -1,15 +1,12 @@
 import csv
 import io
-import json
-from importlib import resources
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 import dtc_jax as dtc
-from dtc_jax.cli import paper_skews
-from dtc_jax.cli.commands import paper
+from dtc_jax.cli.paper import skews, tables
 from tests.cases import build, load
 
 CASES = {(c["table"], c["model"], c["contract"]): c for c in load("paper_tables")}
@@ -30,8 +27,8 @@ def check_rows(rows, count):
 
 
 def test_the_package_data_restates_every_printed_case():
-    data = json.loads(resources.files("dtc_jax.cli").joinpath("paper.json").read_text())
-    contracts = {type(c).__name__: c for c in paper._contracts(data["terms"])}
+    data = tables.load_printed()
+    contracts = {type(c).__name__: c for c in tables._contracts(data["terms"])}
     assert len(CASES) == 75
     for (table, name, kind), case in CASES.items():
         i, (_, contract, market) = data["terms"]["table"].index(table), build(case)
@@ -70,10 +67,10 @@ def test_bad_options_are_refused_before_any_work(cli, options, message):
 
 
 def test_the_skew_models_share_one_leverage():
-    models = paper_skews._models(1.0)
+    models = skews._models(1.0)
     assert float(models["Wishart"].leverage_correlation()) == pytest.approx(-0.6, abs=1e-3)
     assert all(model.rho == -0.6 for model in models.values() if not isinstance(model, dtc.Wishart))
-    assert all(model.rho == 0 for model in paper_skews._models(0.0).values())
+    assert all(model.rho == 0 for model in skews._models(0.0).values())
 
 
 @pytest.mark.slow
@@ -83,6 +80,6 @@ def test_the_whole_paper(cli):
     check_rows(result.json["tables"], 75)
     moves = {skew["model"]: 100 * skew["move"] for skew in result.json["skews"]}
     # From a separate implementation of the transforms and their inversion.
-    found = [moves[name] for name in ("Fang", "Wishart", paper_skews.MATCHED)]
+    found = [moves[name] for name in ("Fang", "Wishart", skews.MATCHED_FANG)]
     np.testing.assert_allclose(found, [5.02, 5.26, 5.22], atol=0.005)
     assert Path("skews.png").read_bytes().startswith(b"\x89PNG")

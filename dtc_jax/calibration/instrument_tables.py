@@ -1,0 +1,160 @@
+"""Reads the quoted prices that are fitted together with a chain, from a file or a frame."""
+
+import os
+import warnings
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from dtc_jax import contracts
+from dtc_jax.array_types import Floats
+from dtc_jax.calibration.problem.instruments import Instruments
+from dtc_jax.chains.cells.text import clean
+from dtc_jax.contracts.interface import Contract
+from dtc_jax.core.classes import (
+    dashed_name,
+    field_defaults,
+    numeric_fields,
+    public_classes,
+    required_fields,
+)
+from dtc_jax.core.messages import quote
+from dtc_jax.core.names import choose_name, join_names
+from dtc_jax.core.percent import NamedValue, PercentWarning, percent_message
+
+if TYPE_CHECKING:
+    from dtc_jax.chains.plain_table import PlainTable
+
+
+def read_instruments(source: Any) -> list[Instruments]:
+    """Reads a table of contracts and their quoted prices, for `calibrate(..., also=...)`.
+
+    `source` is the path of a CSV or Excel file, a pandas frame, or a mapping of column names to
+    arrays. Each row is one instrument, and the columns are:
+
+    - `contract`: the name of its class, such as "VixFuture" or "vix-future".
+    - `price`: its quoted price. A swap is quoted by its fair strike, at a price of 0.
+    - Its terms, such as `maturity` and `strike`. Times are in years, and volatilities and the VIX
+      are fractions. A cell is left empty where the contract has no such term, or for its default.
+    - `weight`, which is optional: how many quotes of the chain it counts as, 1 by default.
+
+    Case, dashes and underscores do not matter in the names. `periods` and `annualized` keep their
+    defaults. The result has one `Instruments` for each kind of contract, in the order in which
+    they first appear.
+
+    >>> futures, swaps = dtc.read_instruments({
+    ...     "contract": ["vix-future", "vix-future", "variance-swap"],
+    ...     "maturity": [0.1, 0.2, 1.0],
+    ...     "strike": [None, None, 0.042],
+    ...     "price": [0.165, 0.17, 0.0],
+    ... })
+    >>> futures
+    Instruments(contract=VixFuture(maturity=[0.1, 0.2]), price=[0.165, 0.17], weight=1)
+    """
+    table = _read_table(source)
+    classes = public_classes(contracts, Contract)
+    headers = _match_headers(table, classes)
+    names = zip(table.lines, table.columns[headers.pop("contract")], strict=True)
+    kinds = [
+        choose_name(clean(str(name)), classes, f"{_at(table, line)}: there is no contract called")
+        for line, name in names
+    ]
+    columns = {name: table.numbers(x, blank=name != "price") for name, x in headers.items()}
+
+    found = []
+    for kind in dict.fromkeys(kinds):
+        cls, rows = classes[kind], np.flatnonzero(np.array(kinds) == kind)
+        fields = _fields(table, cls, rows, columns)
+        if message := percent_message(_named_terms(table, cls, fields)):
+            warnings.warn(message, PercentWarning, stacklevel=2)
+        found.append(_build(table, cls, rows, fields))
+    return found
+
+
+def _read_table(source: Any) -> "PlainTable":
+    # These are imported here because pandas is slow to load.
+    import pandas as pd
+
+    from dtc_jax.chains.plain_table import read_plain_table
+
+    if not isinstance(source, str | os.PathLike | pd.DataFrame | Mapping):
+        raise ValueError(
+            "Instruments are read from a path, a pandas frame or a mapping of column names to "
+            f"arrays, but this is a {type(source).__name__}."
+        )
+    if isinstance(source, pd.DataFrame) and not any(source.index.names):
+        source = source.reset_index(drop=True)  # the row numbers of a filtered frame are no column
+    return read_plain_table(source)
+
+
+def _at(table: "PlainTable", line: int) -> str:
+    return f"{table.label}, line {line}"
+
+
+def _match_headers(table: "PlainTable", classes: Mapping[str, type]) -> dict[str, str]:
+    """The table's own header for each of its columns, by the column's proper name."""
+    terms = (term for cls in classes.values() for term in numeric_fields(cls))
+    known = ["contract", "price", "weight", *dict.fromkeys(terms)]
+    headers: dict[str, str] = {}
+    for header in table.columns:
+        name = choose_name(header, known, f"{table.label} has the unknown column")
+        if name in headers:
+            both = f"{quote(headers[name], 40)} and {quote(header, 40)}"
+            raise ValueError(f"{table.label} has two columns for the {name}: {both}.")
+        headers[name] = header
+    if missing := [name for name in ("contract", "price") if name not in headers]:
+        raise ValueError(
+            f"{table.label} needs a column called {join_names(missing, 'and one called')}."
+        )
+    return headers
+
+
+def _fields(
+    table: "PlainTable", cls: type, rows: np.ndarray, columns: Mapping[str, Floats]
+) -> dict[str, Floats]:
+    """The terms, price and weight in these rows, with defaults in place of empty cells."""
+    kind, defaults = dashed_name(cls), field_defaults(cls) | {"weight": 1.0}
+    fields = {}
+    for name, column in columns.items():
+        empty = np.isnan(column[rows])
+        if empty.all():
+            continue
+        if name not in (*numeric_fields(cls), "price", "weight"):
+            where = _at(table, table.lines[rows[empty.argmin()]])
+            raise ValueError(f"{where}: leave {name} empty, since a {kind} has no such term.")
+        fields[name] = np.where(empty, defaults.get(name, np.nan), column[rows])
+    for name in required_fields(cls):
+        if (empty := np.isnan(fields.get(name, np.nan))).any():
+            where = _at(table, table.lines[rows[empty.argmax()]])
+            raise ValueError(f"{where}: every {kind} needs {name}, and this one has none.")
+    return fields
+
+
+def _named_terms(
+    table: "PlainTable", cls: type, fields: Mapping[str, Floats]
+) -> Iterator[NamedValue]:
+    for name, spec in numeric_fields(cls).items():
+        if name in fields:
+            yield NamedValue(f"{table.label}: {name}", fields[name], spec.domain.usual)
+
+
+def _build(
+    table: "PlainTable", cls: type, rows: np.ndarray, fields: Mapping[str, Floats]
+) -> Instruments:
+    """The instruments of one kind. An error names the first line that is at fault."""
+
+    def build(which: int | slice) -> Instruments:
+        terms = {name: column[which] for name, column in fields.items()}
+        quoted = {name: terms.pop(name) for name in ("price", "weight") if name in terms}
+        return Instruments(cls(**terms), **quoted)
+
+    try:
+        return build(slice(None))
+    except ValueError:
+        for i, row in enumerate(rows):
+            try:
+                build(i)
+            except ValueError as error:
+                raise ValueError(f"{_at(table, table.lines[row])}: {error}") from None
+        raise

@@ -6,7 +6,7 @@ import importlib
 from benchmarks.timing import machine
 
 USUAL = ["surface", "accuracy", "calibration"]
-OTHERS = ["volatility", "models", "frontier", "scale", "reading", "fits"]
+OTHERS = ["volatility", "models", "frontier", "scale", "reading", "fits", "least_squares"]
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
 parser.add_argument("names", nargs="*", help=f"any of {', '.join(USUAL + OTHERS)}")

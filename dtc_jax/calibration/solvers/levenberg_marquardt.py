@@ -7,6 +7,9 @@ part is kept, and is used whenever it predicted the last step better.
 Each call of the pricer in a program is compiled anew, so the model and its Jacobian are evaluated
 in one place only, once per step.
 
+Optimistix's solvers take no bounds or inequalities, and need more evaluations and several times as
+long to reach the same cost: see `benchmarks/least_squares.py`.
+
 """
 
 import functools

@@ -88,21 +88,20 @@ def _unpivot(sheet: Sheet, top: int, block: list[list[Any]], settings: Settings)
     if (settings.grid_rows or _row_axis(block, names, corner)) == "strike":
         block = [list(column) for column in zip(*block, strict=True)]
     strikes = {i: cell for i, cell in enumerate(block[0]) if i and _is_label(cell)}
-    title_words = words(
-        " ".join(map(str, [sheet.tab, corner, *(cell for row in titles for cell in row)]))
-    )
+    text = " ".join(map(str, [sheet.tab, corner, *(cell for row in titles for cell in row)]))
+    title_words = words(text)
     if {"delta", "deltas"} & set(title_words) or any(map(_is_time, strikes.values())):
         raise ValueError("The grid is by delta. Only grids by strike or moneyness can be read.")
     extras = [i for i, cell in enumerate(block[0]) if i and _role(cell) in _PER_MATURITY_ROLES]
-    of_prices = any(
-        word.startswith(("price", "premium")) for word in title_words
-    ) and type_named_in(" ".join(title_words))
+    holds_prices = (
+        any(word.startswith(("price", "premium")) for word in title_words)
+        and type_named_in(" ".join(title_words))
+        and not any(word.startswith("vol") for word in title_words)
+    )
     header = [
         next((name for name in names if _role(name) in _TIME_ROLES), "maturity"),
         next((name for name in names if _role(name) in STRIKE_ROLES), UNNAMED_STRIKE),
-        "price"
-        if of_prices and not any(word.startswith("vol") for word in title_words)
-        else "implied_vol",
+        "price" if holds_prices else "implied_vol",
         *(block[0][i] for i in extras),
     ]
     rows = [

@@ -9,7 +9,6 @@ in one place only, once per step.
 
 Optimistix's solvers take no bounds or inequalities, and need more evaluations and several times as
 long to reach the same cost: see `benchmarks/least_squares.py`.
-
 """
 
 import functools

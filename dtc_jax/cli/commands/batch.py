@@ -81,7 +81,7 @@ def batch(
     columns = from_file | {name: x for name, x in typed.items() if not match_name(name, from_file)}
     _, meanings, table = tabulate(base, columns)
     # The file's columns come first. The typed values have had their warnings.
-    for column in list(meanings.given(table))[: len(from_file)]:
+    for column in list(meanings.named_values(table))[: len(from_file)]:
         values.warn_of_percentage(*column)
     needs_spot = cls.reads_spot and not match_name("spot", columns)
     market = build_market(source.fit, spot, rate, dividend, needs_spot=needs_spot)

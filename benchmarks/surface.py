@@ -140,7 +140,7 @@ def start_up():
 
 def floor(model, seconds):
     """The surface's arithmetic, at the rate of a large matrix product on this device."""
-    plan = jax.jit(lambda problem: VanillaInversion().plan(problem.screened()[0], 0, False))
+    plan = jax.jit(lambda problem: VanillaInversion().plan(problem.masked()[0], 0, False))
     blocks = int(plan(make_problem(model, CALLS, MARKET)).grid.blocks.sum())
     transforms, strikes = BLOCK * blocks + LADDER * len(DAYS), STRIKE.shape[1]
     multiply_adds = blocks * strikes * (4 * BLOCK + 2 * TURN)

@@ -1,17 +1,22 @@
-"""Inversion, error control, Greeks and implied volatility."""
+"""Prices, Greeks and implied volatilities, by Fourier inversion with error control.
 
+From top to bottom, each part imports only those below it:
+
+1. `fair_strikes`, `model_vols`, `sensitivities` and `transform`: one public function each.
+2. `valuation`: `price` and `value`, and the steps of every valuation. `implied`: `implied_vol`.
+3. `methods`: how each family of contracts is priced.
+4. `tolerance`: what `tol` and `rtol` mean.
+5. `method`: the interface of a pricing method.
+6. `problem`: the checked arguments of one call.
+7. `layout`: their arrangement in rows. `quadrature`: the rules for the integrals.
+
+It may import `models`, `contracts`, `market`, `clocks`, `jumps`, `numerics`, `core`, `jax_tools`
+and `array_types`.
+"""
+
+from dtc_jax.pricing import methods  # noqa: F401 (importing it registers every method)
+from dtc_jax.pricing.fair_strikes import fair_strike
 from dtc_jax.pricing.implied import implied_vol
-from dtc_jax.pricing.methods import (
-    corridor,  # noqa: F401
-    double_inversion,  # noqa: F401
-    forward,  # noqa: F401
-    target_vol,  # noqa: F401
-    vanilla,  # noqa: F401
-    variance_options,  # noqa: F401
-    vix,  # noqa: F401
-    vol_struck,  # noqa: F401
-)
-from dtc_jax.pricing.methods.swaps import fair_strike
 from dtc_jax.pricing.model_vols import model_implied_vol
 from dtc_jax.pricing.sensitivities import Greeks, greeks
 from dtc_jax.pricing.transform import characteristic_function

@@ -1,13 +1,12 @@
-"""`implied_vol`: Black's formula, inverted."""
+"""Finds implied volatilities by inverting Black's formula."""
 
 from typing import TypeAlias
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
 
-from dtc_jax.array_types import Values
+from dtc_jax.array_types import RealArray, Values
 from dtc_jax.contracts.forward_start import ForwardStart
 from dtc_jax.contracts.vanilla import Call, Put
 from dtc_jax.core.masking import mask_invalid
@@ -21,13 +20,15 @@ from dtc_jax.pricing.problem import require_type
 Option: TypeAlias = Call | Put | ForwardStart
 
 
-def implied_vol(price: Values, contract: Option, market: Market) -> Float[Array, "..."]:
-    """The Black-Scholes volatility, as a fraction, at which each call or put is worth `price`.
+def implied_vol(price: Values, contract: Option, market: Market) -> RealArray:
+    """The Black-Scholes volatility at which each call or put is worth `price`.
 
-    It is 0 at the intrinsic value, and NaN outside the no-arbitrage bounds or at expiry. Far in the
-    wings it is only as good as the price: ask `price` for an `rtol`, and use the option that is out
-    of the money, since the other one's time value is lost to rounding. A forward start gives
-    the forward smile: the volatility from its start to its maturity.
+    The result is a fraction: 0.2 is 20%. It is 0 at the intrinsic value, and NaN outside the
+    no-arbitrage bounds or at expiry. A forward start gives the forward smile: the volatility from
+    its start to its maturity.
+
+    Far in the wings the volatility is only as accurate as the price. There, give `dtc.price` an
+    `rtol`, and use the out-of-the-money option, since the other's time value is lost to rounding.
 
     >>> call, market = dtc.Call(strike=100, maturity=1), dtc.Market(spot=100)
     >>> print(f"{dtc.implied_vol(7.965567455, call, market):.6f}")
@@ -35,7 +36,7 @@ def implied_vol(price: Values, contract: Option, market: Market) -> Float[Array,
     """
     if not isinstance(contract, Option):
         raise TypeError(
-            "implied_vol needs a Call or a Put, or a forward start, "
+            "implied_vol needs a Call, a Put, a ForwardStartCall or a ForwardStartPut, "
             f"but got a {type(contract).__name__}."
         )
     require_type("market", market, Market, "dtc.Market(spot=100)")
@@ -48,12 +49,15 @@ def implied_vol(price: Values, contract: Option, market: Market) -> Float[Array,
 
 
 @jax.jit
-def _invert(price: Values, contract: Option, market: Market) -> Float[Array, "..."]:
+def _invert(price: Values, contract: Option, market: Market) -> RealArray:
     inputs = price + sum((contract.terms() | market.terms()).values())
-    (contract, a), (market, b) = mask_invalid(contract), mask_invalid(market)
+    contract, contract_valid = mask_invalid(contract)
+    market, market_valid = mask_invalid(market)
     start = contract.start if isinstance(contract, ForwardStart) else None
     tenor = contract.maturity if start is None else contract.maturity - start
-    valid = a & b & (tenor > 0) & (contract.strike > 0) & jnp.isfinite(price)
+    valid = (
+        contract_valid & market_valid & (tenor > 0) & (contract.strike > 0) & jnp.isfinite(price)
+    )
     strike, maturity, tenor, price = (
         jnp.where(valid, x, 1.0)
         for x in (contract.strike, contract.maturity, tenor, jnp.asarray(price, float))

@@ -1,4 +1,4 @@
-"""Arranges contracts as rows that share one transform, with their strikes along each row."""
+"""Arranges an array of contracts as a table, in which each row shares one transform."""
 
 import dataclasses
 import functools
@@ -16,16 +16,17 @@ from dtc_jax.jax_tools.tracers import is_traced
 
 _ROW_COST = 80  # a row's transform takes about as long as this many strikes
 _WIDTHS = 2 ** np.arange(10)
-_LEAST_TO_GROUP = 16
+_MIN_TO_GROUP = 16
 
 
 @jax.tree_util.register_dataclass
 @dataclasses.dataclass(frozen=True)
 class Layout:
-    """A map between an array of `shape` and a table of cells, rows by width.
+    """A map between an array of `shape` and a table, rows by width.
 
-    The rows are the `axes` along which the shared terms vary, unless `slots` lists the element in
-    each cell, and `places` the cell of each element.
+    The shared terms are those that the transform depends on, such as maturity. Usually the rows
+    run over the `axes` along which those terms vary. If elements are grouped by value instead,
+    `slots` gives the element in each cell of the table, and `places` the cell of each element.
     """
 
     shape: tuple[int, ...] = dataclasses.field(metadata={"static": True})
@@ -33,67 +34,74 @@ class Layout:
     slots: Int[Array, "rows width"] | np.ndarray | None = None
     places: Int[Array, " size"] | np.ndarray | None = None
 
-    def cells(self, x: Values) -> Shaped[Array, "rows width"]:
+    def to_table(self, x: Values) -> Shaped[Array, "rows width"]:
         """An array that broadcasts to `shape`, as a table."""
         x = jnp.broadcast_to(x, self.shape)
         if self.slots is not None:
             return x.ravel()[self.slots]
-        return x.transpose(self._order()).reshape(math.prod(self.shape[i] for i in self.axes), -1)
+        rows = math.prod(self.shape[i] for i in self.axes)
+        return x.transpose(self._axis_order()).reshape(rows, -1)
 
-    def rows(self, x: Values) -> Shaped[Array, " rows"]:
-        """A shared term's value in each row."""
-        return self.cells(x)[:, 0]
+    def to_rows(self, x: Values) -> Shaped[Array, " rows"]:
+        """The value of a shared term in each row."""
+        return self.to_table(x)[:, 0]
 
-    def live(self) -> Bool[Array, "rows width"]:
-        """Which cells are not padding."""
+    def flatten(self, x: Values) -> Shaped[Array, " size"]:
+        """An array that broadcasts to `shape`, as a vector, for a method that shares no rows."""
+        return jnp.broadcast_to(x, self.shape).ravel()
+
+    def occupied(self) -> Bool[Array, "rows width"]:
+        """Which cells hold an element, and not padding."""
         if self.slots is None or self.places is None:
-            return self.cells(True)
-        return jnp.asarray(self.places)[self.slots] == jnp.arange(self.slots.size).reshape(
-            self.slots.shape
-        )
+            return self.to_table(True)
+        cells = jnp.arange(self.slots.size).reshape(self.slots.shape)
+        return jnp.asarray(self.places)[self.slots] == cells
 
-    def restore(self, table: Shaped[Array, "rows width"]) -> Shaped[Array, "..."]:
-        """The inverse of `cells`."""
+    def from_table(self, table: Shaped[Array, "rows width"]) -> Shaped[Array, "..."]:
+        """The inverse of `to_table`."""
         if self.places is not None:
             return table.ravel()[self.places].reshape(self.shape)
-        order = self._order()
+        order = self._axis_order()
         return table.reshape([self.shape[i] for i in order]).transpose(np.argsort(order).tolist())
 
-    def spread(self, row: Shaped[Array, " rows"]) -> Shaped[Array, "..."]:
-        """The inverse of `rows`: each element gets its row's value."""
-        return self.restore(jnp.broadcast_to(row[:, None], self.cells(True).shape))
+    def from_rows(self, row: Shaped[Array, " rows"]) -> Shaped[Array, "..."]:
+        """The inverse of `to_rows`: each element gets its row's value."""
+        return self.from_table(jnp.broadcast_to(row[:, None], self.to_table(True).shape))
 
-    def _order(self) -> list[int]:
+    def _axis_order(self) -> list[int]:
         return [*self.axes, *(i for i in range(len(self.shape)) if i not in self.axes)]
 
 
 def lay_out(shape: tuple[int, ...], shared: Sequence[Values]) -> Layout:
-    """Rows by the shared terms' broadcast shape or, where that shares nothing, by their values."""
-    layout, flat = _by_shape(shape, *map(shape_of, shared))
-    if not flat or is_traced(shared):
+    """Forms rows from the shared terms' shapes or, if those share nothing, from their values."""
+    layout, shares_nothing = _by_shape(shape, *map(shape_of, shared))
+    if not shares_nothing or is_traced(shared):
         return layout
     keys = [
         np.broadcast_to(np.asarray(term, float), shape).tobytes()
         for term in shared
         if np.ndim(term)
     ]
+    # Large arrays bypass the cache, which would keep them alive.
     group = _by_value if len(keys[0]) <= 2**20 else _by_value.__wrapped__
     return group(shape, *keys) or layout
 
 
 @functools.lru_cache(maxsize=256)
 def _by_shape(shape: tuple[int, ...], *shared: tuple[int, ...]) -> tuple[Layout, bool]:
+    """The layout by axes, and whether it has many rows, each of a single element."""
     varying = np.broadcast_shapes((1,) * len(shape), *shared)
     axes = tuple(i for i, n in enumerate(varying) if n != 1)
-    return Layout(shape, axes), math.prod(varying) == math.prod(shape) >= _LEAST_TO_GROUP
+    return Layout(shape, axes), math.prod(varying) == math.prod(shape) >= _MIN_TO_GROUP
 
 
 @functools.lru_cache(maxsize=16)
 def _by_value(shape: tuple[int, ...], *keys: bytes) -> Layout | None:
+    """Groups elements whose shared terms are equal. It is `None` if that would save nothing."""
     terms = np.stack([np.frombuffer(key) for key in keys])
     order = np.lexsort(terms)
-    fresh = np.append(True, (terms[:, order[1:]] != terms[:, order[:-1]]).any(axis=0))
-    starts, group = np.flatnonzero(fresh), np.cumsum(fresh) - 1
+    is_first = np.append(True, (terms[:, order[1:]] != terms[:, order[:-1]]).any(axis=0))
+    starts, group = np.flatnonzero(is_first), np.cumsum(is_first) - 1
     counts = np.diff(starts, append=len(order))
 
     # A long group is split over several rows, so that padding never outweighs the work.
@@ -114,6 +122,6 @@ def _by_value(shape: tuple[int, ...], *keys: bytes) -> Layout | None:
 
 
 def _padded(n: int) -> int:
-    """The next of 4, 8, 12, 16, 24, 32, 48, …: few sizes, so few compiles."""
+    """Rounds n up to one of 4, 8, 12, 16, 24, 32, 48, …, so that few sizes are ever compiled."""
     step = max(4, 2 ** (n.bit_length() - 2))
     return -(-n // step) * step

@@ -1,4 +1,4 @@
-"""A way to price one family of contracts: first plan the quadrature, then evaluate it."""
+"""The interface of a pricing method, and the registry that finds the method for a contract."""
 
 import functools
 from abc import ABC, abstractmethod
@@ -7,58 +7,65 @@ from typing import Any, NamedTuple
 
 from jaxtyping import Array, Bool, Float
 
-from dtc_jax.array_types import Scalar
+from dtc_jax.array_types import RealArray, Scalar
 from dtc_jax.contracts.interface import Contract
 from dtc_jax.pricing.problem import Problem
 
 
-class Priced(NamedTuple):
-    """Prices, their error bounds, and whether those meet the request, in the problem's shape."""
+class Prices(NamedTuple):
+    """Prices, their error bounds, and whether those meet the tolerance, in the problem's shape."""
 
-    price: Float[Array, "..."]
-    error: Float[Array, "..."]
+    price: RealArray
+    error: RealArray
     ok: Bool[Array, "..."]
 
 
-class Move(NamedTuple):
-    """The small changes that define the Greeks. What is left out is known not to move.
+class Bump(NamedTuple):
+    """The small changes to a problem that define its Greeks. The defaults change nothing.
 
-    `law` is all else that changes the distribution: time, accrued variance, and each parameter.
+    `others` holds all else that changes the distribution: time, accrued variance, and then each of
+    the model's parameters.
     """
 
     spot: Scalar = 0.0
     vol: Scalar = 0.0
     rate: Scalar = 0.0
-    law: Float[Array, " 2+parameters"] | None = None
+    others: Float[Array, " 2+parameters"] | None = None
 
 
 class Method(ABC):
-    """Both steps see a screened problem, inside `jit`."""
+    """Prices one family of contracts in two steps: plan the quadrature, then evaluate it.
+
+    Both steps run inside `jit`, on a problem whose invalid values are masked.
+    """
 
     @abstractmethod
     def plan(self, problem: Problem, order: int, fallback: bool) -> Any:
-        """A pytree of nodes and counts good for the price and for `order` derivatives of it.
+        """A pytree of steps and node counts that suffice for the price and `order` derivatives.
 
-        It is never differentiated. With `fallback` false it may leave hard elements not ok: a plain
-        call tries that smaller program first, and compiles the whole only if it is needed.
+        The plan is never differentiated. Without `fallback` it may leave hard elements not ok. An
+        untraced call tries that smaller program first, and compiles the full one only if it must.
         """
 
     @abstractmethod
-    def evaluate(self, problem: Problem, plan: Any) -> Priced:
-        """The prices on that plan, differentiable in the problem. Keep them finite where not ok."""
+    def evaluate(self, problem: Problem, plan: Any) -> Prices:
+        """The prices on that plan, differentiable in the problem, and finite even where not ok."""
 
-    def near(
-        self, moved: Callable[[Move], Problem], zero: Move, plan: Any
-    ) -> Callable[[Move], Priced]:
-        """`evaluate` as a function of a move. A method may give a cheaper one whose first
-        derivatives at `zero` are the same, and also its second ones in spot and volatility."""
-        return lambda move: self.evaluate(moved(move), plan)
+    def expand(
+        self, bumped: Callable[[Bump], Problem], zero: Bump, plan: Any
+    ) -> Callable[[Bump], Prices]:
+        """`evaluate` as a function of a bump, for `greeks` to differentiate at `zero`.
 
-    def explain(self, problem: Problem) -> None:  # noqa: B027
-        """Runs on the host after a failure, to raise `ValueError` if the request is at fault."""
+        A method may return a cheaper function with the same first derivatives there, and the same
+        second derivatives in spot and volatility.
+        """
+        return lambda bump: self.evaluate(bumped(bump), plan)
+
+    def diagnose(self, problem: Problem) -> None:  # noqa: B027
+        """Raises `ValueError` if the inputs explain a failure. It runs after one, outside `jit`."""
 
 
 @functools.singledispatch
 def method_for(contract: Contract) -> Method:
-    """The method of the contract's family. Each method's module registers itself here."""
+    """The method for the contract's family. Each file in `methods` registers its own."""
     raise TypeError(f"No pricing method is known for {type(contract).__name__}.")

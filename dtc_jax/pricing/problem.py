@@ -1,11 +1,11 @@
-"""One request for prices, checked and laid out."""
+"""Checks the arguments of a pricing call, and gathers them into one pytree."""
 
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Array, Bool
 
 from dtc_jax.array_types import Values
 from dtc_jax.contracts.interface import Contract
@@ -18,6 +18,7 @@ from dtc_jax.market.market import Market
 from dtc_jax.models.composition.model import Model
 from dtc_jax.pricing.layout import Layout, lay_out
 
+#: The tightest `tol` that single precision can reach.
 FLOAT32_TOL = 1e-5
 
 
@@ -32,25 +33,23 @@ class Problem(NamedTuple):
     layout: Layout
 
     def check(self) -> None:
-        """Raises `ValueError` for a wrong shape or a concrete value outside its domain."""
+        """Raises `ValueError` for a wrong shape, or for a concrete value outside its domain."""
         for part in (self.model, self.contract, self.market):
             part.check()
 
-    def screened(self) -> tuple["Problem", Bool[Array, "..."]]:
-        """The problem with a `tol`, and with stand-ins for values outside their domains; and where
-        it had none."""
-        model, a = mask_invalid(self.model)
-        contract, b = mask_invalid(self.contract)
-        market, c = mask_invalid(self.market)
-        valid = jnp.broadcast_to(a & b & c, self.layout.shape)
+    def masked(self) -> tuple["Problem", Bool[Array, "..."]]:
+        """The problem as a method sees it, and which of its elements are valid.
+
+        Values outside their domains are replaced by harmless ones, and `tol` gets its default.
+        """
+        model, model_valid = mask_invalid(self.model)
+        contract, contract_valid = mask_invalid(self.contract)
+        market, market_valid = mask_invalid(self.market)
+        valid = jnp.broadcast_to(model_valid & contract_valid & market_valid, self.layout.shape)
         tol = self.tol
         if tol is None:  # a transform that is solved numerically limits what can be asked for
             tol = max(contract.default_tol, 10 * contract.legs * model.parts().accuracy)
         return self._replace(model=model, contract=contract, market=market, tol=tol), valid
-
-    def allowed(self) -> Float[Array, "..."]:
-        """The error that `tol` allows each element, in price units."""
-        return jnp.broadcast_to(self.tol * self.contract.scale(self.market.spot), self.layout.shape)
 
 
 def make_problem(
@@ -60,11 +59,11 @@ def make_problem(
     tol: Values | None = None,
     rtol: Values | None = None,
 ) -> Problem:
-    """Checks what is cheap to check on the host, and lays out the elements."""
+    """Checks what is cheap to check outside `jit`, and arranges the elements in rows."""
     require_type("model", model, Model, "dtc.BlackScholes(sigma=0.2)")
     require_type("contract", contract, Contract, "dtc.Call(strike=100, maturity=1)")
     require_type("market", market, Market, "dtc.Market(spot=100)")
-    # Through the class, since any attribute of an Equinox module is slow beside a price.
+    # A lookup on an Equinox module is slow compared with a price, so the class is used instead.
     kind = type(contract)
     terms = kind.terms(contract) | Market.terms(market)
     for name, given in (("tol", tol), ("rtol", rtol)):
@@ -72,13 +71,13 @@ def make_problem(
             check_value(name, given, POSITIVE)
             terms[name] = as_floats(given)
     tol = terms.get("tol")
-    if not jax.config.read("jax_enable_x64") and not _is_loose(tol):
+    if not jax.config.read("jax_enable_x64") and not _suits_float32(tol):
         require_x64(f", or ask for tol={FLOAT32_TOL:g}, which single precision can reach")
     layout = lay_out(joint_shape(terms), [getattr(contract, name) for name in kind.shared_terms])
     return Problem(model, contract, market, tol, terms.get("rtol"), layout)
 
 
-def _is_loose(tol: Values | None) -> bool:
+def _suits_float32(tol: Values | None) -> bool:
     return tol is not None and (is_traced(tol) or bool(np.min(tol) >= FLOAT32_TOL))
 
 

@@ -1,4 +1,4 @@
-"""`greeks`: every first derivative, and the second ones in spot and volatility, on one plan."""
+"""Computes the Greeks: every first derivative, and the second ones in spot and volatility."""
 
 import functools
 import math
@@ -9,43 +9,46 @@ import jax.numpy as jnp
 from jax.flatten_util import ravel_pytree
 from jaxtyping import Array, Bool, Float
 
-from dtc_jax.array_types import Values
+from dtc_jax.array_types import RealArray, Values
 from dtc_jax.contracts.interface import Contract
 from dtc_jax.core.tables import Tabular
 from dtc_jax.jax_tools.derivatives import with_derivative_order
 from dtc_jax.market.market import Market
 from dtc_jax.models.composition.model import Model
-from dtc_jax.pricing.method import Move, Priced, method_for
+from dtc_jax.pricing.method import Bump, Prices, method_for
 from dtc_jax.pricing.problem import Problem, make_problem
-from dtc_jax.pricing.valuation import conclude, solve
-
-Surface = Float[Array, "..."]
+from dtc_jax.pricing.valuation import finalize, run_with_fallback
 
 
 class Greeks(Tabular):
-    """Derivatives of the price, for a unit move: vega is for 1.00 of volatility, theta for a year.
+    """Prices and their derivatives, as returned by `greeks`.
+
+    Each derivative is for a unit move: vega is per 1.00 of volatility, and theta per year.
 
     Attributes:
-        delta, gamma: In spot.
-        rho: In a parallel shift of the rate.
-        theta: In passing time. The contract's dates and all knots come nearer, while spot, today's
-            state, each date's forward rate, the contract's life and its accrued variance are held.
-        vega, vanna, volga: In today's diffusive volatility (√v0, √Σ₁₁ or a Brownian `sigma`), and
-            in that with spot and with itself.
-        accrued_variance: In that term; zero for a contract without it.
-        model: A pytree like the model, each leaf shaped as the prices and then the parameter.
+        delta, gamma: The first and second derivatives in spot.
+        rho: The derivative in a parallel shift of the interest rate.
+        theta: The derivative as time passes. The contract's dates and all knots come nearer. Spot,
+            the model's current state, each date's forward rate, the contract's whole life and its
+            accrued variance are held fixed.
+        vega, volga: The first and second derivatives in today's diffusive volatility, which is √v0,
+            √Σ₁₁ or a Brownian `sigma`.
+        vanna: The cross derivative in spot and that volatility.
+        accrued_variance: The derivative in that term, or zero for a contract without it.
+        model: The derivatives in every parameter, as a pytree like the model. Each leaf has the
+            shape of the prices followed by that of the parameter.
         ok: Where false, the Greeks are NaN.
     """
 
-    price: Surface
-    delta: Surface
-    gamma: Surface
-    theta: Surface
-    rho: Surface
-    vega: Surface
-    vanna: Surface
-    volga: Surface
-    accrued_variance: Surface
+    price: RealArray
+    delta: RealArray
+    gamma: RealArray
+    theta: RealArray
+    rho: RealArray
+    vega: RealArray
+    vanna: RealArray
+    volga: RealArray
+    accrued_variance: RealArray
     model: Any
     ok: Bool[Array, "..."]
 
@@ -58,75 +61,80 @@ def greeks(
     tol: Values | None = None,
     rtol: Values | None = None,
 ) -> Greeks:
-    """Prices and their derivatives by autodiff, for a whole surface in one call.
+    """Prices and their Greeks by automatic differentiation, for a whole surface in one call.
 
-    Where `.ok`, each Greek is good to 1e-6 of its own size, or to 100 times the price's tolerance
-    for a unit move (in log-spot, for spot), whichever is larger.
+    Where `.ok`, each Greek is accurate to 1e-6 of its own size, or to 100 times the price's
+    tolerance for a unit move (in log-spot, for spot), whichever is larger.
 
     >>> call, market = dtc.Call(strike=100, maturity=1), dtc.Market(spot=100)
     >>> risk = dtc.greeks(dtc.BlackScholes(sigma=0.2), call, market)
     >>> print(f"{risk.delta:.4f} {risk.gamma:.4f} {risk.vega:.4f} {risk.model.sigma:.4f}")
     0.5398 0.0198 39.6953 39.6953
     """
-    return solve(_differentiate, make_problem(model, contract, market, tol, rtol))[0]
+    problem = make_problem(model, contract, market, tol, rtol)
+    return run_with_fallback(_greeks_of_problem, problem)[0]
 
 
 @functools.partial(jax.jit, static_argnames="fallback")
-def _differentiate(problem: Problem, fallback: bool) -> Greeks:
+def _greeks_of_problem(problem: Problem, fallback: bool) -> Greeks:
     problem.check()
     shape = problem.layout.shape
-    clean, valid = problem.screened()
-    parameters, rebuild = ravel_pytree(clean.model)
+    masked, valid = problem.masked()
+    parameters, rebuild = ravel_pytree(masked.model)
     if math.prod(shape):
-        estimate, first, second = _derivatives(clean, parameters, rebuild, fallback)
+        prices, first, second = _derivatives(masked, parameters, rebuild, fallback)
     else:
-        estimate = Priced(jnp.zeros(shape), jnp.zeros(shape), valid)
+        prices = Prices(jnp.zeros(shape), jnp.zeros(shape), valid)
         first, second = jnp.zeros((5 + len(parameters), *shape)), jnp.zeros((3, *shape))
 
     finite = jnp.isfinite(first).all(axis=0) & jnp.isfinite(second).all(axis=0)
-    ok = valid & estimate.ok & finite
+    ok = valid & prices.ok & finite
     first, second = (jnp.where(ok[None], x, jnp.nan) for x in (first, second))
     delta, vega, rho, theta, accrued = first[:5]
     gamma, vanna, volga = second
     by_parameter = jnp.moveaxis(first[5:], 0, -1).reshape(math.prod(shape), len(parameters))
     model = jax.tree.map(lambda x: x.reshape(shape + x.shape[1:]), jax.vmap(rebuild)(by_parameter))
-    price = conclude(problem, clean, valid, estimate).price
+    price = finalize(problem, masked, valid, prices).price
     return Greeks(price, delta, gamma, theta, rho, vega, vanna, volga, accrued, model, ok)
 
 
 def _derivatives(
     problem: Problem, parameters: Float[Array, " n"], rebuild: Any, fallback: bool
-) -> tuple[Priced, Float[Array, "5+n ..."], Float[Array, "3 ..."]]:
+) -> tuple[Prices, Float[Array, "5+n ..."], Float[Array, "3 ..."]]:
+    """The prices and their first and second derivatives, all on one plan.
+
+    The first derivatives are in the order of a `Bump`. The second are gamma, vanna and volga.
+    """
     method = method_for(problem.contract)
     plan = with_derivative_order(
         lambda problem, order: method.plan(problem, order, fallback), problem, order=2
     )
 
-    def moved(move: Move) -> Problem:
-        time, accrued = (0.0, 0.0) if move.law is None else move.law[:2]
-        model = problem.model if move.law is None else rebuild(parameters + move.law[2:])
+    def bumped(bump: Bump) -> Problem:
+        time, accrued = (0.0, 0.0) if bump.others is None else bump.others[:2]
+        model = problem.model if bump.others is None else rebuild(parameters + bump.others[2:])
         return problem._replace(
-            model=model.parts().shift_vol(move.vol)._shifted(time),
+            model=model.parts().shift_vol(bump.vol)._shifted(time),
             contract=problem.contract._shifted(time, accrued),
-            market=problem.market._shifted(move.spot, move.rate, time),
+            market=problem.market._shifted(bump.spot, bump.rate, time),
         )
 
-    evaluate = method.near(moved, Move(law=jnp.zeros(2 + len(parameters))), plan)
+    evaluate = method.expand(bumped, Bump(others=jnp.zeros(2 + len(parameters))), plan)
 
-    def slope(along: Array) -> tuple[Surface, Priced]:
-        def price(x: Array) -> tuple[Surface, Priced]:
-            estimate = evaluate(Move(x[0], x[1], x[2], x[3:]))
-            return estimate.price, estimate
+    def slope(direction: Array) -> tuple[RealArray, Prices]:
+        def price(x: Array) -> tuple[RealArray, Prices]:
+            prices = evaluate(Bump(x[0], x[1], x[2], x[3:]))
+            return prices.price, prices
 
-        return jax.jvp(price, (jnp.zeros_like(along),), (along,), has_aux=True)[1:]
+        return jax.jvp(price, (jnp.zeros_like(direction),), (direction,), has_aux=True)[1:]
 
-    def curvature(one: Array, other: Array) -> Surface:
-        def inner(x: Array) -> Surface:
-            return jax.jvp(lambda x: evaluate(Move(x[0], x[1])).price, (x,), (one,))[1]
+    def curvature(one: Array, other: Array) -> RealArray:
+        def inner(x: Array) -> RealArray:
+            return jax.jvp(lambda x: evaluate(Bump(x[0], x[1])).price, (x,), (one,))[1]
 
         return jax.jvp(inner, (jnp.zeros(2),), (other,))[1]
 
-    first, estimate = jax.vmap(slope, out_axes=(0, None))(jnp.eye(5 + len(parameters)))
+    first, prices = jax.vmap(slope, out_axes=(0, None))(jnp.eye(5 + len(parameters)))
     spot, vol = jnp.eye(2)
     second = jax.vmap(curvature)(jnp.stack([spot, spot, vol]), jnp.stack([spot, vol, vol]))
-    return estimate, first, second
+    return prices, first, second

@@ -1,4 +1,4 @@
-"""`characteristic_function`: the joint transform itself."""
+"""Evaluates a model's joint characteristic function, wherever it exists."""
 
 import warnings
 from typing import Any
@@ -6,9 +6,9 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Complex
+from jaxtyping import Array, Bool
 
-from dtc_jax.array_types import Values
+from dtc_jax.array_types import ComplexArray, Values
 from dtc_jax.core.domains import NON_NEGATIVE, REAL, array_namespace
 from dtc_jax.core.masking import mask_invalid
 from dtc_jax.core.precision import require_x64
@@ -19,13 +19,13 @@ from dtc_jax.pricing.problem import require_type
 from dtc_jax.pricing.valuation import AccuracyWarning
 
 
-def characteristic_function(
-    model: Model, z: Any, w: Any, maturity: Values
-) -> Complex[Array, "..."]:
-    """Φ(z, w) = E[exp(izX + iwV)], for X = log(spot/forward) and V its quadratic variation.
+def characteristic_function(model: Model, z: Any, w: Any, maturity: Values) -> ComplexArray:
+    """The joint characteristic function of log-price and its quadratic variation.
 
-    The complex numbers z and w broadcast with `maturity`. Where the expectation does not exist the
-    result is NaN, with an `AccuracyWarning` unless the call is being traced.
+    It is Φ(z, w) = E[exp(izX + iwV)], where X is the log of the price at `maturity` over its
+    forward, and V is the quadratic variation of X. The complex numbers z and w broadcast with
+    `maturity`. Where the expectation does not exist the result is NaN, with an `AccuracyWarning`
+    unless the call is being traced.
 
     >>> phi = dtc.characteristic_function(dtc.BlackScholes(sigma=0.2), 1.0, 2j, 1.0)
     >>> print(f"{phi:.6f}")  # exp(−σ²τ(z² + iz − 2iw)/2)
@@ -43,7 +43,8 @@ def characteristic_function(
     phi, exists = _transform(model, z, w, maturity)
     if not is_traced(exists) and not np.all(exists):
         warnings.warn(
-            "Φ is NaN where E[exp(−Im z·X − Im w·V)] is infinite, or out of the model's reach.",
+            "The characteristic function is NaN where E[exp(−Im z·X − Im w·V)] is infinite, "
+            "or where the model cannot evaluate it.",
             AccuracyWarning,
             stacklevel=2,
         )
@@ -52,18 +53,20 @@ def characteristic_function(
 
 @jax.jit
 def _transform(
-    model: Model, z: Complex[Array, "..."], w: Complex[Array, "..."], maturity: Values
-) -> tuple[Complex[Array, "..."], Bool[Array, "..."]]:
+    model: Model, z: ComplexArray, w: ComplexArray, maturity: Values
+) -> tuple[ComplexArray, Bool[Array, "..."]]:
     model, valid = mask_invalid(model)
     p, s, tau = jnp.broadcast_arrays(1j * z, -1j * w, jnp.asarray(maturity, float))
     valid &= NON_NEGATIVE.contains(tau) & jnp.isfinite(p + s)
     p, s, tau = (jnp.where(valid, x, 0.5) for x in (p, s, tau))
-    # The mean exists if that of the modulus does. It always does for 0 ≤ Re p ≤ 1 and Re s ≥ 0.
-    certain = (p.real >= 0) & (p.real <= 1) & (s.real >= 0)
-    real = jax.lax.stop_gradient([jnp.where(certain, 0.5, x.real).astype(complex) for x in (p, s)])
+    # The expectation exists if that of the modulus does, as it must for 0 ≤ Re p ≤ 1 and Re s ≥ 0.
+    always_exists = (p.real >= 0) & (p.real <= 1) & (s.real >= 0)
+    real = jax.lax.stop_gradient(
+        [jnp.where(always_exists, 0.5, x.real).astype(complex) for x in (p, s)]
+    )
     value, moment = model.parts().log_transform(
         jnp.stack([p, real[0]]), jnp.stack([s, real[1]]), tau[None]
     )
     finite = jnp.isfinite(moment) & is_finite_moment(moment)
-    exists = valid & (certain | finite) & ~jnp.isnan(value)
+    exists = valid & (always_exists | finite) & ~jnp.isnan(value)
     return jnp.where(exists, jnp.exp(value), jnp.nan), exists

@@ -1,3 +1,5 @@
+"""Invalid input gives an error that names the field, or NaN with a warning."""
+
 import subprocess
 import sys
 

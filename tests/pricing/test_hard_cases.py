@@ -16,7 +16,7 @@ def test_references(case):
     assert abs(getattr(result, case.get("greek", "price")) - case["value"]) <= case["tolerance"]
 
 
-def held(times, rates, start, end):
+def rate_integral(times, rates, start, end):
     """The integral of the forward rate between two dates."""
     times, areas = np.append(0.0, times), np.append(0.0, np.multiply(times, rates))
     last = (areas[-1] - areas[-2]) / (times[-1] - times[-2])
@@ -37,7 +37,7 @@ def test_theta_holds_the_forward_rate_of_each_date(curve):
     yields, maturity = ([0.05, 1.0, 1.5], [0.04, -0.01, 0.02]), np.array([0.03, 0.5, 1.2, 4.0])
 
     def call(now):
-        rate, dividend = (held(*x, now, maturity) for x in (curve, yields))
+        rate, dividend = (rate_integral(*x, now, maturity) for x in (curve, yields))
         vol = 0.2 * np.sqrt(maturity - now)
         d = (rate - dividend) / vol + vol / 2
         return 100 * (np.exp(-dividend) * ndtr(d) - np.exp(-rate) * ndtr(d - vol))

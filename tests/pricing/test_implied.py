@@ -1,3 +1,5 @@
+"""`implied_vol`, against Black's formula."""
+
 import jax
 import mpmath
 import numpy as np
@@ -45,8 +47,8 @@ def test_first_and_second_derivatives_in_every_argument():
         move = np.array([1, 2, 0.1, -1, 0.01])
         slope = oracles.difference(lambda t, x=x, move=move: f(x + t * move), 0.0, 1e-3)
         np.testing.assert_allclose(gradient(x) @ move, slope, rtol=1e-8)
-        bend = oracles.difference(lambda t, x=x, move=move: gradient(x + t * move), 0.0, 1e-3)
-        np.testing.assert_allclose(hessian(x) @ move, bend, rtol=1e-6, atol=1e-10)
+        curvature = oracles.difference(lambda t, x=x, move=move: gradient(x + t * move), 0.0, 1e-3)
+        np.testing.assert_allclose(hessian(x) @ move, curvature, rtol=1e-6, atol=1e-10)
 
 
 def test_prices_outside_their_bounds_are_nan():

@@ -8,14 +8,14 @@ from tests import oracles
 from tests.cases import JUMPS, SIX, VARIANCE, mostly_slow, random_model
 
 SPOT = dtc.Market(100.0)
-LADDER = np.linspace(-1, 1, 9)
+LOG_STRIKES = np.linspace(-1, 1, 9)
 
 
 def draws(name, count):
     rng = np.random.default_rng(SIX.index(name))
     for _ in range(count):
         maturity = 10 ** rng.uniform(-2.5, 1.4)
-        k = (LADDER + rng.uniform(-0.1, 0.1)) * min(3, 0.1 + maturity**0.5)
+        k = (LOG_STRIKES + rng.uniform(-0.1, 0.1)) * min(3, 0.1 + maturity**0.5)
         yield random_model(name, rng), 100 * np.exp(k), maturity
 
 
@@ -78,7 +78,7 @@ def test_digitals_are_within_their_error(name):
     assert compared >= 10
 
 
-def test_a_turned_contour_keeps_clear_of_the_jump_clocks_singularities():
+def test_a_tilted_contour_avoids_the_jump_clocks_singularities():
     # Here ξ swings past the point where the jump rate's moments explode, a little off the vertical.
     model = dtc.Fang(0.004, 0.011, 0.082, 0.069, -0.544, 0.04, -0.117, 0.038, 7.285, 0.337, 1.993)
     k = np.linspace(-0.25, -0.17, 9)

@@ -12,7 +12,7 @@ CALLS = dtc.Call(100 * np.exp(np.sqrt(MATURITY) * np.linspace(-0.6, 0.4, 9)), MA
 
 
 @pytest.mark.parametrize("name", mostly_slow(["Heston", "Fang", "Wishart"], but=["Heston"]))
-def test_the_error_is_honest(name):
+def test_the_error_bound_holds(name):
     rng = np.random.default_rng(0)
     for model in [EXAMPLES[name], *(random_model(name, rng) for _ in range(40))]:
         truth = np.asarray(dtc.price(model, CALLS, MARKET))

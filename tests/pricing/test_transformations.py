@@ -48,7 +48,7 @@ def test_the_gradient_of_a_batch():
     np.testing.assert_allclose(jax.grad(lambda x: jax.vmap(f)(x).sum())(sigma), 2 * vega, rtol=1e-7)
 
 
-def test_a_gradient_sees_tails_that_the_price_does_not():
+def test_a_gradient_depends_on_tails_that_the_price_lacks():
     # With no jumps the grid could be narrow, but a small intensity brings a wide tail.
     def f(intensity):
         return dtc.price(
@@ -96,7 +96,7 @@ def test_lowers_for_cuda_with_no_host_callback(name, function):
     assert "custom_call" not in text
 
 
-def test_a_bad_element_is_nan_and_spares_the_others_and_their_gradients():
+def test_a_bad_element_is_nan_and_does_not_affect_the_others_or_their_gradients():
     def prices(sigma, strike, maturity):
         return dtc.price(dtc.BlackScholes(sigma), dtc.Call(strike, maturity), dtc.Market(100))
 

@@ -1,0 +1,20 @@
+"""Pricing methods, one family of contracts to a file.
+
+Each file registers its method with `method_for` when it is imported, so a new one must be listed
+below. No method imports another: what several of them need is in `shared`.
+
+It may import `shared`, the parts of `pricing` from `tolerance` down (`quadrature` among them), and
+the layers below `pricing`.
+"""
+
+from dtc_jax.pricing.methods import (  # noqa: F401
+    corridor,
+    double_inversion,
+    forward_start,
+    swaps,
+    target_vol,
+    vanilla,
+    variance_options,
+    vix,
+    vol_struck,
+)

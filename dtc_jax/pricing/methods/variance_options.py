@@ -1,8 +1,8 @@
-"""Options on variance and volatility: the put on a Bromwich line, and the call by parity.
+"""Prices options on variance and volatility: the put on a Bromwich line, and the call by parity.
 
 With y = accrued + V, the variance put (Y − y)⁺ has the transform exp(s(Y − accrued))/s². The
 volatility put is a mixture of the payoffs (exp(−x²y) − exp(−x²Y))⁺, by the rule in `mixture`. Each
-of those has a pole at s = x², on either side of the line, and its residue is added back.
+of those has a pole at s = x², which may lie on either side of the line. Its residue is added back.
 """
 
 from typing import ClassVar, NamedTuple
@@ -10,165 +10,184 @@ from typing import ClassVar, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float, Int
+from jaxtyping import Array, Int
 
-from dtc_jax.array_types import Values
 from dtc_jax.contracts.variance import VarianceOption
 from dtc_jax.jax_tools.derivatives import nan_derivative, with_value
 from dtc_jax.jax_tools.elementary import exp, inverse
-from dtc_jax.pricing.method import Method, Priced, method_for
-from dtc_jax.pricing.methods.swaps import Limit, mean_underlying, plan_underlying, unit
+from dtc_jax.pricing.method import Method, Prices, method_for
+from dtc_jax.pricing.methods.shared.realized_mean import (
+    MeanPlan,
+    annualization,
+    evaluate_mean,
+    plan_mean,
+)
 from dtc_jax.pricing.problem import Problem
-from dtc_jax.pricing.quadrature.rows import Nodes, Row
-from dtc_jax.pricing.quadrature.variance.axes import nodes, tiles_for, upper_half
-from dtc_jax.pricing.quadrature.variance.bromwich import Line, Tail, left_tail, plan_line
-from dtc_jax.pricing.quadrature.variance.mixture import Mixture, Rule, laplace_of_total
+from dtc_jax.pricing.quadrature.rows import Nodes, Row, RowMask
+from dtc_jax.pricing.quadrature.variance.axes import half_line, node_count, tiles_for
+from dtc_jax.pricing.quadrature.variance.bromwich import (
+    LaplaceBounds,
+    Line,
+    laplace_bounds,
+    plan_line,
+)
+from dtc_jax.pricing.quadrature.variance.mixture import Rule, sqrt_offset, total_variance_laplace
 from dtc_jax.pricing.quadrature.variance.windowed import (
+    Accuracy,
     Axis,
     Integrand,
     Lattice,
-    Request,
-    Sum,
     Tile,
+    WindowedSum,
     evaluate_sum,
     plan_sum,
 )
-from dtc_jax.pricing.tolerance import aim, judge, solver_error
+from dtc_jax.pricing.tolerance import check_prices, target_error, transform_error
 
-# This rule is exact to rounding for y ≤ Y, and exp(−x²Y) has vanished after that many nodes.
+# The mixture rule for a strike Y = 1. It is exact to rounding for y ≤ Y, and exp(−x²Y) has vanished
+# after this many nodes. For another strike, the scale is divided by √Y.
 _SCALE, _STEP, _NODES = 0.7, 0.14, 22
-_OFFSET = np.pi**1.5 / (2 * _STEP * _SCALE)  # over √Y
 
 
 class _Put(Integrand):
-    """One row an option. `rule` is given for a put on volatility."""
+    """Puts, one in each row. A put on volatility has a mixture `rule`."""
 
-    size: ClassVar[tuple[int, int]] = (1, 32)
-    limit: ClassVar[int] = 2**17
+    tile_size: ClassVar[tuple[int, int]] = (1, 32)
+    max_nodes: ClassVar[int] = 2**17
 
-    total: Row  # the strike, as a total variance Y
+    strike: Row  # as a total variance Y
     accrued: Row
-    centre: Row
+    centre: Row  # Re s
     rule: Rule | None
 
-    def tile(self, row: Int[Array, " n"], lattice: Lattice, i: Array, j: Array) -> Tile:
-        line = upper_half(self.centre[row], lattice.step[:, 1], j + 0.5, nodes(lattice, 1, j))
-        s, total = line.point, self.total[row, None]
+    def tile(self, row: Int[Array, " n"], lattice: Lattice, i: Nodes, j: Nodes) -> Tile:
+        line = half_line(self.centre[row], lattice.step[:, 1], j + 0.5, node_count(lattice, 1, j))
+        s, strike = line.point, self.strike[row, None]
         kernel = inverse(s)
         if self.rule is not None:
             rule = Rule(*(x[row] for x in self.rule))
             poles, weight = rule.node(jnp.arange(_NODES)[None], 0.5)
-            residue = (-weight * poles * jnp.exp(-poles * total))[..., None].astype(complex)
+            residue = (-weight * poles * jnp.exp(-poles * strike))[..., None].astype(complex)
             kernel = (residue * inverse(s[:, None] - poles[..., None].astype(complex))).sum(axis=1)
         log_m = self.model.log_transform(jnp.zeros_like(s), s, self.maturity[row, None])
-        level = (total - self.accrued[row, None]).astype(complex)
+        level = (strike - self.accrued[row, None]).astype(complex)
         terms = exp(log_m + s * level) * kernel * inverse(s)
-        origin = Axis(i.astype(complex), i + 1, i, i)
-        return Tile(origin, line, terms[:, None], jnp.ones((len(s), 1, 1), complex))
+        only_zero = Axis(i.astype(complex), i + 1, i, i)  # the single node p = 0, as i is 0
+        return Tile(only_zero, line, terms[:, None], jnp.ones((len(s), 1, 1), complex))
 
     def residues(self, step: Row) -> Row:
-        """The poles' share: all of one far right of the line, and none of one far left."""
+        """What the poles add: the whole residue far right of the line, and none of it far left."""
         assert self.rule is not None
-        laplace = laplace_of_total(self.model, self.maturity, self.accrued, (0.0,))
+        laplace = total_variance_laplace(self.model, self.maturity, self.accrued, (0.0,))
 
-        def share(s: Nodes) -> Nodes:
+        def contribution(s: Nodes) -> Nodes:
             distance = (s - self.centre[:, None]) * (2 * np.pi / step[:, None])
             return -laplace(s)[..., 0] * jax.nn.sigmoid(distance)
 
-        return self.rule.mix(share, 0.5)[:, 0]
+        return self.rule.weighted_sum(contribution, 0.5)[:, 0]
 
 
-class Plan(NamedTuple):
+class _Plan(NamedTuple):
     line: Line
     rule: Rule | None
-    steep: Bool[Array, " rows"]
-    puts: Sum
-    mean: Limit | Mixture | None
+    singular: RowMask  # where the derivatives in accrued variance diverge
+    puts: WindowedSum
+    mean: MeanPlan | None  # for put-call parity
 
 
 class VarianceOptions(Method):
-    """Each option has a line of its own, since the gap to V's floor sets every scale."""
+    """Each option has its own line, since the gap from V's floor to the strike sets every scale."""
 
-    def plan(self, problem: Problem, order: int, fallback: bool) -> Plan:
+    def plan(self, problem: Problem, order: int, fallback: bool) -> _Plan:
         contract, layout, model = problem.contract, problem.layout, problem.model.parts()
-        allowed = aim(problem) / problem.market.discount(contract.maturity)
+        allowed = target_error(problem) / problem.market.discount(contract.maturity)
         needs_mean = contract.above or problem.rtol is not None
-        mean = plan_underlying(problem, allowed / 2, order) if needs_mean else None
+        mean = plan_mean(problem, allowed / 2, order) if needs_mean else None
 
-        maturity, total, accrued = _terms(problem)
-        allowed = _flat(problem, allowed * unit(contract) / 4)
-        tail = left_tail(model, layout.rows(contract.maturity), (0.0,))
-        row = layout.spread(jnp.arange(len(tail.s))).ravel()
-        tail = Tail(tail.s[:1], tail.log_m[row])
-        struck, level = total > accrued, total - accrued
-        root = jnp.sqrt(jnp.where(struck, total, 1.0))
-        # (√Y − √y)⁺ is at most (Y − y)⁺/√Y, and the residues add up to at most the rule's offset.
-        slope, poles = (8 / root, _OFFSET * root) if contract.on_volatility else (1.0, 0.0)
+        maturity, strike, accrued = _terms(problem)
+        allowed = layout.flatten(allowed * annualization(contract) / 4)
+        bounds = laplace_bounds(model, layout.to_rows(contract.maturity), (0.0,))
+        row = layout.from_rows(jnp.arange(len(bounds.s))).ravel()
+        bounds = LaplaceBounds(bounds.s[:1], bounds.log_m[row])
+        can_pay, level = strike > accrued, strike - accrued
+        root = jnp.sqrt(jnp.where(can_pay, strike, 1.0))
+        slope: Row | float = 1.0
+        residues: Row | float = 0.0
+        if contract.on_volatility:
+            # (√Y − √y)⁺ is at most (Y − y)⁺/√Y, and the residues sum to at most the rule's offset.
+            slope, residues = 8 / root, sqrt_offset(_SCALE, _STEP) * root
         line = plan_line(
-            model, maturity, tail, level, allowed / slope, order, kink=True, poles=poles / slope
+            model,
+            maturity,
+            bounds,
+            level,
+            allowed / slope,
+            order,
+            put=True,
+            residues=residues / slope,
         )
         line = line._replace(
-            needed=line.needed & struck, error=jnp.where(struck, line.error * slope, 0.0)
+            needed=line.needed & can_pay, error=jnp.where(can_pay, line.error * slope, 0.0)
         )
 
-        rule, steep = None, jnp.zeros_like(struck)
+        rule, singular = None, jnp.zeros_like(can_pay)
         if contract.on_volatility:
-            rule, rest, steep = _rule(tail, accrued, root, allowed, order)
+            rule, rule_error, singular = _plan_rule(bounds, accrued, root, allowed, order)
             rule = rule._replace(length=jnp.where(line.needed, rule.length, 0.0))
-            line = line._replace(error=line.error + jnp.where(line.needed, rest, 0.0))
-        tiles = tiles_for(line.cutoff / line.step, _Put.size[1])
+            line = line._replace(error=line.error + jnp.where(line.needed, rule_error, 0.0))
+        tiles = tiles_for(line.cutoff / line.step, _Put.tile_size[1])
         start = Lattice(jnp.stack([line.step] * 2, 1), jnp.stack([jnp.ones_like(tiles), tiles], 1))
-        request = Request(jnp.where(line.needed, allowed, jnp.inf)[:, None], line.noise, abs(level))
-        put = _Put(model, maturity, total, accrued, line.centre, rule)
-        return Plan(line, rule, steep & line.needed, plan_sum(put, start, request, order), mean)
+        allowed = jnp.where(line.needed, allowed, jnp.inf)[:, None]
+        put = _Put(model, maturity, strike, accrued, line.centre, rule)
+        puts = plan_sum(put, start, Accuracy(allowed, line.noise, abs(level)), order)
+        return _Plan(line, rule, singular & line.needed, puts, mean)
 
-    def evaluate(self, problem: Problem, plan: Plan) -> Priced:
+    def evaluate(self, problem: Problem, plan: _Plan) -> Prices:
         contract, shape = problem.contract, problem.layout.shape
         integrand = _Put(problem.model.parts(), *_terms(problem), plan.line.centre, plan.rule)
         put = evaluate_sum(integrand, plan.puts)[:, 0]
         if plan.rule is not None:
-            put += integrand.residues(plan.line.step) + nan_derivative(
-                integrand.accrued, plan.steep
-            )
-        put = put.reshape(shape) / unit(contract)
-        error = (plan.line.error + plan.puts.error[:, 0]).reshape(shape) / unit(contract)
-        payoff = time_value = put
+            residues = integrand.residues(plan.line.step)
+            put += residues + nan_derivative(integrand.accrued, plan.singular)
+        put = put.reshape(shape) / annualization(contract)
+        error = (plan.line.error + plan.puts.error[:, 0]).reshape(shape) / annualization(contract)
+        value = time_value = put
         if plan.mean is not None:
-            mean, mean_error = mean_underlying(problem, plan.mean)
+            mean, mean_error = evaluate_mean(problem, plan.mean)
             call = put + mean - contract.strike
             time_value = jnp.minimum(put, call)
-            payoff, error = (call, error + mean_error) if contract.above else (put, error)
-        payoff = with_value(payoff, jnp.maximum(payoff, 0.0))
+            value, error = (call, error + mean_error) if contract.above else (put, error)
+        value = with_value(value, jnp.maximum(value, 0.0))
         discount = problem.market.discount(contract.maturity)
-        error = discount * error + solver_error(problem)
-        result = judge(problem, discount * payoff, error, discount * time_value)
-        return result._replace(ok=result.ok & plan.puts.ok.reshape(shape))
+        return check_prices(
+            problem,
+            discount * value,
+            discount * error + transform_error(problem),
+            time_value=discount * time_value,
+            converged=plan.puts.ok.reshape(shape),
+        )
 
 
-def _rule(tail: Tail, accrued: Row, root: Row, allowed: Row, order: int) -> tuple[Rule, Row, Array]:
-    """The rule for a strike of `root`, a bound on the residues left out, and `Mixture.steep`."""
-    log_rest = tail.log_m - tail.s * accrued[:, None] - jnp.log(tail.s) / 2
-    enough = log_rest + order * jnp.log1p(tail.s) < jnp.log(allowed / 8)[:, None]
-    plain = log_rest < jnp.log(allowed / 8 / 1e3**order)[:, None]
-    steep = ~enough.any(axis=1)
-    enough = jnp.where(steep[:, None], plain, enough)
-    last = jnp.where(enough, tail.s, jnp.inf).min(axis=1)
-    count = jnp.ceil(jnp.arcsinh(jnp.sqrt(last) * root / _SCALE) / _STEP)
-    count = jnp.where(enough.any(axis=1), jnp.maximum(count, _NODES), 0.0)
-    rest = jnp.where(count > 0, allowed / 8 + 200 * np.finfo(root.dtype).eps * root, jnp.inf)
-    return Rule(_SCALE / root, jnp.full_like(root, _STEP), count), rest, steep
-
-
-def _flat(problem: Problem, x: Values) -> Float[Array, " rows"]:
-    return jnp.broadcast_to(x, problem.layout.shape).ravel()
+def _plan_rule(
+    bounds: LaplaceBounds, accrued: Row, root: Row, allowed: Row, order: int
+) -> tuple[Rule, Row, RowMask]:
+    """The rule for √Y = `root`, a bound on the residues that it omits, and where it is singular."""
+    log_remainder = bounds.log_m - bounds.s * accrued[:, None] - jnp.log(bounds.s) / 2
+    last, singular = bounds.cutoff(
+        for_price=log_remainder < jnp.log(allowed / 8 / 1e3**order)[:, None],
+        for_derivatives=log_remainder + order * jnp.log1p(bounds.s) < jnp.log(allowed / 8)[:, None],
+    )
+    length = jnp.ceil(jnp.arcsinh(jnp.sqrt(last) * root / _SCALE) / _STEP)
+    length = jnp.where(last < jnp.inf, jnp.maximum(length, _NODES), 0.0)
+    error = jnp.where(length > 0, allowed / 8 + 200 * np.finfo(root.dtype).eps * root, jnp.inf)
+    return Rule(_SCALE / root, jnp.full_like(root, _STEP), length), error, singular
 
 
 def _terms(problem: Problem) -> tuple[Row, Row, Row]:
     """Each option's maturity, its strike as a total variance, and its accrued variance."""
-    contract = problem.contract
-    total = contract.period * contract.strike ** (2 if contract.on_volatility else 1)
-    maturity, accrued = contract.maturity, contract.accrued_variance
-    return _flat(problem, maturity), _flat(problem, total), _flat(problem, accrued)
+    contract, flatten = problem.contract, problem.layout.flatten
+    strike = contract.period * contract.strike ** (2 if contract.on_volatility else 1)
+    return flatten(contract.maturity), flatten(strike), flatten(contract.accrued_variance)
 
 
 method_for.register(VarianceOption, lambda _: VarianceOptions())

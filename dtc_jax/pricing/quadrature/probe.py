@@ -1,27 +1,27 @@
-"""Sizes up a transform in advance: where it is finite, and how large its derivatives are."""
+"""Samples a transform to find where it is finite, and how large its derivatives are."""
 
 import math
 from collections.abc import Callable
-from typing import TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Complex, Float
 
-Tree = TypeVar("Tree")
+from dtc_jax.array_types import ComplexArray, RealArray
+from dtc_jax.pricing.quadrature.rows import Tree
 
-#: A derivative may be off by this many times the price's tolerance, for a unit move.
-GREEK_SLACK = 100.0
+#: The error allowed in a derivative, for a unit move, as a multiple of the price's tolerance.
+GREEK_TOL_FACTOR = 100.0
 
 
 def probe(
-    log_transform: Callable[[Tree], Complex[Array, "..."]], inputs: Tree, order: int
-) -> tuple[Complex[Array, "..."], Float[Array, "..."]]:
-    """log M, and if `order` > 0 the size of its derivative in the inputs.
+    log_transform: Callable[[Tree], ComplexArray], inputs: Tree, order: int
+) -> tuple[ComplexArray, RealArray]:
+    """log M and, if `order` > 0, the size of its derivative in the inputs.
 
-    The size comes from a small move of every input at once. That finds tails which the model
-    lacks but its neighbours have, such as those of jumps whose intensity is 0.
+    The size is a finite difference that bumps every input at once. The bump reveals tails that the
+    model lacks but nearby models have, such as those of jumps whose intensity is 0.
     """
     if not order:
         value = log_transform(inputs)
@@ -31,19 +31,22 @@ def probe(
     pairs = []
     for count, leaf in enumerate(leaves):
         shape = np.shape(leaf)
-        # Unequal moves, so that two inputs do not cancel; the same in every row of a vector.
+        # The bumps differ so that two inputs cannot cancel. All entries of a vector get the same.
         index = np.arange(math.prod(shape)).reshape(shape) if len(shape) == 2 else np.zeros(shape)
-        move = step * (1 + (0.618 * (count + index)) % 1)
-        pairs.append(jnp.stack([leaf, leaf + move]))
-    value, moved = jax.vmap(log_transform)(jax.tree.unflatten(tree, pairs))
-    return value, abs(moved - value) / step
+        bump = step * (1 + (0.618 * (count + index)) % 1)
+        pairs.append(jnp.stack([leaf, leaf + bump]))
+    value, bumped = jax.vmap(log_transform)(jax.tree.unflatten(tree, pairs))
+    return value, abs(bumped - value) / step
 
 
-def log_weight(size: Float[Array, "..."], order: int) -> Float[Array, "..."]:
-    """How much more of the tolerance `order` derivatives use, if each multiplies by `size`."""
+def log_derivative_factor(size: RealArray, order: int) -> RealArray:
+    """The log of the factor by which `order` derivatives tighten the tolerance.
+
+    Each derivative is taken to multiply the integrand by `size`.
+    """
     if not order:
         return jnp.zeros_like(size)
-    return jnp.maximum(order * jnp.log1p(size) - math.log(GREEK_SLACK), 0.0)
+    return jnp.maximum(order * jnp.log1p(size) - math.log(GREEK_TOL_FACTOR), 0.0)
 
 
 def before_explosion(
@@ -51,20 +54,20 @@ def before_explosion(
 ) -> Bool[Array, "... n"]:
     """Which of these real p, ordered away from [0, 1], have finite moments.
 
-    Past an explosion a closed form goes on giving numbers. A true log-moment is real, finite and
-    convex, so the first point that is not ends the run.
+    A closed form still returns numbers beyond a moment explosion. But a true log-moment is real,
+    finite and convex in p, so the first point that is not, and all later ones, are rejected.
     """
     m = log_m.real
     noise = np.finfo(m.dtype).eps ** 0.5 * (1 + abs(m))
-    sound = jnp.isfinite(m) & (abs(log_m.imag) <= jnp.minimum(noise, 0.1))
-    share = (p[..., 1:-1] - p[..., :-2]) / (p[..., 2:] - p[..., :-2])
-    convex = m[..., 1:-1] <= m[..., :-2] + share * (m[..., 2:] - m[..., :-2]) + noise[..., 1:-1]
-    sound &= jnp.concatenate([jnp.ones_like(sound[..., :2]), convex], axis=-1)
-    return ~from_first(~sound)
+    valid = jnp.isfinite(m) & (abs(log_m.imag) <= jnp.minimum(noise, 0.1))
+    weight = (p[..., 1:-1] - p[..., :-2]) / (p[..., 2:] - p[..., :-2])
+    convex = m[..., 1:-1] <= m[..., :-2] + weight * (m[..., 2:] - m[..., :-2]) + noise[..., 1:-1]
+    valid &= jnp.concatenate([jnp.ones_like(valid[..., :2]), convex], axis=-1)
+    return ~cumulative_any(~valid)
 
 
-def from_first(flags: Bool[Array, "... n"]) -> Bool[Array, "... n"]:
-    """True from the first true flag on, along the last axis."""
+def cumulative_any(flags: Bool[Array, "... n"]) -> Bool[Array, "... n"]:
+    """True from the first true flag onward, along the last axis."""
     n = flags.shape[-1]
     index = jax.lax.broadcasted_iota(jnp.int32, flags.shape, flags.ndim - 1)
     return index >= jnp.where(flags, index, n).min(axis=-1, keepdims=True)

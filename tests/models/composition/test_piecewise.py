@@ -9,7 +9,13 @@ import QuantLib as ql
 
 import dtc_jax as dtc
 from tests.cases import MARKET, mostly_slow
-from tests.pricing.test_forward import AFFINE, CONTRACTS, HESTON, MODELS, check_against_simulation
+from tests.pricing.methods.test_forward_start_and_vix import (
+    AFFINE,
+    CONTRACTS,
+    HESTON,
+    MODELS,
+    check_against_simulation,
+)
 
 TIMES = [0.2, 0.55]
 CHANGES = {"kappa": [3, 0.8], "theta": [0.09, 0.03], "sigma": [0.3, 0.9], "rho": [0.2, -0.85]}

@@ -1,8 +1,8 @@
-"""All the Greeks of a grid's sum from one pass over its nodes.
+"""Expands the grid's Fourier series in a Taylor polynomial, to get every Greek in one pass.
 
-Autodiff of the sum as a whole would evaluate the transform again for each order of derivative. Here
-each block's terms are differentiated where they are made. The sums of those derivatives are the
-coefficients of a Taylor polynomial, which then stands in for the sum.
+Differentiating the series as a whole would evaluate the transform again for each order of
+derivative. Here the terms of each block are differentiated as they are computed. The sums of those
+derivatives are the coefficients of the polynomial, which then replaces the series.
 """
 
 from collections.abc import Callable
@@ -11,53 +11,62 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
+from dtc_jax.array_types import Scalar, Vector
 from dtc_jax.jax_tools.fourier_sum import fourier_sum
 from dtc_jax.jax_tools.loops import ragged_sum
 from dtc_jax.jax_tools.materialize import materialize
 from dtc_jax.jax_tools.stacking import stack_by_select
-from dtc_jax.pricing.method import Move
-from dtc_jax.pricing.quadrature.log_price.grid import Grid, block_nodes, chunk_for
+from dtc_jax.pricing.quadrature.log_price.grid import Grid, block_nodes, blocks_per_chunk
 from dtc_jax.pricing.quadrature.log_price.law import Law
 from dtc_jax.pricing.quadrature.payoff import StrikePayoff
-from dtc_jax.pricing.quadrature.rows import Table
+from dtc_jax.pricing.quadrature.rows import ComplexNodes, Table
 
 
 def expand_series(
-    kind: StrikePayoff, law_at: Callable[[Move], Law], zero: Move, k: Table, grid: Grid
-) -> Callable[[Table, Move], Table]:
-    """`sum_series` near k and no move: to second order in k and volatility, first in the rest."""
+    payoff: StrikePayoff,
+    bumped_law: Callable[[Scalar, Vector | None], Law],
+    zeros: Vector,
+    k: Table,
+    grid: Grid,
+) -> Callable[[Table, Scalar, Vector | None], Table]:
+    """The series as a function of `(k, vol, others)`, near these k and zero bumps.
+
+    `bumped_law(vol, others)` is the law after a bump to volatility, and bumps to its other inputs
+    that are shaped like `zeros`, or `None` for no change. The polynomial is of second order in k
+    and `vol`, and of first order in `others`.
+    """
     k = jnp.where(grid.inside, k, 0.0)
     angle = grid.step[:, None] * k
-    assert zero.law is not None
-    still = zero.law
 
     def block(row: Int[Array, " n"], index: Int[Array, " n"]) -> list[Float[Array, "n sets width"]]:
         p, first = block_nodes(grid.step[row], index)
 
-        def terms(move: Move) -> Array:
-            return law_at(move).take(row).transform(p) * kind.kernel(p)
+        def terms(vol: Scalar, others: Vector | None) -> ComplexNodes:
+            return bumped_law(vol, others).take(row).transform(p) * payoff.kernel(p)
 
-        def in_vol(vol: Array) -> tuple[Array, Array]:
-            return jax.jvp(lambda vol: terms(Move(vol=vol)), (vol,), (jnp.ones(()),))
+        def in_vol(vol: Scalar) -> tuple[ComplexNodes, ComplexNodes]:
+            return jax.jvp(lambda vol: terms(vol, None), (vol,), (jnp.ones(()),))
 
-        def along(unit: Array) -> Array:
-            return jax.jvp(lambda law: terms(Move(law=law)), (still,), (unit,))[1]
+        def in_others(direction: Vector) -> ComplexNodes:
+            return jax.jvp(lambda others: terms(0.0, others), (zeros,), (direction,))[1]
 
-        (value, slope), (_, bend) = jax.jvp(in_vol, (jnp.zeros(()),), (jnp.ones(()),))
-        value, slope, in_k = materialize(value), materialize(slope), 0.5 - p
-        own = stack_by_select(
-            [value, in_k * value, in_k**2 * value, slope, in_k * slope, materialize(bend)]
+        (value, slope), (_, curvature) = jax.jvp(in_vol, (jnp.zeros(()),), (jnp.ones(()),))
+        value, slope = materialize(value), materialize(slope)
+        d_dk = 0.5 - p  # a derivative in k multiplies each term by this
+        main = stack_by_select(
+            [value, d_dk * value, d_dk**2 * value, slope, d_dk * slope, materialize(curvature)]
         )
-        others = jax.vmap(along, out_axes=1)(jnp.eye(len(still)))
-        return [fourier_sum(materialize(sets), angle[row], first) for sets in (own, others)]
+        others = jax.vmap(in_others, out_axes=1)(jnp.eye(len(zeros)))
+        return [fourier_sum(materialize(sets), angle[row], first) for sets in (main, others)]
 
-    own, others = (jnp.unstack(x, axis=1) for x in ragged_sum(block, grid.blocks, chunk_for(k)))
-    value, by_k, by_kk, by_vol, by_k_vol, by_vol_vol = own
+    sums = ragged_sum(block, grid.blocks, blocks_per_chunk(k))
+    main, by_others = (jnp.unstack(x, axis=1) for x in sums)
+    value, by_k, by_k_k, by_vol, by_k_vol, by_vol_vol = main
 
-    def series(moved_k: Table, move: Move) -> Table:
-        dk, vol = moved_k - k, move.vol
-        total = value + dk * (by_k + dk / 2 * by_kk + vol * by_k_vol)
+    def series(bumped_k: Table, vol: Scalar, others: Vector | None) -> Table:
+        dk = bumped_k - k
+        total = value + dk * (by_k + dk / 2 * by_k_k + vol * by_k_vol)
         total += vol * (by_vol + vol / 2 * by_vol_vol)
-        return total if move.law is None else total + sum(map(jnp.multiply, others, move.law))
+        return total if others is None else total + sum(map(jnp.multiply, by_others, others))
 
     return series

@@ -1,4 +1,4 @@
-"""Every contract that reads variance, under each of the six models, against `monte_carlo`."""
+"""Every contract on variance, under each of the six models, against `monte_carlo`."""
 
 import functools
 
@@ -16,7 +16,7 @@ CONTRACTS = book(vols=np.array([0.13, 0.2, 0.3]), **SEASONED)
 
 
 class Book(Contract):
-    """All the contracts as one, a row each, so that one set of paths serves them."""
+    """All the contracts as one, one in each row, so that one set of paths serves them."""
 
     row: float = dtc.term()
     column: float = dtc.term()

@@ -61,7 +61,7 @@ def check_against_simulation(model, contract, paths=500_000):
 
 
 @pytest.mark.parametrize("name", mostly_slow(AFFINE, but=["Heston", "Wishart"]))
-def test_the_transform_from_a_start_today_is_the_plain_one(name):
+def test_the_transform_from_a_start_today_is_the_spot_transform(name):
     p = 0.5 + 1j * np.array([0.0, 1.0, 7.0, 40.0])
     found = jax.jit(lambda m: m.parts().log_forward(p, 0.0, 0.75))(AFFINE[name])
     wanted = dtc.characteristic_function(AFFINE[name], -1j * p, 0, 0.75)

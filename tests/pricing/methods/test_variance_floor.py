@@ -18,7 +18,7 @@ def with_normal_jumps(floor, t):
     return Floored(floor, oracle.normal_squares(JUMPS[0] * t, *JUMPS[1:]))
 
 
-def steady(t):
+def deterministic_variance(t):
     """The integral of a variance that goes from 0.09 toward 0.04 with no noise."""
     return 0.04 * t + 0.05 * oracle.decayed(1.5, t)
 
@@ -37,10 +37,13 @@ VARIANCE = {
         lambda t: Floored(0.0225 * t, oracle.kou_squares(3 * t, 0.2, 25.0, 10.0)),
     ),
     "BNS": (dtc.BNS(*BNS), lambda t: oracle.bns_variance(*BNS, t)),
-    "Heston": (dtc.Heston(0.09, 1.5, 0.04, 0.0, 0.0), lambda t: Floored(steady(t), np.zeros_like)),
+    "Heston": (
+        dtc.Heston(0.09, 1.5, 0.04, 0.0, 0.0),
+        lambda t: Floored(deterministic_variance(t), np.zeros_like),
+    ),
     "Bates": (
         dtc.Bates(0.09, 1.5, 0.04, 0.0, 0.0, *JUMPS),
-        lambda t: with_normal_jumps(steady(t), t),
+        lambda t: with_normal_jumps(deterministic_variance(t), t),
     ),
     "Piecewise": (
         dtc.Piecewise(dtc.Merton(0.3, *JUMPS), [0.1], {"sigma": [0.2]}),
@@ -50,7 +53,7 @@ VARIANCE = {
         dtc.CGMY(4.0, 5.0, 10.0, -0.5),
         lambda t: Floored(0.0, oracle.tempered_squares(4 * t, 5.0, 10.0, -0.5)),
     ),
-    "a diffusion with endless jumps": (
+    "a diffusion with infinitely many jumps": (
         mixed(dtc.TemperedStableJumps(0.5, 0.5, 5.0, 10.0, 0.3, 0.3)),
         lambda t: Floored(0.04 * t, oracle.tempered_squares(t / 2, 5.0, 10.0, 0.3)),
     ),
@@ -65,8 +68,8 @@ VIX = {
 }
 
 
-def assert_right(model, make, law, life, power, maturity):
-    """Every strike that is ok is right, and only the very nearest may fail."""
+def assert_accurate(model, make, law, life, power, maturity):
+    """Every price that is ok is accurate. Only the strikes nearest the floor may fail."""
     strikes = np.maximum((law.floor / life) ** power + ABOVE, 0.0)
     result = dtc.value(model, make(strikes), MARKET)
     want = np.array([law.put(k ** (1 / power) * life, power) for k in strikes]) / life**power
@@ -87,14 +90,14 @@ def test_puts_on_variance(name, kind):
         def make(strikes, t=t, history=history):
             return getattr(dtc, kind)(strikes, t, **history)
 
-        assert_right(model, make, total, t + elapsed, 1.0 if kind == "VariancePut" else 0.5, t)
+        assert_accurate(model, make, total, t + elapsed, 1.0 if kind == "VariancePut" else 0.5, t)
 
 
 @pytest.mark.parametrize("name", mostly_slow(VIX, but=["BNS"]))
 def test_puts_on_the_vix(name):
     model, law = VIX[name]
     for t in (1 / 365, 0.1, 1.0):
-        assert_right(model, lambda strikes, t=t: dtc.VixPut(strikes, t), law(t), 1.0, 0.5, t)
+        assert_accurate(model, lambda strikes, t=t: dtc.VixPut(strikes, t), law(t), 1.0, 0.5, t)
 
 
 def test_the_oracle_agrees_with_conditioning_on_the_jumps():

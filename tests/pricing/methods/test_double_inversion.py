@@ -97,7 +97,9 @@ def test_greeks_agree_with_the_built_in_contract():
 @pytest.mark.slow
 def test_a_strip_that_misses_the_models_is_an_error():
     model = dtc.Kou(0.15, 1.0, 0.3, 20.0, 10.0)  # V has no exponential moment
-    with pytest.raises(ValueError, match=r"strip of Target .* misses the model's: under Kou"):
+    with pytest.raises(
+        ValueError, match=r"strip of Target .* does not overlap the model's: under Kou"
+    ):
         dtc.price(model, general(Target, "TargetVolCall"), MARKET)
 
 

@@ -1,4 +1,4 @@
-"""Derivatives of contracts that read variance, against differences of an exact Merton pricer."""
+"""Derivatives of contracts on variance, against differences of an exact Merton pricer."""
 
 import jax
 import numpy as np
@@ -52,16 +52,16 @@ def test_greeks(name):
 
 @pytest.mark.slow
 def test_greeks_of_a_call_struck_at_volatility_an_hour_from_expiry():
-    def posed(spot=0.0, sigma=0.0, time=0.0, accrued=0.0):
+    def arguments(spot=0.0, sigma=0.0, time=0.0, accrued=0.0):
         history = {"elapsed": 1 + time, "accrued_variance": 0.04 + accrued}
         contract = dtc.VolStruckCall([490.0, 500.0, 501.0], 1 / 8760 - time, **history)
         model = dtc.Merton(**MERTON | {"sigma": 0.18 + sigma})
         return model, contract, dtc.Market(100 + spot, 0.03, 0.01)
 
     def slopes(along, step):
-        return stencil([merton_price(*posed(**{along: n * step})) for n in range(-2, 3)], step)
+        return stencil([merton_price(*arguments(**{along: n * step})) for n in range(-2, 3)], step)
 
-    risk = dtc.greeks(*posed())
+    risk = dtc.greeks(*arguments())
     assert risk.ok.all()
     (delta, gamma), (vega, volga) = slopes("spot", 4e-3), slopes("sigma", 2e-3)
     got = [100 * risk.delta, 1e4 * risk.gamma, risk.vega, risk.volga]
@@ -72,7 +72,7 @@ def test_greeks_of_a_call_struck_at_volatility_an_hour_from_expiry():
 
 
 @pytest.mark.parametrize("name", ["VarianceCall", *KINDS[1:]])
-def test_a_batch_of_gradients_sees_jumps_that_have_no_intensity(name):
+def test_a_batch_of_gradients_includes_jumps_of_zero_intensity(name):
     contract = book(**SEASONED)[name]
 
     def total(intensity):

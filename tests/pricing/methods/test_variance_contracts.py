@@ -1,6 +1,6 @@
-"""Contracts that read variance, against references, closed forms and an exact Merton pricer.
+"""Contracts on variance, against references, closed forms and an exact Merton pricer.
 
-Models nested in Fang's are mostly priced as Fang models, which spares a compile each.
+Models nested in Fang's are mostly priced as Fang models, which saves a compilation each.
 """
 
 import itertools
@@ -85,7 +85,7 @@ def test_a_call_struck_at_volatility_near_expiry(minutes, elapsed):
     assert_within_error(model, contract, merton_price(model, contract, MARKET))
 
 
-def test_many_jumps_of_one_size_do_not_deceive_the_window():
+def test_the_window_extends_past_the_dips_from_jumps_of_one_size():
     model = dtc.Merton(0.1, 30.0, -0.035, 0.0005)
     contract = book(vols=np.array([0.2, 0.215, 0.23]), maturity=1.0)["VarianceCall"]
     assert_within_error(model, contract, merton_price(model, contract, MARKET))
@@ -153,7 +153,7 @@ def test_joint_contracts_become_vanillas():
 
 
 @pytest.mark.parametrize("on", mostly_slow(["Variance", "Volatility"], but=["Variance"]))
-def test_a_call_that_cannot_miss_is_a_swap(on):
+def test_a_call_that_is_always_exercised_is_a_swap(on):
     strikes = np.array([0.0, 1e-9, 0.01])
     call, swap = (getattr(dtc, on + x)(strikes, **SEASONED) for x in ("Call", "Swap"))
     np.testing.assert_allclose(

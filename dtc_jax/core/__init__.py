@@ -1,0 +1,13 @@
+"""What every layer above shares: fields that check their values, messages, tables and files.
+
+From top to bottom, each part imports only those after it:
+
+- `tables`: results that print their numbers and convert to pandas;
+- `leaves`, `masking`: names for the arrays in a pytree, and masks for invalid traced values;
+- `fields`: `parameter`, `term` and `Checked`, which declare a class's fields and check them;
+- `validation`: the check of one value, and of shapes that must broadcast;
+- `domains`, `percent`, `precision`, `messages`, `files`: the sets of allowed values, the warning
+  about percentages, the check for double precision, the wording of messages, and atomic writes.
+
+It may import `jax_tools` and `array_types`.
+"""

@@ -13,24 +13,26 @@ from dtc_jax.jax_tools import lapack
 
 
 def array_namespace(*values: Any) -> Any:
-    """NumPy for host values, so that checking them compiles nothing; otherwise `jax.numpy`."""
+    """NumPy if all values are on the host, so that nothing is compiled; otherwise `jax.numpy`."""
     return np if all(isinstance(x, np.ndarray | np.generic | float) for x in values) else jnp
 
 
 class Domain(ABC):
     """A set of values. `str` of it completes the sentence "x must be ..."."""
 
-    #: The size from which a value was probably meant in percent.
+    #: Usual values are smaller than this. One as large gets a `PercentWarning`.
     usual: float = math.inf
 
     @abstractmethod
     def contains(self, x: Float[Array, "..."]) -> Bool[Array, "..."]:
-        """Membership: an answer for each element of an interval, one for a whole matrix."""
+        """Whether x is in the set: for each element in an interval, or for a matrix as a whole."""
 
 
 @dataclasses.dataclass(frozen=True)
 class Interval(Domain):
-    """The finite numbers from `low` to `high`, each end included unless it is marked open.
+    """An interval of finite numbers, which serves as the domain of a `parameter` or a `term`.
+
+    It includes `low` and `high`, unless they are infinite or marked open.
 
     >>> print(dtc.Interval(0, 2, open_high=True))
     in [0, 2)
@@ -56,13 +58,13 @@ class Interval(Domain):
 
 @dataclasses.dataclass(frozen=True)
 class FractionInterval(Interval):
-    """An interval for a quantity that people often state in percent."""
+    """An interval for a decimal fraction that people often state in percent, such as a rate."""
 
     usual: float = 2.0
 
 
-def _rounding(x: Float[Array, "n n"]) -> Float[Array, ""]:
-    """The slack that keeps a singular matrix inside its domain after rounding."""
+def _tolerance(x: Float[Array, "n n"]) -> Float[Array, ""]:
+    """The tolerance that keeps a singular matrix inside its domain despite rounding errors."""
     return 1e4 * np.finfo(x.dtype).eps * abs(x).max()
 
 
@@ -75,11 +77,11 @@ class Covariance(Domain):
         finite = xp.isfinite(x).all()
         x = xp.where(finite, x, 0.0)
         x = (x + x.T) / 2
-        if x.shape == (2, 2):  # spares the pricing path a LAPACK call
-            least = (x[0, 0] + x[1, 1]) / 2 - xp.hypot((x[0, 0] - x[1, 1]) / 2, x[0, 1])
+        if x.shape == (2, 2):  # in closed form, so that pricing needs no LAPACK call
+            smallest = (x[0, 0] + x[1, 1]) / 2 - xp.hypot((x[0, 0] - x[1, 1]) / 2, x[0, 1])
         else:
-            least = (np.linalg if xp is np else lapack).eigh(x)[0][0]
-        return finite & (least >= -_rounding(x))
+            smallest = (np.linalg if xp is np else lapack).eigh(x)[0][0]
+        return finite & (smallest >= -_tolerance(x))
 
     def __str__(self) -> str:
         return "a finite, positive semidefinite matrix"
@@ -93,11 +95,15 @@ class Stable(Domain):
         xp = array_namespace(x)
         finite = xp.isfinite(x).all()
         x = xp.where(finite, x, 0.0)
-        slack = _rounding(x)
+        tolerance = _tolerance(x)
         if x.shape == (2, 2):
             determinant = x[0, 0] * x[1, 1] - x[0, 1] * x[1, 0]
-            return finite & (x[0, 0] + x[1, 1] <= slack) & (determinant >= -slack * abs(x).max())
-        return finite & ((np.linalg if xp is np else lapack).eigvals(x).real.max() <= slack)
+            return (
+                finite
+                & (x[0, 0] + x[1, 1] <= tolerance)
+                & (determinant >= -tolerance * abs(x).max())
+            )
+        return finite & ((np.linalg if xp is np else lapack).eigvals(x).real.max() <= tolerance)
 
     def __str__(self) -> str:
         return "a finite matrix with no eigenvalue whose real part is positive"

@@ -1,12 +1,12 @@
-"""Pytrees whose numeric fields know their domain.
+"""Declares the fields of models, contracts and markets, and checks them when an object is built.
 
-A concrete value outside its domain raises. A traced one cannot, so `screen` marks it and swaps in
-a harmless stand-in, which keeps NaN out of the gradients of its neighbours.
+A concrete value outside its domain raises an error. A traced value cannot raise one, and is left to
+`masking.mask_invalid`.
 """
 
 import dataclasses
 import functools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple, TypeVar
 
 import equinox as eqx
@@ -25,9 +25,10 @@ Tree = TypeVar("Tree", bound="Checked")
 def parameter(
     domain: Domain = REAL, *, shape: tuple[int | None, ...] = (), doc: str = "", **options: Any
 ) -> Any:
-    """Declares a field of a model, a clock or a jump law: one number, or an array of `shape`.
+    """Declares a parameter of a model, a clock or a jump law, with the domain of its values.
 
-    `None` in `shape` allows any length. `options` go to `equinox.field` (`default`, for one).
+    It is one number, or an array of `shape`, where `None` allows any length. `options`, such as
+    `default`, go to `equinox.field`.
 
     >>> class FixedJumps(dtc.JumpLaw):
     ...     size: float = dtc.parameter(dtc.Interval(-1, 0), doc="log jump")
@@ -42,7 +43,7 @@ def parameter(
 
 
 def term(domain: Domain = REAL, *, doc: str = "", **options: Any) -> Any:
-    """Declares a field of a contract or a market: any shape, broadcast as in NumPy.
+    """Declares a field of a contract or a market, which takes any shape and broadcasts as in NumPy.
 
     `FourierPayoff` has an example.
     """
@@ -51,7 +52,7 @@ def term(domain: Domain = REAL, *, doc: str = "", **options: Any) -> Any:
 
 
 class Spec(NamedTuple):
-    """What `parameter` or `term` declared. `shape` is `None` for a term."""
+    """What `parameter` or `term` declared about a field. `shape` is `None` for a term."""
 
     domain: Domain
     shape: tuple[int | None, ...] | None
@@ -60,7 +61,10 @@ class Spec(NamedTuple):
 
 @functools.cache
 def specs(cls: type) -> dict[str, Spec | None]:
-    """The fields of a class that are not static, with `None` for one that holds a part."""
+    """The `Spec` of each field of a class that is not static.
+
+    It is `None` for a field that holds other objects, such as a model's clocks.
+    """
     return {
         f.name: Spec(*(f.metadata[key] for key in Spec._fields)) if "domain" in f.metadata else None
         for f in dataclasses.fields(cls)
@@ -69,13 +73,13 @@ def specs(cls: type) -> dict[str, Spec | None]:
 
 
 def replace(tree: Tree, **changes: Any) -> Tree:
-    """A copy with some fields changed, and no check."""
+    """A copy with some fields changed. The new values are not checked."""
     fields = {f.name: getattr(tree, f.name) for f in dataclasses.fields(tree)}
     return unchecked(type(tree), **fields | changes)
 
 
 def unchecked(cls: type[Tree], **fields: Any) -> Tree:
-    """An instance with exactly these fields, and no check."""
+    """An instance with exactly these fields, built without checking them."""
     tree = object.__new__(cls)
     tree.__dict__.update(fields)
     return tree
@@ -93,7 +97,7 @@ class Checked(eqx.Module):
         return f"{type(self).__name__}({', '.join(fields)})"
 
     def rules(self) -> Iterator[tuple[Any, str]]:
-        """Conditions that tie fields together, each with a message for when it fails."""
+        """Yields each condition that involves several fields, with the message for its failure."""
         return iter(())
 
     def check(self) -> None:
@@ -102,7 +106,7 @@ class Checked(eqx.Module):
         for name, spec in specs(type(self)).items():
             value = getattr(self, name)
             if spec is None or isinstance(value, Checked):
-                for part in _parts(value):
+                for part in _nested(value):
                     part.check()
             else:
                 check_value(f"{owner}.{name}", value, spec.domain, spec.shape)
@@ -112,13 +116,13 @@ class Checked(eqx.Module):
                 raise ValueError(f"{owner}: {message}.")
 
     def _percent_candidates(self) -> Iterator[NamedValue]:
-        """This one's own numbers. Those of its parts were looked at when they were built."""
+        """The numbers that may be in percent. Nested objects were checked when they were built."""
         for name, spec in specs(type(self)).items():
             if spec and not isinstance(value := getattr(self, name), Checked):
                 yield NamedValue(f"{type(self).__name__}.{name}", value, spec.domain.usual)
 
     def terms(self) -> dict[str, Values]:
-        """The fields that broadcast, by full name."""
+        """The fields that broadcast against one another, by names such as "Call.strike"."""
         owner, fields = type(self).__name__, vars(self)
         return {
             f"{owner}.{name}": fields[name]
@@ -127,7 +131,34 @@ class Checked(eqx.Module):
         }
 
 
-def _show(value: Any) -> str:
+def map_fields(
+    function: Callable[[Any, Spec], Any],
+    tree: Tree,
+    on_rebuilt: Callable[[Checked], None] = lambda _: None,
+) -> Tree:
+    """A copy with `function(value, spec)` in place of each declared field, at any depth.
+
+    `on_rebuilt` is called with each new `Checked` object, the inner ones first.
+    """
+
+    def visit(node: Any) -> Any:
+        if not isinstance(node, Checked):
+            return node
+        changes = {}
+        for name, spec in specs(type(node)).items():
+            value = getattr(node, name)
+            if spec is None or isinstance(value, Checked):
+                changes[name] = jax.tree.map(visit, value, is_leaf=lambda x: isinstance(x, Checked))
+            else:
+                changes[name] = function(value, spec)
+        on_rebuilt(node := replace(node, **changes))
+        return node
+
+    return visit(tree)
+
+
+def _format(value: Any) -> str:
+    """A value on one line, with six significant digits and long arrays abbreviated."""
     if isinstance(value, dict):
         return "{" + ", ".join(f"{key!r}: {_show(item)}" for key, item in value.items()) + "}"
     if not isinstance(value, np.ndarray | np.generic | jax.Array) or is_traced(value):
@@ -137,6 +168,7 @@ def _show(value: Any) -> str:
     return " ".join(text.split())
 
 
-def _parts(value: Any) -> list[Checked]:
+def _nested(value: Any) -> list[Checked]:
+    """The outermost `Checked` objects in a field's value."""
     found = jax.tree.leaves(value, is_leaf=lambda x: isinstance(x, Checked))
     return [part for part in found if isinstance(part, Checked)]

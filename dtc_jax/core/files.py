@@ -1,4 +1,4 @@
-"""Writing a file so that a reader never sees half of it."""
+"""Writes a file atomically, so that a reader never sees half of it."""
 
 import contextlib
 import os
@@ -9,7 +9,7 @@ from pathlib import Path
 
 
 def check_target(target: Path, name: object) -> None:
-    """Raises `ValueError` if no file can replace `target`, which the user calls `name`."""
+    """Raises `ValueError` if `target` cannot be written as a file. Messages call it `name`."""
     if target.is_dir():
         raise ValueError(f"Cannot write {name}: it is a folder. Give a file name.")
     if not target.parent.is_dir():
@@ -26,7 +26,7 @@ def atomic_write(path: str | os.PathLike[str]) -> Iterator[Path]:
     """
     target = Path(os.path.realpath(Path(path).expanduser()))  # write through a link, not over it
     # On Windows a file keeps the permissions of the folder where it was made, so the draft is made
-    # beside the target. It takes only the end of the name, which may be as long as a name can be.
+    # beside the target. It takes only the end of the target's name, which may be of maximum length.
     draft = target.parent / f".writing-{os.urandom(8).hex()}-{Path(path).name[-48:]}"
     try:
         check_target(target, path)

@@ -7,7 +7,7 @@ import jax
 import numpy as np
 
 from dtc_jax.core.domains import REAL, Domain
-from dtc_jax.core.fields import Checked, replace, specs
+from dtc_jax.core.fields import Checked, map_fields
 
 
 def named_leaves(tree: Any) -> dict[str, Any]:
@@ -30,18 +30,6 @@ def entries(tree: Any, leading: int = 0) -> dict[str, Any]:
 
 
 def named_domains(tree: Checked) -> dict[str, Domain]:
-    """The domain of each array in a tree, by the names of `named_leaves`."""
-
-    def visit(node: Any) -> Any:
-        if not isinstance(node, Checked):
-            return REAL
-        changes = {}
-        for name, spec in specs(type(node)).items():
-            value = getattr(node, name)
-            if spec is None or isinstance(value, Checked):
-                changes[name] = jax.tree.map(visit, value, is_leaf=lambda x: isinstance(x, Checked))
-            else:
-                changes[name] = spec.domain
-        return replace(node, **changes)
-
-    return named_leaves(visit(tree))
+    """The domain of each array in a tree, by the names of `named_leaves`. The default is `REAL`."""
+    found = named_leaves(map_fields(lambda _, spec: spec.domain, tree))
+    return {name: leaf if isinstance(leaf, Domain) else REAL for name, leaf in found.items()}

@@ -1,4 +1,4 @@
-"""Counts and quotations in messages."""
+"""Formats the counts and the quoted text in messages."""
 
 import re
 from collections.abc import Callable, Mapping
@@ -18,7 +18,9 @@ def counted(number: float, noun: str, plural: str = "", *, spec: str = ",") -> s
 
 
 def quote(value: object, width: int = 60) -> str:
-    """`repr`, cut to about `width`. A string that is cut is closed, so `respell` finds its end.
+    """`repr(value)`, shortened to about `width` characters.
+
+    A string that is cut keeps its closing quotation mark, so that `replace_unquoted` finds its end.
 
     >>> print(quote(["strike", "implied volatility"], 20))
     ['strike', 'implied ...'
@@ -35,18 +37,18 @@ def quote(value: object, width: int = 60) -> str:
 
 
 def replace_unquoted(
-    message: str, rules: Mapping[str, str | Callable[[re.Match[str]], str]]
+    message: str, replacements: Mapping[str, str | Callable[[re.Match[str]], str]]
 ) -> str:
-    """The message with each pattern replaced as by `re.sub`, except inside what it quotes.
+    """The message with each pattern replaced as by `re.sub`, except inside quoted strings.
 
     >>> print(replace_unquoted("The file's 'spot' is not the spot.", {"spot": "--spot"}))
     The file's 'spot' is not the --spot.
     """
 
     def replace(found: re.Match[str]) -> str:
-        for pattern, new in rules.items():
-            if own := re.compile(pattern).match(message, found.start()):
-                return own.expand(new) if isinstance(new, str) else new(own)
+        for pattern, new in replacements.items():
+            if match := re.compile(pattern).match(message, found.start()):
+                return match.expand(new) if isinstance(new, str) else new(match)
         return found[0]
 
-    return re.sub("|".join([*rules, _QUOTED.pattern]), replace, message)
+    return re.sub("|".join([*replacements, _QUOTED.pattern]), replace, message)

@@ -1,4 +1,4 @@
-"""Warnings of a fraction that was probably written in percent, such as a rate of 5 for 5%."""
+"""Warns of a fraction that was probably written in percent, such as a rate of 5 for 5%."""
 
 import itertools
 import math
@@ -15,14 +15,14 @@ import numpy as np
 from dtc_jax.jax_tools.tracers import is_tracer
 
 _PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
-# These stand between a line that builds a model and the model's checks.
-_BUILDERS = ("equinox", "dataclasses", "copy")
+# These packages' frames lie between the user's line that builds a model and the model's checks.
+_CONSTRUCTOR_PACKAGES = ("equinox", "dataclasses", "copy")
 
 
 class PercentWarning(UserWarning):
-    """A rate, a volatility or a variance is so large that it was probably meant in percent.
+    """Warns that a rate, volatility or variance is so large that it was probably meant in percent.
 
-    The value is used as it is. Where it is meant, filter out this category.
+    The value is used as it is. If it is intended, filter out this category.
 
     >>> import warnings
     >>> with warnings.catch_warnings(action="ignore", category=dtc.PercentWarning):
@@ -31,7 +31,7 @@ class PercentWarning(UserWarning):
 
 
 class NamedValue(NamedTuple):
-    """A value, under the name by which the user knows it, and the size that is unusual for it."""
+    """A value, the name by which the user knows it, and the size from which it gets a warning."""
 
     name: str
     value: Any
@@ -39,7 +39,7 @@ class NamedValue(NamedTuple):
 
 
 def percent_message(values: Iterable[NamedValue]) -> str:
-    """Two sentences on each concrete value that is unusually large, or nothing."""
+    """The warning's text for the concrete values that are unusually large; empty if none is."""
     found = []
     for name, value, limit in values:
         if limit == math.inf or is_tracer(value):
@@ -52,19 +52,20 @@ def percent_message(values: Iterable[NamedValue]) -> str:
 
 
 def warn_if_percent(values: Iterable[NamedValue]) -> None:
-    """Gives one warning, at the line that called the caller, unless this package is at work.
+    """Issues one `PercentWarning` for the values that are unusually large, at the user's line.
 
-    What the package builds, even through a user's own `parts` or `guess`, comes from a fit, a file,
-    quotes, or values that have had their warning. Only the stack tells those from a user's line.
+    It stays silent if the package itself called the caller, even through a user's own `parts` or
+    `guess`. Such values come from a fit, a file or quotes, or have had their warning already. Only
+    the call stack tells them from those that a user typed.
     """
     if not (text := percent_message(values)):
         return
-    above = [frame for frame, _ in traceback.walk_stack(sys._getframe())][2:]
-    if any(frame.f_code.co_filename.startswith(_PACKAGE) for frame in above):
+    callers = [frame for frame, _ in traceback.walk_stack(sys._getframe())][2:]
+    if any(frame.f_code.co_filename.startswith(_PACKAGE) for frame in callers):
         return
-    skipped = len(list(itertools.takewhile(_is_builder, above)))
+    skipped = len(list(itertools.takewhile(_is_constructor, callers)))
     warnings.warn(text, PercentWarning, stacklevel=3 + skipped)
 
 
-def _is_builder(frame: FrameType) -> bool:
-    return str(frame.f_globals.get("__name__")).partition(".")[0] in _BUILDERS
+def _is_constructor(frame: FrameType) -> bool:
+    return str(frame.f_globals.get("__name__")).partition(".")[0] in _CONSTRUCTOR_PACKAGES

@@ -1,4 +1,4 @@
-"""The guard against single precision, which JAX uses unless told otherwise."""
+"""Checks that JAX is in double precision, which is not its default."""
 
 import jax
 

@@ -15,13 +15,15 @@ if TYPE_CHECKING:
 
 
 class Tabular(eqx.Module):
-    """Arrays with one entry a contract, among them `price`."""
+    """A result whose fields, `price` among them, have one entry for each contract."""
 
     if TYPE_CHECKING:
         price: Any
 
     def to_frame(self, contract: Checked | None = None) -> "pd.DataFrame":
-        """One row a contract, in NumPy's order. Give the contracts to get their terms too.
+        """A pandas frame with one row for each contract, in row-major order.
+
+        Pass the contracts to add a column for each of their terms.
 
         >>> call = dtc.Call(strike=100, maturity=1)
         >>> list(dtc.value(dtc.BlackScholes(0.2), call, dtc.Market(100)).to_frame(call))

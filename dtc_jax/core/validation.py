@@ -13,9 +13,9 @@ from dtc_jax.jax_tools.tracers import is_traced
 
 
 def as_floats(value: Any) -> Any:
-    """A float array. Host values stay on the host, where a pricer can see them under `jit`.
+    """The value as an array of floats. A host value stays in NumPy, so it is concrete under `jit`.
 
-    Anything else comes back as it is, for `Checked.check` to name.
+    What is not numeric is returned unchanged, for `check_value` to report under the field's name.
     """
     if isinstance(value, jax.Array):
         return value.astype(float) if value.dtype.kind in "iub" else value
@@ -35,7 +35,10 @@ def as_floats(value: Any) -> Any:
 def check_value(
     name: str, value: Any, domain: Domain, shape: tuple[int | None, ...] | None = None
 ) -> None:
-    """Raises `ValueError`, naming the field, its value and its range."""
+    """Raises `ValueError` unless the value is real, has the shape, and lies in the domain.
+
+    The message names the field, its value and its domain. A traced value's domain is not checked.
+    """
     value = as_floats(value)
     if not isinstance(value, jax.Array | np.ndarray) or not jnp.issubdtype(
         value.dtype, jnp.floating
@@ -46,7 +49,7 @@ def check_value(
             f"{name} must be one number, but has shape {value.shape}. "
             "For many models at once, use jax.vmap."
         )
-    if shape and not _fits(value.shape, shape):
+    if shape and not _shape_matches(value.shape, shape):
         wanted = str(shape).replace("None", "n")
         raise ValueError(f"{name} must have shape {wanted}, but has shape {value.shape}.")
     if is_traced(value):
@@ -61,7 +64,8 @@ def check_value(
     raise ValueError(f"{name} must be {domain}, but is {host[index]} at index {list(index)}.")
 
 
-def _fits(actual: tuple[int, ...], wanted: tuple[int | None, ...]) -> bool:
+def _shape_matches(actual: tuple[int, ...], wanted: tuple[int | None, ...]) -> bool:
+    """Whether the shapes match. Every `None` in `wanted` stands for the same positive length."""
     if len(actual) != len(wanted):
         return False
     free = {n for n, size in zip(actual, wanted, strict=True) if size is None}
@@ -70,7 +74,7 @@ def _fits(actual: tuple[int, ...], wanted: tuple[int | None, ...]) -> bool:
 
 
 def shape_of(value: Values) -> tuple[int, ...]:
-    """`np.shape`, without its dispatch, which is slow beside a price."""
+    """`np.shape`, without the overhead of its dispatch, which is noticeable beside a price."""
     return value.shape if hasattr(value, "shape") else np.shape(value)
 
 
@@ -78,7 +82,7 @@ _broadcast = functools.lru_cache(maxsize=256)(np.broadcast_shapes)
 
 
 def joint_shape(named: dict[str, Values]) -> tuple[int, ...]:
-    """The shape that the arrays broadcast to, or an error that names them."""
+    """The shape that the arrays broadcast to. If there is none, the `ValueError` names them."""
     shapes = tuple(map(shape_of, named.values()))
     try:
         return _broadcast(*shapes)

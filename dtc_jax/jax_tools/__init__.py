@@ -1,0 +1,18 @@
+"""Everything that depends on the internals of JAX or XLA, or works around their behaviour.
+
+No other folder may use JAX's private or experimental modules. Each file here says why it exists.
+Its tests, in `tests/jax_tools`, fail when it stops working, and also when plain JAX no longer needs
+it, with a message that says what to delete.
+
+From top to bottom, each part imports only those after it:
+
+- `fourier_sum`: a primitive that sums a Fourier series;
+- `elementary`, `lapack`: complex functions that vectorize, and linear algebra that cannot deadlock;
+- `materialize`, `stacking`: control over what XLA's CPU compiler fuses and vectorizes;
+- `loops`, `derivatives`: differentiable loops of unknown length, and custom derivative rules;
+- `products`, `packing`, `tracers`: matrix products in full precision, cheap calls of compiled
+  programs, and the test for traced values;
+- `compilation_cache`, `distributed`: the cache on disk, and runs over several processes.
+
+It may import `array_types`.
+"""

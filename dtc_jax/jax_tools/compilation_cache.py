@@ -1,4 +1,9 @@
-"""Compiled programs are kept on disk, so that a command starts quickly the second time."""
+"""Keeps compiled programs on disk, so that a command starts quickly the second time.
+
+The cache is JAX's own, with two workarounds that rely on how it names its files. JAX never replaces
+a damaged entry, so `repair_when_warned` removes it. JAX's limit on the cache's size takes a lock
+and writes a file at every read, so `trim` enforces the limit instead.
+"""
 
 import contextlib
 import os
@@ -16,7 +21,7 @@ _UNWRITABLE = "Error writing persistent compilation cache"
 
 
 def default_folder() -> Path:
-    """Our part of the user's cache folder."""
+    """This package's folder within the user's cache folder."""
     if os.path.isabs(given := os.environ.get("XDG_CACHE_HOME", "")):
         base = Path(given)
     elif sys.platform == "win32":
@@ -27,7 +32,7 @@ def default_folder() -> Path:
 
 
 def trim(folder: Path, limit: int = MAX_BYTES) -> None:
-    """Removes the oldest programs past the limit. JAX's own eviction locks at each read."""
+    """Removes the oldest programs until the rest take at most `limit` bytes."""
     found = [(path, path.stat()) for path in folder.glob("*-cache")]
     for path, status in sorted(found, key=lambda pair: -pair[1].st_mtime):
         limit -= status.st_size
@@ -54,11 +59,11 @@ def enable() -> None:
 
 
 def repair_when_warned() -> None:
-    """Keeps JAX's warnings about the cache from the user, and removes entries that it cannot read.
+    """Hides JAX's warnings about the cache, and removes each entry that JAX cannot read.
 
-    JAX warns of such an entry and compiles the program again, but never writes over a file. With
-    the file gone, the same run stores a sound one. A sound cache costs no check. Call this inside
-    `warnings.catch_warnings`, which undoes it.
+    JAX warns of such an entry and compiles the program again, but never overwrites a file. Once the
+    file is removed, the same run stores a good entry. An intact cache costs no extra work. Call
+    this inside `warnings.catch_warnings`, which undoes it.
     """
     show = warnings.showwarning
 
@@ -74,7 +79,8 @@ def repair_when_warned() -> None:
 
 
 def _remove_entry_being_read() -> None:
-    # The warning names only the function, which many sound entries share. The key is on the stack.
+    # The warning names only the function, which many intact entries share. The entry's key is a
+    # local variable of the JAX function that warns.
     for frame, _ in traceback.walk_stack(None):
         if key := frame.f_locals.get("cache_key"):
             with contextlib.suppress(OSError):  # read-only, or another run has removed it

@@ -1,4 +1,7 @@
-"""Hooks into autodiff that keep derivatives as trustworthy as values."""
+"""Custom derivative rules, for cases where plain autodiff gives a wrong or inaccurate derivative.
+
+They rely on how JAX applies, batches and transposes the rule of a `custom_jvp`.
+"""
 
 from collections.abc import Callable
 from typing import Any, TypeVar
@@ -15,58 +18,65 @@ T = TypeVar("T")
 
 
 def with_derivative_order(decide: Callable[[A, int], T], args: A, order: int = 0) -> T:
-    """`decide(args, n)` as a constant, where n counts the derivatives being taken of the caller.
+    """`decide(args, n)` as a constant, where n is the order of the derivative being taken.
 
-    A grid that is fine enough for a price may be too coarse for its gradient. This lets it grow
-    under a user's own `grad` or `hessian`, at no cost to a plain call.
+    A grid that is fine enough for a price may be too coarse for its gradient. This lets the grid
+    grow under a user's own `grad` or `hessian`, at no cost to a plain call. JAX does not tell a
+    function the order, but it applies one more custom rule for each derivative, and these count.
     """
-    return jax.lax.stop_gradient(_counting(decide, order)(args))
+    return jax.lax.stop_gradient(_counting_derivatives(decide, order)(args))
 
 
-def _counting(decide: Callable[[A, int], T], order: int) -> Callable[[A], T]:
+def _counting_derivatives(decide: Callable[[A, int], T], order: int) -> Callable[[A], T]:
     def zero(x: Array) -> Any:
         inexact = jnp.issubdtype(x.dtype, jnp.inexact)
         return jnp.zeros_like(x) if inexact else np.zeros(x.shape, jax.dtypes.float0)
 
-    def one_more(primals: tuple[A], _: Any) -> tuple[T, Any]:
-        decision = _counting(decide, order + 1)(*primals)
+    def next_order(primals: tuple[A], _: Any) -> tuple[T, Any]:
+        decision = _counting_derivatives(decide, order + 1)(*primals)
         return decision, jax.tree.map(zero, decision)
 
     function = jax.custom_jvp(lambda args: decide(args, order))
-    function.defjvp(one_more)
+    function.defjvp(next_order)
     return function
 
 
 def with_value(x: Float[Array, "..."], value: Float[Array, "..."]) -> Float[Array, "..."]:
-    """`value`, with the derivatives of `x`."""
+    """`value`, with the derivatives of `x`.
+
+    The usual `x + stop_gradient(value - x)` rounds `value`, and is NaN where `x` is not finite.
+    """
     return _with_value(*jnp.broadcast_arrays(x, jax.lax.stop_gradient(value)))
 
 
 @jax.custom_jvp
 def _with_value(x: Array, value: Array) -> Array:
-    return _tied(value, x)
+    return _batched_like(value, x)
 
 
 _with_value.defjvp(lambda primals, tangents: (_with_value(*primals), tangents[0]))
 
 
 def nan_derivative(inputs: Float[Array, "..."], bad: Bool[Array, "..."]) -> Float[Array, "..."]:
-    """Zeros, whose derivative in `inputs` is NaN where `bad`, but only for whoever asks for it.
+    """Zeros, whose derivative in `inputs` is NaN where `bad`, unless the (co)tangent there is 0.
 
-    `where(bad, nan, x)` has the derivative 0 there, a wrong number with no warning. A plain NaN
-    derivative would leak, as 0·NaN, into gradients that never touched the bad element.
+    `where(bad, nan, x)` has the derivative 0 there, which is a wrong number with no warning. A
+    derivative that is simply NaN would spread, as 0·NaN, to gradients that do not depend on the bad
+    element.
     """
     return _nan_derivative(*jnp.broadcast_arrays(inputs, bad))
 
 
 @jax.custom_jvp
 def _nan_derivative(inputs: Array, bad: Array) -> Array:
-    return _tied(_tied(jnp.zeros_like(inputs), inputs), bad)
+    return _batched_like(_batched_like(jnp.zeros_like(inputs), inputs), bad)
 
 
-def _tied(value: Array, other: Array) -> Array:
-    """`value`, batched wherever `other` is. A custom derivative may not be batched more widely than
-    its value, or `grad` of `vmap` fails."""
+def _batched_like(value: Array, other: Array) -> Array:
+    """`value`, batched under `vmap` wherever `other` is.
+
+    If a custom derivative is batched and its value is not, `grad` of `vmap` fails or is wrong.
+    """
     return jax.lax.select(other == other, value, value)
 
 
@@ -84,5 +94,5 @@ def _nan_derivative_jvp(
 
 
 def safe_sqrt(x: RealArray) -> RealArray:
-    """√x of a real x ≥ 0, with a zero derivative at 0 in place of an infinite one."""
+    """√x of a real x ≥ 0, whose derivative at 0 is 0 instead of infinite."""
     return jnp.where(x > 0, jnp.sqrt(jnp.where(x > 0, x, 1.0)), 0.0)

@@ -1,4 +1,8 @@
-"""What a run over several processes needs beyond JAX's stable interface."""
+"""What a run over several processes needs beyond JAX's stable interface.
+
+That is the coordinator's address, which is private; a gather across processes, which is
+experimental; and programs that do not depend on the line from which they were called.
+"""
 
 import contextlib
 from collections.abc import Iterator
@@ -8,7 +12,10 @@ import numpy as np
 
 
 def coordinator_host() -> str:
-    """The host that was given to `jax.distributed.initialize`. JAX has no public name for it."""
+    """The host that was given to `jax.distributed.initialize`. Raises `OSError` if it is unknown.
+
+    JAX has no public way to read it.
+    """
     try:
         from jax._src.distributed import global_state
 
@@ -19,9 +26,10 @@ def coordinator_host() -> str:
 
 @contextlib.contextmanager
 def identical_programs() -> Iterator[None]:
-    """Leaves the callers' lines out of a program that several processes share.
+    """Leaves source locations out of the programs that several processes compile together.
 
-    With JAX 0.12, processes whose programs differ even in those wait for one another forever.
+    JAX records the callers' files and lines in a program. With JAX 0.12, processes whose programs
+    differ, even in those alone, wait for one another forever.
     """
     name = "jax_traceback_in_locations_limit"
     limit = getattr(jax.config, name)
@@ -33,7 +41,7 @@ def identical_programs() -> Iterator[None]:
 
 
 def gather(array: np.ndarray) -> np.ndarray:
-    """Each process's array, stacked in their order."""
+    """Every process's array, stacked in the order of the processes."""
     from jax.experimental import multihost_utils
 
     with identical_programs():

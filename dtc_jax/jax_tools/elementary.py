@@ -1,8 +1,10 @@
-"""Complex exp, log and sqrt in a form that XLA vectorizes.
+"""Complex exp, log, sqrt and arithmetic, in forms that XLA's CPU compiler turns into fast code.
 
-On a CPU, XLA calls the C library for one double-precision sine, logarithm or arctangent at a
-time. These are polynomials and selects instead, accurate to a few units in the last place for
-magnitudes from 1e-150 to 1e150. Single precision keeps the built-in functions.
+XLA calls the C library for one double-precision sine, logarithm or arctangent at a time (JAX 0.12
+only for the arctangent). Its complex square root and division guard against overflow with several
+real divisions. The functions here use polynomials and selects instead, which it vectorizes. They
+are accurate to a few units in the last place for magnitudes from 1e-150 to 1e150. In single
+precision they are the built-in functions.
 """
 
 import math
@@ -18,10 +20,10 @@ from dtc_jax.jax_tools.materialize import materialize
 
 _SIN = [(-1) ** n / math.factorial(2 * n + 1) for n in range(8)]
 _COS = [(-1) ** n / math.factorial(2 * n) for n in range(9)]
-ATANH_SERIES = [1 / (2 * n + 1) for n in range(11)]
+ATANH_SERIES = [1 / (2 * n + 1) for n in range(11)]  # atanh(√x)/√x
 # π/2 in two parts. The first has 33 bits, so its product with a quadrant number is exact.
 _HALF_PI = 1.5707963267341256, 6.077100506506192e-11
-_ROOT_HALF_BITS = 0x3FE6A09E667F3BCD
+_ROOT_HALF_BITS = 0x3FE6A09E667F3BCD  # √½ as a double
 
 
 def polynomial(x: Any, coefficients: Sequence[Any]) -> Any:
@@ -38,14 +40,14 @@ def abs2(z: ComplexArray) -> RealArray:
 
 
 def multiply(z: ComplexArray, factor: Any) -> ComplexArray:
-    """z·factor. XLA would make a real factor complex, and spend twice the arithmetic on it."""
+    """z·factor. JAX 0.10 would make a real factor complex, and spend twice the arithmetic on it."""
     if jnp.iscomplexobj(factor):
         return z * factor
     return lax.complex(z.real * factor, z.imag * factor)
 
 
 def inverse(z: ComplexArray) -> ComplexArray:
-    """1/z."""
+    """1/z, with one real division."""
     return _inverse(jnp.asarray(z, complex))
 
 
@@ -53,7 +55,7 @@ def inverse(z: ComplexArray) -> ComplexArray:
 def _inverse(z: ComplexArray) -> ComplexArray:
     if z.dtype != jnp.complex128:
         return 1 / z
-    scale = 1 / abs2(z)  # one real division, where XLA's guard against overflow takes several
+    scale = 1 / abs2(z)
     return lax.complex(z.real * scale, -z.imag * scale)
 
 
@@ -61,6 +63,7 @@ _inverse.defjvp(lambda z, dz: ((f := _inverse(*z)), dz[0] * (-f * f)))
 
 
 def _sin_cos(x: RealArray) -> tuple[RealArray, RealArray]:
+    """sin x and cos x, by Taylor series about the nearest multiple of π/2."""
     n = lax.round(x * (2 / math.pi), lax.RoundingMethod.TO_NEAREST_EVEN)
     r = lax.clamp(-1.0, x - n * _HALF_PI[0] - n * _HALF_PI[1], 1.0)
     sin, cos = r * polynomial(r * r, _SIN), polynomial(r * r, _COS)
@@ -71,6 +74,7 @@ def _sin_cos(x: RealArray) -> tuple[RealArray, RealArray]:
 
 
 def _log(x: RealArray) -> RealArray:
+    """log x, from the bits of its exponent and a series in its mantissa."""
     bits = lax.bitcast_convert_type(x, jnp.int64)
     power = (bits - _ROOT_HALF_BITS) >> 52
     m = lax.bitcast_convert_type(bits - (power << 52), jnp.float64)  # between √½ and √2
@@ -82,13 +86,14 @@ def _log(x: RealArray) -> RealArray:
 
 
 def _angle(z: ComplexArray) -> RealArray:
+    """arg z, from −π to π."""
     x, y = abs(z.real), abs(z.imag)
     low, high = jnp.minimum(x, y), jnp.maximum(x, y)
-    # Turn back by the nearest multiple of π/8, which leaves a tangent under 0.2.
-    one, two = low > 0.199 * high, low > 0.668 * high
-    tangent = jnp.where(two, 1.0, jnp.where(one, math.tan(math.pi / 8), 0.0))
+    # Rotate back by the nearest multiple of π/8, which leaves a tangent under 0.2.
+    past_one, past_two = low > 0.199 * high, low > 0.668 * high
+    tangent = jnp.where(past_two, 1.0, jnp.where(past_one, math.tan(math.pi / 8), 0.0))
     t = (low - tangent * high) / (high + tangent * low + 1e-300)
-    angle = jnp.where(two, math.pi / 4, jnp.where(one, math.pi / 8, 0.0))
+    angle = jnp.where(past_two, math.pi / 4, jnp.where(past_one, math.pi / 8, 0.0))
     angle = angle + t * polynomial(-t * t, ATANH_SERIES)
     angle = lax.select(y > x, math.pi / 2 - angle, angle)
     angle = lax.select(z.real < 0, math.pi - angle, angle)
@@ -97,8 +102,8 @@ def _angle(z: ComplexArray) -> RealArray:
 
 def _exp_parts(z: ComplexArray) -> tuple[RealArray, RealArray]:
     sin, cos = _sin_cos(z.imag)
-    size = jnp.exp(z.real)
-    return size * cos, size * sin
+    modulus = jnp.exp(z.real)
+    return modulus * cos, modulus * sin
 
 
 def _sqrt_parts(z: ComplexArray) -> tuple[RealArray, RealArray]:
@@ -112,8 +117,10 @@ def _sqrt_parts(z: ComplexArray) -> tuple[RealArray, RealArray]:
 def _holomorphic(
     parts: Callable[[ComplexArray], tuple[RealArray, RealArray]],
     builtin: Callable[[ComplexArray], ComplexArray],
-    slope: Callable[[ComplexArray, ComplexArray], ComplexArray],
+    derivative: Callable[[ComplexArray, ComplexArray], ComplexArray],
 ) -> Callable[[ComplexArray], ComplexArray]:
+    """A complex function, from its real and imaginary `parts` and its `derivative(z, value)`."""
+
     @jax.jit
     def value(z: ComplexArray) -> ComplexArray:
         if z.dtype != jnp.complex128:
@@ -121,7 +128,7 @@ def _holomorphic(
         return materialize(lax.complex(*parts(z)))
 
     function = jax.custom_jvp(lambda z: value(z))
-    function.defjvp(lambda z, dz: ((f := function(*z)), dz[0] * slope(z[0], f)))
+    function.defjvp(lambda z, dz: ((f := function(*z)), dz[0] * derivative(z[0], f)))
     return lambda z: function(jnp.asarray(z, complex))
 
 

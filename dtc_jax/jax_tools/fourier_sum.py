@@ -1,7 +1,10 @@
-"""A block of a Fourier series, summed at many angles with two exponentials an angle.
+"""Sums a block of a Fourier series at many angles, with two exponentials for each angle.
 
-It is a primitive so that its derivatives are such sums too, each device can have a kernel of its
-own, and the transpose can have another.
+It is a JAX primitive so that its derivatives are such sums too, each kind of device has its own
+kernel, and the transpose has another. JAX's public tools cannot do that: `custom_vjp` has no
+forward mode, and `linear_call` cannot be batched.
+
+Each row has its own angles, and one or more sets of `BLOCK` terms that share them.
 """
 
 from typing import Any
@@ -32,12 +35,12 @@ def fourier_sum(terms: Terms, angle: Angles, first: Offsets) -> Sums:
 
 
 def by_horner(terms: Terms, angle: Angles, first: Offsets) -> Sums:
-    """As a polynomial in z⁸, for z = exp(−i·angle), in real multiply-adds that suit a CPU.
+    """The sum as a polynomial in z⁸, for z = exp(−i·angle), in real multiply-adds that suit a CPU.
 
     Each group of 8 terms is centred on its fourth. As z⁻ⁿ is the conjugate of zⁿ, the two terms at
     each distance n then share one product.
     """
-    z, lead = (_like(terms, _turn(x)) for x in (angle, angle * (first + 3)))
+    z, lead = (_shared_by_sets(terms, _phasor(x)) for x in (angle, angle * (first + 3)))
     powers, stride = [z, z**2, z**3, z**4], z**_GROUP
 
     def group(centre: int, real: Sums, imag: Sums) -> tuple[Sums, Sums]:
@@ -60,7 +63,7 @@ def by_horner(terms: Terms, angle: Angles, first: Offsets) -> Sums:
 
 
 def by_matrix(terms: Terms, angle: Angles, first: Offsets) -> Sums:
-    """As a matrix product, which suits a GPU."""
+    """The sum as a matrix product, which suits a GPU."""
     coarse, fine = _factors(jnp.ones_like(angle), angle, first)
     basis = (coarse[:, :, None] * fine[:, None]).reshape(len(angle), BLOCK, -1)
 
@@ -70,23 +73,24 @@ def by_matrix(terms: Terms, angle: Angles, first: Offsets) -> Sums:
     return contract(terms.real, basis.real) - contract(terms.imag, basis.imag)
 
 
-def _like(terms: Terms, table: Array) -> Array:
-    """A table that all sets of terms share."""
+def _shared_by_sets(terms: Terms, table: Array) -> Array:
+    """The array with an axis of length 1 for each axis of sets in `terms`."""
     return jnp.expand_dims(table, tuple(range(1, terms.ndim - 1)))
 
 
-def _turn(angle: Angles) -> Complex[Array, "rows width"]:
+def _phasor(angle: Angles) -> Complex[Array, "rows width"]:
+    """exp(−i·angle)."""
     return exp(lax.complex(jnp.zeros_like(angle), -angle))
 
 
 def _factors(weight: Angles, angle: Angles, first: Offsets) -> tuple[Array, Array]:
     """Arrays whose product at [:, i] and [:, j] is weight·exp(−i·angle·(first + 8i + j))."""
-    z, lead = _turn(angle), materialize(multiply(_turn(angle * first), weight))
+    z, lead = _phasor(angle), materialize(multiply(_phasor(angle * first), weight))
     return lead[:, None] * _powers(materialize(z**_GROUP)), _powers(z)
 
 
 def _powers(z: Complex[Array, "rows width"]) -> Complex[Array, "rows group width"]:
-    """z⁰ to z⁷, by the bits of the exponent: unlike a stack, that is one vectorized loop."""
+    """z⁰ to z⁷, from the bits of the exponent. Unlike a stack, this is one vectorized loop."""
     n, z = np.arange(_GROUP)[None, :, None], z[:, None]
     one, two, four = (jnp.where(n & bit > 0, z**bit, 1.0) for bit in (1, 2, 4))
     return one * two * four
@@ -94,9 +98,9 @@ def _powers(z: Complex[Array, "rows width"]) -> Complex[Array, "rows group width
 
 def _jvp_in_angle(d_angle: Angles, terms: Terms, angle: Angles, first: Offsets) -> Sums:
     frequency = first + jnp.arange(BLOCK, dtype=angle.dtype)[None]
-    factor = _like(terms, lax.complex(jnp.zeros_like(frequency), -frequency))
+    factor = _shared_by_sets(terms, lax.complex(jnp.zeros_like(frequency), -frequency))
     slope = fourier_sum(materialize(factor * terms), angle, first)
-    return slope * _like(terms, d_angle)
+    return slope * _shared_by_sets(terms, d_angle)
 
 
 def _transpose(weights: Any, terms: Any, angle: Angles, first: Offsets) -> list[Any]:
@@ -111,13 +115,13 @@ def _transpose(weights: Any, terms: Any, angle: Angles, first: Offsets) -> list[
 
 
 def _batch(args: Any, axes: Any) -> tuple[Sums, int]:
-    """More sets of terms share the angles. More angles are more rows."""
+    """The rule for `vmap`: a batch of terms becomes more sets, and a batch of angles more rows."""
     if axes[1] is None and axes[2] is None:
         return fourier_sum(jnp.moveaxis(args[0], axes[0], 1), *args[1:]), 1
     size = next(x.shape[axis] for x, axis in zip(args, axes, strict=True) if axis is not None)
-    spread = [batching.bdim_at_front(x, axis, size) for x, axis in zip(args, axes, strict=True)]
-    sums = fourier_sum(*(lax.collapse(x, 0, 2) for x in spread))
-    return sums.reshape(*spread[0].shape[:2], *sums.shape[1:]), 0
+    batched = [batching.bdim_at_front(x, axis, size) for x, axis in zip(args, axes, strict=True)]
+    sums = fourier_sum(*(lax.collapse(x, 0, 2) for x in batched))
+    return sums.reshape(*batched[0].shape[:2], *sums.shape[1:]), 0
 
 
 _sum_p = Primitive("fourier_sum")

@@ -1,7 +1,8 @@
-"""Dense linear algebra that hands a CPU's LAPACK one matrix at a time, even under `vmap`.
+"""Dense linear algebra that passes a CPU's LAPACK one matrix at a time, even under `vmap`.
 
-jaxlib 0.10 shares a large batch of matrices among XLA's threads, and waits for them on one of those
-threads. As many such calls at once as there are cores wait for ever. One matrix is never shared.
+jaxlib 0.10 divides a large batch of matrices among XLA's threads, and blocks one of those threads
+until they finish. When as many such calls run at once as there are cores, they deadlock. A single
+matrix is never divided, so it is safe.
 """
 
 import functools
@@ -20,22 +21,23 @@ Matrix = Inexact[Array, "n n"]
 Columns = Inexact[Array, "n columns"]
 
 
-def _singly(function: Callable[[Matrix], Any]) -> Callable[[Matrix], Any]:
-    in_turn = sequential_vmap(lambda x: function(x))  # it would trace the default arguments too
+def _one_at_a_time(function: Callable[[Matrix], Any]) -> Callable[[Matrix], Any]:
+    # Without the lambda, `sequential_vmap` would trace the function's default arguments too.
+    sequential = sequential_vmap(lambda x: function(x))
 
     def call(x: Matrix) -> Any:
-        return lax.platform_dependent(lax.stop_gradient(x), cpu=in_turn, default=function)
+        return lax.platform_dependent(lax.stop_gradient(x), cpu=sequential, default=function)
 
     return jax.jit(call)
 
 
 # These two have no derivatives.
-_eigh, eigvals = _singly(jnp.linalg.eigh), _singly(jnp.linalg.eigvals)
+_eigh, eigvals = _one_at_a_time(jnp.linalg.eigh), _one_at_a_time(jnp.linalg.eigvals)
 
 
 @jax.custom_jvp
 def eigh(matrix: Float[Array, "n n"]) -> tuple[Float[Array, " n"], Float[Array, "n n"]]:
-    """The rising eigenvalues and the eigenvectors of a real matrix's symmetric part."""
+    """The eigenvalues, in ascending order, and eigenvectors of a real matrix's symmetric part."""
     values, vectors = _eigh(matrix)
     return values, vectors
 
@@ -44,10 +46,10 @@ def eigh(matrix: Float[Array, "n n"]) -> tuple[Float[Array, " n"], Float[Array, 
 def _eigh_jvp(primals: tuple[Array], tangents: tuple[Array]) -> Any:
     values, vectors = eigh(*primals)
     change = matmul(vectors.T, (tangents[0] + tangents[0].T) / 2, vectors)
-    # Vectors that share an eigenvalue do not turn toward each other, so derivatives stay finite.
+    # Vectors that share an eigenvalue do not rotate toward each other, so derivatives stay finite.
     gaps = values[None] - values[:, None]
-    turn = change * jnp.where(gaps == 0, 0.0, 1 / jnp.where(gaps == 0, 1.0, gaps))
-    return (values, vectors), (jnp.diag(change), matmul(vectors, turn))
+    rotation = change * jnp.where(gaps == 0, 0.0, 1 / jnp.where(gaps == 0, 1.0, gaps))
+    return (values, vectors), (jnp.diag(change), matmul(vectors, rotation))
 
 
 @functools.partial(jax.custom_jvp, nondiff_argnums=(1, 2))
@@ -55,7 +57,9 @@ def pinv(
     matrix: Float[Array, "m n"], rtol: float | None = None, hermitian: bool = False
 ) -> Float[Array, "n m"]:
     """The pseudo-inverse of a real matrix, differentiable while its rank stays the same."""
-    return _singly(functools.partial(jnp.linalg.pinv, rtol=rtol, hermitian=hermitian))(matrix)
+    return _one_at_a_time(functools.partial(jnp.linalg.pinv, rtol=rtol, hermitian=hermitian))(
+        matrix
+    )
 
 
 @pinv.defjvp
@@ -87,13 +91,13 @@ def solve(matrix: Matrix, right: Inexact[Array, " n"]) -> Inexact[Array, " n"]:
 
 @custom_vmap
 def _eliminate(matrix: Matrix, right: Columns) -> Columns:
-    # As last columns, the right sides are pivoted and eliminated along with the matrix.
+    # Appended as columns, the right-hand sides are pivoted and eliminated along with the matrix.
     n, upper = len(matrix), lax.linalg.lu(jnp.hstack([matrix, right]))[0]
     return lax.linalg.triangular_solve(upper[:, :n], upper[:, n:], left_side=True)
 
 
 @_eliminate.def_vmap
-def _eliminate_each(size: int, batched: Sequence[bool], matrix: Array, right: Array) -> Any:
+def _eliminate_batch(size: int, batched: Sequence[bool], matrix: Array, right: Array) -> Any:
     right = jnp.broadcast_to(right, (size, *right.shape[-2:]))
     if batched[0]:
         return lax.map(lambda pair: _eliminate(*pair), (matrix, right)), True

@@ -1,8 +1,8 @@
-"""Sums whose number of terms is known only at run time, differentiable in both directions.
+"""Sums whose number of terms is known only at run time, differentiable in forward and reverse mode.
 
-`lax.while_loop` has no reverse derivative, and a `lax.scan` pays for its longest possible run. But
-the derivative of a sum is the sum of the derivatives, and its transpose and its batch are sums too.
-So one primitive whose every rule is another `dynamic_sum` serves to any order, in constant memory.
+`lax.while_loop` has no reverse mode, and `lax.scan` always costs as much as its longest possible
+run. But the derivative, the transpose and the batch of a sum are all sums too. So `dynamic_sum` is
+a JAX primitive whose rules each call `dynamic_sum`, which gives any order in constant memory.
 """
 
 from collections.abc import Callable, Sequence
@@ -22,8 +22,8 @@ T = TypeVar("T")
 class _Term:
     """A traced term, as a function of its index and of the arrays that it closed over.
 
-    JAX expects further rules, which differ between its versions, of a primitive whose parameter is
-    a bare jaxpr. Of one that holds a function it expects none.
+    A primitive whose parameter is a bare jaxpr needs further rules, which differ between versions
+    of JAX. One whose parameter is a function needs none.
     """
 
     jaxpr: Jaxpr
@@ -35,7 +35,7 @@ class _Term:
     def __repr__(self) -> str:
         return str(self.jaxpr)
 
-    def of(self, free: Sequence[bool], i: Array, args: Sequence[Any]) -> Callable[..., Any]:
+    def restricted(self, free: Sequence[bool], i: Array, args: Sequence[Any]) -> Callable[..., Any]:
         """Term i as a function of the arguments marked free."""
 
         def function(*values: Any) -> Any:
@@ -54,7 +54,10 @@ def dynamic_sum(term: Callable[[Int[Array, ""]], T], count: Int[Array, ""]) -> T
 
 
 def compute_if(needed: Bool[Array, ""], compute: Callable[[], T]) -> T:
-    """`compute()` if needed, else zeros. Unlike `lax.cond`, it skips under `vmap` too."""
+    """`compute()` if it is needed, and otherwise zeros.
+
+    Under `vmap` it is skipped if no element needs it, whereas `lax.cond` would always compute it.
+    """
     return dynamic_sum(lambda _: compute(), needed)
 
 
@@ -72,13 +75,13 @@ def ragged_sum(
 
     def step(i: Array) -> T:
         wanted = i * chunk + jnp.arange(chunk)
-        item = jnp.clip(wanted, 0, ends[-1] - 1)  # the last chunk is padded with a real pair
+        item = jnp.clip(wanted, 0, ends[-1] - 1)  # the last chunk repeats a valid pair
         row = jnp.searchsorted(ends[:-1], item, side="right", method=method)
 
         def collect(values: Array) -> Array:
-            real = (wanted == item).reshape(chunk, *[1] * (values.ndim - 1))
+            unpadded = (wanted == item).reshape(chunk, *[1] * (values.ndim - 1))
             total = jnp.zeros((len(counts), *values.shape[1:]), values.dtype)
-            return total.at[row].add(jnp.where(real, values, 0), mode="promise_in_bounds")
+            return total.at[row].add(jnp.where(unpadded, values, 0), mode="promise_in_bounds")
 
         return jax.tree.map(collect, term(row, item - (ends - counts)[row]))
 
@@ -95,19 +98,19 @@ def _run(count: Array, *args: Any, term: _Term) -> list[Array]:
 
 def _jvp(primals: Sequence[Any], tangents: Sequence[Any], *, term: _Term) -> tuple[Any, Any]:
     count, *args = primals
-    moving = [type(t) is not ad.Zero for t in tangents[1:]]
-    at = [x for x, moves in zip(args, moving, strict=True) if moves]
+    perturbed = [type(t) is not ad.Zero for t in tangents[1:]]
+    at = [x for x, is_perturbed in zip(args, perturbed, strict=True) if is_perturbed]
     along = [t for t in tangents[1:] if type(t) is not ad.Zero]
-    smooth = [jnp.issubdtype(aval.dtype, jnp.inexact) for aval in term.shapes]
+    differentiable = [jnp.issubdtype(aval.dtype, jnp.inexact) for aval in term.shapes]
 
-    def slope(i: Array) -> list[Array]:
-        slopes = jax.jvp(term.of(moving, i, args), at, along)[1]
-        return [t for t, keep in zip(slopes, smooth, strict=True) if keep]
+    def term_tangent(i: Array) -> list[Array]:
+        outputs = jax.jvp(term.restricted(perturbed, i, args), at, along)[1]
+        return [t for t, keep in zip(outputs, differentiable, strict=True) if keep]
 
-    sums = iter(dynamic_sum(slope, count))
+    sums = iter(dynamic_sum(term_tangent, count))
     return _sum_p.bind(*primals, term=term), [
         next(sums) if keep else ad.Zero(aval.to_tangent_aval())
-        for aval, keep in zip(term.shapes, smooth, strict=True)
+        for aval, keep in zip(term.shapes, differentiable, strict=True)
     ]
 
 
@@ -118,10 +121,10 @@ def _transpose(cotangents: Sequence[Any], count: Array, *args: Any, term: _Term)
     ]
     dense = [ad.instantiate_zeros(c) for c in cotangents]
 
-    def pull(i: Array) -> Any:
-        return jax.linear_transpose(term.of(linear, i, args), *shapes)(dense)
+    def term_cotangent(i: Array) -> Any:
+        return jax.linear_transpose(term.restricted(linear, i, args), *shapes)(dense)
 
-    sums = iter(dynamic_sum(pull, count))
+    sums = iter(dynamic_sum(term_cotangent, count))
     return [None, *(next(sums) if is_linear else None for is_linear in linear)]
 
 

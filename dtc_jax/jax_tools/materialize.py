@@ -1,8 +1,9 @@
 """Keeps XLA from computing a value more than once.
 
-Its CPU compiler copies cheap arithmetic into every consumer, however long the chain, and drops
-optimization barriers before it does so. It never copies a division, so we divide by a 1 that XLA
-cannot see through, but LLVM later can.
+XLA's CPU compiler copies cheap arithmetic into every loop that uses its result, however long the
+chain of operations. In JAX 0.10 it removes `lax.optimization_barrier` before doing so. It never
+copies a division, so we divide by a 1 that is hidden from XLA, and that LLVM later optimizes away.
+This is a primitive so that tangents and cotangents are treated in the same way.
 """
 
 import jax.numpy as jnp
@@ -14,12 +15,12 @@ from dtc_jax.array_types import ComplexArray
 
 
 def materialize(z: ComplexArray) -> ComplexArray:
-    """z, computed once. So is each of its derivatives."""
+    """z, computed once and stored. So is each of its derivatives."""
     return _materialize_p.bind(jnp.asarray(z, complex))
 
 
 def materialize_cotangent(z: ComplexArray) -> ComplexArray:
-    """z, left free to fuse. Only what flows back to it in reverse mode is computed once."""
+    """z, which XLA may still fuse. Only its cotangent in reverse mode is computed once."""
     return _cotangent_p.bind(z) if jnp.iscomplexobj(z) else z
 
 

@@ -1,7 +1,7 @@
-"""Hands a problem to a compiled program in one piece.
+"""Passes the many small arrays of a pricing problem to a compiled program as one array.
 
-JAX takes about 20 µs to pass each array from the host, and a problem has a dozen or more. That is
-a third of the time of a whole surface, so they travel as one.
+JAX takes about 20 µs to transfer each array from the host, and a problem has a dozen or more. That
+would be a third of the time that a whole surface takes.
 """
 
 import functools
@@ -16,8 +16,8 @@ from jaxtyping import Array, Float
 _NUMPY = np.ndarray, np.generic
 
 
-class Parcel(NamedTuple):
-    """The host's floats end to end, any other arrays, and how to put them back together."""
+class Packed(NamedTuple):
+    """A pytree's host floats in one array, its other arrays, and what is needed to rebuild it."""
 
     floats: Float[Array, " n"] | np.ndarray
     others: list[Any]
@@ -25,8 +25,8 @@ class Parcel(NamedTuple):
     shapes: tuple[tuple[int, ...] | None, ...]
 
 
-def pack(problem: Any) -> Parcel | None:
-    """The problem as a parcel, unless part of it is being traced."""
+def pack(problem: Any) -> Packed | None:
+    """The problem in packed form, or `None` if part of it is traced."""
     leaves, tree = jax.tree.flatten(problem)
     floats, others = [], []
     shapes: list[tuple[int, ...] | None] = []
@@ -42,11 +42,11 @@ def pack(problem: Any) -> Parcel | None:
         else:
             others.append(leaf)
             shapes.append(None)
-    return Parcel(np.concatenate(floats or [np.empty(0)], axis=None), others, tree, tuple(shapes))
+    return Packed(np.concatenate(floats or [np.empty(0)], axis=None), others, tree, tuple(shapes))
 
 
 def _is_on_host(array: Array) -> bool:
-    """An array that the user has placed, or that lives on a GPU, stays where it is."""
+    """False for an array that the user has placed or that is on a GPU, which must not be moved."""
     return not array.committed and jax.default_backend() == "cpu"
 
 
@@ -54,7 +54,7 @@ def _is_on_host(array: Array) -> bool:
 def call_packed(
     program: Callable[..., Any], fallback: bool, floats: Array, others: list, tree: Any, shapes: Any
 ) -> Any:
-    """`program(problem, fallback)`, on the fields of a parcel."""
+    """`program(problem, fallback=fallback)`, compiled, given the fields of a `Packed` problem."""
     leaves, rest, first = [], iter(others), 0
     for shape in shapes:
         size = 0 if shape is None else math.prod(shape)

@@ -1,6 +1,7 @@
-"""Matrix products that keep every digit.
+"""Matrix products in full precision.
 
-Unless told otherwise, a GPU multiplies single-precision matrices in TF32, which has three digits.
+Unless told otherwise, XLA multiplies single-precision matrices on a GPU in TF32, which keeps only
+three digits.
 """
 
 import functools
@@ -11,5 +12,5 @@ from jaxtyping import Array
 
 
 def matmul(*factors: Any) -> Array:
-    """The factors joined by `@`, from the left."""
+    """The product `a @ b @ ...` of the factors, at the highest precision."""
     return functools.reduce(functools.partial(jnp.matmul, precision="highest"), factors)

@@ -1,4 +1,7 @@
-"""Tells concrete values from the tracers that stand for them under `jit`, `grad` or `vmap`."""
+"""Tells concrete values from the tracers that stand for them under `jit`, `grad` or `vmap`.
+
+JAX's only name for a tracer is in `jax.core`, whose contents change between versions.
+"""
 
 from typing import Any
 

@@ -1,4 +1,15 @@
-"""Special functions, loops and checked fields. Nothing here knows of a model."""
+"""Numerical methods that know nothing of models or contracts.
+
+From top to bottom, each part imports only those after it:
+
+- `ode`: Riccati equations and their solvers;
+- `special`: special functions;
+- `richardson`, `small_matrices`: extrapolation, and algebra on many small matrices at once.
+
+The public names below are defined in `core`, and can be imported from here.
+
+It may import `core`, `jax_tools` and `array_types`.
+"""
 
 from dtc_jax.core.domains import Interval
 from dtc_jax.core.fields import parameter, term

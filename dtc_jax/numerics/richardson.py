@@ -1,9 +1,9 @@
-"""Richardson's extrapolation."""
+"""The weights of Richardson extrapolation."""
 
 import numpy as np
 from jaxtyping import Float
 
 
 def extrapolation_weights(x: Float[np.ndarray, " n"]) -> Float[np.ndarray, " n"]:
-    """The weights that take a polynomial's values at x to its value at 0."""
+    """The weights that give a polynomial's value at 0 from its values at the distinct points x."""
     return np.array([np.prod(x[x != at] / (x[x != at] - at)) for at in x])

@@ -15,11 +15,13 @@ Matrices = Complex[Array, "n n ..."]
 
 
 def identity(like: Matrices) -> Matrices:
+    """The identity matrix, shaped to broadcast against `like`."""
     n = len(like)
     return jnp.eye(n, dtype=like.dtype).reshape(n, n, *[1] * (like.ndim - 2))
 
 
 def product(a: Matrices, b: Matrices) -> Matrices:
+    """The matrix product ab."""
     return sum((a[:, k, None] * b[None, k] for k in range(1, len(b))), a[:, 0, None] * b[None, 0])
 
 
@@ -39,7 +41,7 @@ def invert(a: Matrices) -> tuple[Matrices, ComplexArray]:
     work = jnp.concatenate([a, jnp.broadcast_to(identity(a), a.shape)], axis=1)
     determinant = jnp.ones_like(a[0, 0])
     for k in range(n):
-        # Column k is now the first, as each is dropped once it is cleared.
+        # Column k is now the first, as each column is dropped once it is eliminated.
         pivot, chosen = work[k], jnp.full(a.shape[2:], k)
         for i in range(k + 1, n):
             better = abs2(work[i, 0]) > abs2(pivot[0])

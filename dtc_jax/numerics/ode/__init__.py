@@ -1,0 +1,9 @@
+"""Riccati equations, whose solutions give the transforms of clocks, and their solvers.
+
+The scalar equation (`riccati`, `riccati_path`) and the 2×2 one (`riccati_2x2`) have closed forms.
+Larger matrices (`riccati_matrix`), the fractional equation (`fractional`, `fractional_grid`) and
+general systems (`stiff`) are solved numerically. `accuracy` tests a numerical solution's error.
+
+It may import `numerics.special`, `numerics.richardson`, `numerics.small_matrices`, `jax_tools` and
+`array_types`.
+"""

@@ -1,4 +1,4 @@
-"""The rule by which a transform that is solved numerically polices itself."""
+"""Tests whether a transform M that was solved numerically is accurate enough to use."""
 
 import jax
 import jax.numpy as jnp
@@ -13,9 +13,9 @@ def attainable_accuracy(accuracy: float) -> float:
 
 
 def meets_accuracy(log_m: ComplexArray, error: RealArray, accuracy: float) -> Bool[Array, "..."]:
-    """Where the `error` of log M moves M by at most `accuracy`.
+    """Where an `error` in log M changes M by at most `accuracy`.
 
-    Above |M| = 1 the test is on log M, relative to its own size.
+    Where |M| > 1 the test is on log M instead, relative to its size once that exceeds 1.
     """
     size, error = jax.lax.stop_gradient((log_m.real, error))
     weight = jnp.exp(jnp.minimum(size + error, 0.0)) / jnp.maximum(size, 1.0)

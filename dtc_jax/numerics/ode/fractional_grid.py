@@ -1,9 +1,9 @@
 """Matrices that take fractional integrals of order α in [1/2, 1] on 0 ≤ t ≤ 1.
 
 A solution of a fractional differential equation is singular in t but analytic in z = t^α, and a
-stiff one falls like 1/z after a layer of some width 1/A. So (1 + Az)·f is interpolated by a
-polynomial in w = (1 + A)z/(1 + Az), at Radau's points. All of this is done once, in NumPy, for a
-ladder of A and as a Chebyshev series in log α.
+stiff one falls like 1/z after a boundary layer of some width 1/A. So (1 + Az)·f is interpolated
+by a polynomial in w = (1 + A)z/(1 + Az), at the Radau points. The matrices are computed once, in
+NumPy, for a geometric sequence of A and as a Chebyshev series in log α.
 """
 
 import functools
@@ -17,12 +17,14 @@ DEGREE = 11  # in log α, which leaves an error near 1e-12
 
 
 class Grid(NamedTuple):
-    """Nodes w; z for each A; and for each power of the series in α and each A, rows that map f at
-    the nodes to I^α f at each node, then to I¹f and I^{1+α}f at t = 1."""
+    """The nodes, in w and in z, and the integration matrices.
 
-    w: np.ndarray
-    z: np.ndarray
-    integrals: np.ndarray
+    A matrix's rows map f at the nodes to I^α f at each node, then to I¹f and I^{1+α}f at t = 1.
+    """
+
+    w: np.ndarray  # [node]
+    z: np.ndarray  # [A, node]
+    integrals: np.ndarray  # [term of the Chebyshev series, A, row, node]
 
 
 @functools.cache
@@ -38,7 +40,7 @@ def make_grid(size: int, layers: tuple[float, ...]) -> Grid:
     alpha = 2 ** ((points[:, None] - 1) / 2)
     du = 0.03 * np.pi * np.cosh(k) * np.exp(log_r / alpha + log_rest) / alpha
     rest, gamma = -np.expm1(log_r / alpha), np.vectorize(math.gamma)
-    own, once, both = (
+    order_alpha, order_one, order_sum = (
         chebyshev.chebfit(points, du * rest ** (order - 1) / gamma(order), DEGREE)
         for order in (alpha, np.ones_like(alpha), 1 + alpha)
     )
@@ -47,9 +49,9 @@ def make_grid(size: int, layers: tuple[float, ...]) -> Grid:
         inner = z[:, None] * np.exp(log_r)
         values = interpolation(w, (1 + layer) * inner / (1 + layer * inner))
         values *= (1 + layer * z) / (1 + layer * inner[..., None])
-        return np.stack(
-            [*(z[:, None, None] * (own @ values)), *(np.stack([once, both]) @ values[-1])], 1
-        )
+        at_nodes = z[:, None, None] * (order_alpha @ values)
+        at_end = np.stack([order_one, order_sum]) @ values[-1]
+        return np.stack([*at_nodes, *at_end], 1)
 
     return Grid(w, z, np.stack([rows(*pair) for pair in zip(layers, z, strict=True)], axis=1))
 

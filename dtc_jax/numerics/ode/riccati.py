@@ -13,7 +13,7 @@ from dtc_jax.jax_tools.elementary import abs2, exp, inverse, multiply, sqrt
 from dtc_jax.jax_tools.materialize import materialize
 from dtc_jax.numerics.special.exprel import exprel, logrel
 
-_STILL = 0.01  # below this, bτ and dτ take the series
+_SERIES_LIMIT = 0.01  # a Taylor series is used where |bτ| and |dτ| are both below this
 
 
 def solve_riccati(
@@ -42,35 +42,36 @@ def _closed_form(
     x: ComplexArray, b: ComplexArray, c: Array, tau: Array, start: ComplexArray | None
 ) -> tuple[ComplexArray, ComplexArray]:
     x, b, c = multiply(x, tau), multiply(b, tau), c * tau  # from here on, time runs from 0 to 1
-    begin, cx = 0.0 if start is None else start, multiply(x, c)
+    initial, cx = 0.0 if start is None else start, multiply(x, c)
     d2 = materialize(b * b + multiply(cx, 4.0))
-    still = (abs2(b) < _STILL**2) & (abs2(d2) < _STILL**4)
+    use_series = (abs2(b) < _SERIES_LIMIT**2) & (abs2(d2) < _SERIES_LIMIT**4)
 
-    # In general B tends to a steady state at the rate d. All is even in d, so d = 0 is only a
-    # removable singularity, which a step to the side avoids.
-    d = sqrt(jnp.where(still, 1.0, jnp.where(abs2(d2) < 1e-28, d2 + 2e-14, d2)))
-    falling = b.real >= 0
-    large = multiply(jnp.where(falling | still, d + b, d - b), 0.5)  # (d + b)(d − b) = 4cx
+    # In general B tends to a steady state at the rate d = √(b² + 4cx). The solution is even in d,
+    # so d = 0 is a removable singularity, which a tiny shift of d² avoids.
+    d = sqrt(jnp.where(use_series, 1.0, jnp.where(abs2(d2) < 1e-28, d2 + 2e-14, d2)))
+    reverting = b.real >= 0
+    large = multiply(jnp.where(reverting | use_series, d + b, d - b), 0.5)  # (d + b)(d − b) = 4cx
     ratio = x * inverse(large)
-    steady = jnp.where(falling, ratio, multiply(large, 1 / jnp.where(falling | still, 1.0, c)))
-    mean_rate = jnp.where(falling, large, multiply(ratio, c))  # (d + b)/2
+    divisor = jnp.where(reverting | use_series, 1.0, c)
+    steady = jnp.where(reverting, ratio, multiply(large, 1 / divisor))
+    mean_rate = jnp.where(reverting, large, multiply(ratio, c))  # (d + b)/2
     decay = exp(-d)
     g = materialize(exprel(-d, decay))
-    rise, w, slope = (begin - steady) * g, decay + mean_rate * g, x * g
+    omega, w, slope = (initial - steady) * g, decay + mean_rate * g, x * g
     if start is not None:
         w, slope = w + multiply(start, c) * g, slope + start * (1 - mean_rate * g)
 
     # Where b and d both vanish there is no steady state, but w has a short Taylor series.
-    near = _series(x, jnp.where(still, b, 0.0), jnp.where(still, cx, 0.0), start)
-    rise, slope = materialize(jnp.where(still, near[0], rise)), jnp.where(still, near[1], slope)
-    w = materialize(jnp.where(still, 1 + multiply(rise, c), w))
-    area = jnp.where(still, 0.0, steady) + rise * logrel(multiply(rise, c), w)
+    series = _series(x, jnp.where(use_series, b, 0.0), jnp.where(use_series, cx, 0.0), start)
+    omega = materialize(jnp.where(use_series, series[0], omega))
+    slope = jnp.where(use_series, series[1], slope)
+    w = materialize(jnp.where(use_series, 1 + multiply(omega, c), w))
+    integral = jnp.where(use_series, 0.0, steady) + omega * logrel(multiply(omega, c), w)
 
-    real = (x.imag == 0) & (b.imag == 0) & (jnp.imag(begin) == 0)
-    exploded = real & (abs(c) * abs(area.imag) > 1)  # w has crossed 0, so log w is off by iπ
-    return materialize(jnp.where(exploded, jnp.nan, multiply(area, tau))), materialize(
-        slope * inverse(w)
-    )
+    real = (x.imag == 0) & (b.imag == 0) & (jnp.imag(initial) == 0)
+    exploded = real & (abs(c) * abs(integral.imag) > 1)  # w has crossed 0, so log w is off by iπ
+    integral = materialize(jnp.where(exploded, jnp.nan, multiply(integral, tau)))
+    return integral, materialize(slope * inverse(w))
 
 
 def _series(
@@ -81,11 +82,11 @@ def _series(
     while len(derivatives) < (6 if start is None else 7):
         derivatives.append(cx * derivatives[-2] - b * derivatives[-1])
     first = 2 if start is None else 1
-    rise, slope = (
+    omega, slope = (
         sum(multiply(value, 1 / math.factorial(n)) for n, value in enumerate(derivatives, order))
         for order in (first, first - 1)
     )
-    return jnp.asarray(rise), jnp.asarray(slope)
+    return jnp.asarray(omega), jnp.asarray(slope)
 
 
 _solve = jax.custom_jvp(lambda *args: _closed_form(*args))
@@ -94,13 +95,13 @@ _solve = jax.custom_jvp(lambda *args: _closed_form(*args))
 def _jvp(
     primals: tuple[Any, ...], tangents: tuple[Any, ...]
 ) -> tuple[tuple[ComplexArray, ComplexArray], tuple[ComplexArray, ComplexArray]]:
-    """One partial derivative for each input that moves, however many directions are asked for."""
+    """One partial derivative for each perturbed input, however many directions are asked for."""
     x, b, c, _, _ = primals
-    moving = [i for i, t in enumerate(tangents) if not isinstance(t, SymbolicZero | None)]
-    area, end = _solve(*primals)
+    perturbed = [i for i, t in enumerate(tangents) if not isinstance(t, SymbolicZero | None)]
+    integral, end = _solve(*primals)
     partials = {3: (end, x - (b + multiply(end, c)) * end)}  # in τ, by the equation itself
 
-    if inputs := [i for i in moving if i != 3]:
+    if inputs := [i for i in perturbed if i != 3]:
 
         def along(unit: Array) -> tuple[ComplexArray, ComplexArray]:
             def solve(*values: Array) -> tuple[ComplexArray, ComplexArray]:
@@ -114,8 +115,10 @@ def _jvp(
         partials |= zip(
             inputs, zip(*jax.vmap(along)(jnp.eye(len(inputs))), strict=True), strict=True
         )
-    slopes = [sum(multiply(partials[i][n], tangents[i]) for i in moving) for n in (0, 1)]
-    return (area, end), (jnp.asarray(slopes[0]), jnp.asarray(slopes[1]))
+    d_integral, d_end = (
+        sum(multiply(partials[i][n], tangents[i]) for i in perturbed) for n in (0, 1)
+    )
+    return (integral, end), (jnp.asarray(d_integral), jnp.asarray(d_end))
 
 
 _solve.defjvp(_jvp, symbolic_zeros=True)

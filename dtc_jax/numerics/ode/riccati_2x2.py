@@ -59,7 +59,8 @@ def solve_riccati_2x2(
     )
     growth, coefficients = _exponential(materialize(total), materialize(product))
 
-    # Horner's rule in K, applied to y(0). Unpinned, every parameter's gradient would redo it all.
+    # Horner's rule in K, applied to y(0). Unless its cotangents are materialized, the gradient in
+    # each parameter would recompute all of them.
     first = () if start is None else (*start, start[0] * start[2] - start[1] ** 2)
     y = [coefficients[4], *([coefficients[4] * entry for entry in first] or [0.0] * 4)]
     for coefficient in coefficients[3::-1]:
@@ -68,7 +69,7 @@ def solve_riccati_2x2(
         for i, entry in enumerate(first, 1):
             y[i] = y[i] + coefficient * entry
 
-    # With its growth taken out, w stays clear of the logarithm's cut at any maturity.
+    # With its growth factored out, w stays away from the logarithm's branch cut at any maturity.
     w = materialize(y[0])
     scale = inverse(w)
     return growth + trace + log(w), (y[1] * scale, y[2] * scale, y[3] * scale)
@@ -81,50 +82,50 @@ def _exponential(
 
     exp(K) = 1 + K·odd(K²) + K²·even(K²), so the c interpolate `odd` and `even` at σ² and δ².
     Written in λ₁ and λ₂ that is 0/0 where δ = 0; written in σ and δ, where λ₂ = 0; and in either
-    way where all are 0. Each of the three cases takes the form that is sound there.
+    way where all are 0. Each of the three cases uses a form that is accurate there.
     """
-    split = total * total - 4 * product  # (λ₁² − λ₂²)² = σ²δ²
-    tiny = (abs2(total) < 0.25**2) & (abs2(split) < 0.03**2)
-    close = ~tiny & (abs2(split) < 0.1**2 * abs2(total))
+    discriminant = total * total - 4 * product  # (λ₁² − λ₂²)² = σ²δ²
+    tiny = (abs2(total) < 0.25**2) & (abs2(discriminant) < 0.03**2)
+    close = ~tiny & (abs2(discriminant) < 0.1**2 * abs2(total))
 
     # The two roots of a quadratic, large and small: σ² and δ² if `close`, else λ₁² and λ₂².
-    root = sqrt(jnp.where(tiny, 1.0, jnp.where(close, 4 * product, split)))
+    root = sqrt(jnp.where(tiny, 1.0, jnp.where(close, 4 * product, discriminant)))
     root = jnp.where(root.real * total.real + root.imag * total.imag < 0, -root, root)
     large = jnp.where(close, total + root, (total + root) / 2)
     first = sqrt(large)
-    over_first = inverse(first)
-    small = jnp.where(close, split, product) * over_first * over_first
-    over_root = inverse(root)
+    inverse_first = inverse(first)
+    small = jnp.where(close, discriminant, product) * inverse_first * inverse_first
+    inverse_root = inverse(root)
 
-    # Hyperbolic functions of each root λ, times e^{−λ}. A root near 0 takes its series, unscaled.
-    near = close | (abs2(small) < 0.06**2)
-    second = sqrt(jnp.where(near, 1.0, small))
-    fade1, fade2 = exp(-first), jnp.where(near, 1.0, exp(-second))
-    odd2, even2 = (polynomial(jnp.where(near, small, 0.0), f[:6]) for f in (_ODD, _EVEN))
-    cosh1, sinh1 = (1 + fade1 * fade1) / 2, (1 - fade1 * fade1) * over_first / 2
-    cosh2 = jnp.where(near, 1 + small * even2, (1 + fade2 * fade2) / 2)
-    sinh2 = jnp.where(near, odd2, (1 - fade2 * fade2) * inverse(second) / 2)
-    one = fade1 * fade2
+    # Hyperbolic functions of each root λ, times e^{−λ}. A root near 0 uses its series, unscaled.
+    use_series = close | (abs2(small) < 0.06**2)
+    second = sqrt(jnp.where(use_series, 1.0, small))
+    decay1, decay2 = exp(-first), jnp.where(use_series, 1.0, exp(-second))
+    odd2, even2 = (polynomial(jnp.where(use_series, small, 0.0), f[:6]) for f in (_ODD, _EVEN))
+    cosh1, sinh1 = (1 + decay1 * decay1) / 2, (1 - decay1 * decay1) * inverse_first / 2
+    cosh2 = jnp.where(use_series, 1 + small * even2, (1 + decay2 * decay2) / 2)
+    sinh2 = jnp.where(use_series, odd2, (1 - decay2 * decay2) * inverse(second) / 2)
+    scaled_one = decay1 * decay2
 
-    c3 = (cosh1 * sinh2 - sinh1 * cosh2) * over_root / 2
-    c4 = (total * sinh1 * sinh2 / 2 - cosh1 * cosh2 + one) * over_root * over_root
-    c1 = (large * sinh1 * cosh2 - small * cosh1 * sinh2) * over_root - total * c3
-    apart = [one, c1, sinh1 * sinh2 / 2 - 2 * total * c4, c3, c4]
+    c3 = (cosh1 * sinh2 - sinh1 * cosh2) * inverse_root / 2
+    c4 = (total * sinh1 * sinh2 / 2 - cosh1 * cosh2 + scaled_one) * inverse_root * inverse_root
+    c1 = (large * sinh1 * cosh2 - small * cosh1 * sinh2) * inverse_root - total * c3
+    if_distinct = [scaled_one, c1, sinh1 * sinh2 / 2 - 2 * total * c4, c3, c4]
 
-    c3 = (sinh1 - one * odd2) * over_root / 2
-    c4 = (((1 - fade1) * over_first) ** 2 / 2 - one * even2) * over_root / 2
-    together = [one, one * odd2 - small * c3, one * even2 - small * c4, c3, c4]
-    # If M rotates, λ₁ ≈ −λ₂ and the large root is δ: a phase, which is no growth to take out.
-    spinning = close & (
+    c3 = (sinh1 - scaled_one * odd2) * inverse_root / 2
+    c4 = (((1 - decay1) * inverse_first) ** 2 / 2 - scaled_one * even2) * inverse_root / 2
+    if_close = [scaled_one, scaled_one * odd2 - small * c3, scaled_one * even2 - small * c4, c3, c4]
+    # If M rotates, λ₁ ≈ −λ₂ and the large root is δ. That is a phase, so it is not factored out.
+    rotating = close & (
         2 * first.real**2 <= jnp.sqrt(abs2(lax.stop_gradient(small))) + small.real + 1e-12
     )
-    undo = inverse(jnp.where(spinning, fade1, 1.0))
-    together = [c * undo for c in together]
+    rescale = inverse(jnp.where(rotating, decay1, 1.0))
+    if_close = [c * rescale for c in if_close]
 
-    sum_, product_ = jnp.where(tiny, 2 * total, 0.0), jnp.where(tiny, split, 0.0)
+    sum_, product_ = jnp.where(tiny, 2 * total, 0.0), jnp.where(tiny, discriminant, 0.0)
     (c1, c3), (c2, c4) = (_remainder(f, sum_, product_) for f in (_ODD, _EVEN))
-    cases = zip([1.0, c1, c2, c3, c4], together, apart, strict=True)
-    growth = jnp.where(tiny | spinning, 0.0, first + jnp.where(near, 0.0, second))
+    cases = zip([1.0, c1, c2, c3, c4], if_close, if_distinct, strict=True)
+    growth = jnp.where(tiny | rotating, 0.0, first + jnp.where(use_series, 0.0, second))
     return growth, [materialize(jnp.where(tiny, a, jnp.where(close, b, c))) for a, b, c in cases]
 
 

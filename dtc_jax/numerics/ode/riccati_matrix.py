@@ -24,10 +24,12 @@ _SHIFTS = np.append(np.geomspace(3000.0, 0.03, 23), 0.0)
 
 
 class _Flow(NamedTuple):
+    """The map from A(0) to A(t), and ∫tr(SA) for A(0) = 0."""
+
     E: Matrices
     G: Matrices
     P: Matrices
-    area: ComplexArray  # ∫tr(SP)
+    integral: ComplexArray
 
 
 def solve_riccati_matrix(
@@ -37,31 +39,33 @@ def solve_riccati_matrix(
 
     S and D are symmetric, and S is real and positive semidefinite. All have one shape.
     """
-    speed = _size(M) + jnp.sqrt(_size(S) * _size(D))
-    count = jnp.ceil(jnp.log2(jnp.maximum(jax.lax.stop_gradient(4 * speed * tau), 1.0)))
+    stiffness = _frobenius_norm(M) + jnp.sqrt(_frobenius_norm(S) * _frobenius_norm(D))
+    count = jnp.ceil(jnp.log2(jnp.maximum(jax.lax.stop_gradient(4 * stiffness * tau), 1.0)))
     h = (tau * 2.0**-count)[None, None]
     real = ((M.imag == 0) & (D.imag == 0)).all(axis=(0, 1))
 
     def double(flow: _Flow, k: Array) -> tuple[_Flow, None]:
-        busy = (k < count) & ~jnp.isnan(flow.area)
-        new = compute_if(busy.any(), lambda: _double(flow, real))
+        active = (k < count) & ~jnp.isnan(flow.integral)
+        new = compute_if(active.any(), lambda: _double(flow, real))
         return jax.tree.map(
-            lambda a, b: jnp.where(jnp.broadcast_to(busy, a.shape), a, b), new, flow
+            lambda a, b: jnp.where(jnp.broadcast_to(active, a.shape), a, b), new, flow
         ), None
 
-    flow, _ = jax.lax.scan(double, _start(h * M, h * S, h * D), jnp.arange(float(MAX_DOUBLINGS)))
-    area = jnp.where(count <= MAX_DOUBLINGS, flow.area, jnp.nan)
+    flow = _initial_flow(h * M, h * S, h * D)
+    flow, _ = jax.lax.scan(double, flow, jnp.arange(float(MAX_DOUBLINGS)))
+    integral = jnp.where(count <= MAX_DOUBLINGS, flow.integral, jnp.nan)
     if start is None:
-        return area, flow.P
-    back, more = _feedback(flow.G, start, real & (start.imag == 0).all(axis=(0, 1)))
-    return area + more, flow.P + product(transpose(flow.E), product(product(start, back), flow.E))
+        return integral, flow.P
+    inverse, extra = _coupling(flow.G, start, real & (start.imag == 0).all(axis=(0, 1)))
+    integral = integral + extra
+    return integral, flow.P + product(transpose(flow.E), product(product(start, inverse), flow.E))
 
 
-def _size(a: Matrices) -> RealArray:
+def _frobenius_norm(a: Matrices) -> RealArray:
     return jnp.sqrt(abs2(jax.lax.stop_gradient(a)).sum(axis=(0, 1)))
 
 
-def _start(M: Matrices, S: Matrices, D: Matrices) -> _Flow:
+def _initial_flow(M: Matrices, S: Matrices, D: Matrices) -> _Flow:
     """The flow over unit time, for small coefficients."""
     n = len(M)
     H = jnp.concatenate([jnp.concatenate(row, axis=1) for row in ([M, S], [D, -transpose(M)])])
@@ -69,34 +73,34 @@ def _start(M: Matrices, S: Matrices, D: Matrices) -> _Flow:
     F, _ = jax.lax.scan(
         lambda F, k: (eye + product(H, F) * (1 / k), None), eye, jnp.arange(float(_TERMS), 0, -1)
     )
-    back, determinant = invert(F[n:, n:])
-    area = log(determinant) + jnp.trace(M)
-    P = product(back, F[n:, :n])
-    return _Flow(transpose(back), product(F[:n, n:], back), P, area)
+    inverse, determinant = invert(F[n:, n:])
+    integral = log(determinant) + jnp.trace(M)
+    P = product(inverse, F[n:, :n])
+    return _Flow(transpose(inverse), product(F[:n, n:], inverse), P, integral)
 
 
 def _double(flow: _Flow, real: Bool[Array, "..."]) -> _Flow:
     """The flow over twice the time."""
-    E, G, P, area = flow
-    back, more = _feedback(G, P, real)
-    left, right = product(E, back), product(back, E)
+    E, G, P, integral = flow
+    inverse, extra = _coupling(G, P, real)
+    left, right = product(E, inverse), product(inverse, E)
     return _Flow(
         product(left, E),
         G + product(left, product(G, transpose(E))),
         P + product(transpose(E), product(P, right)),
-        2 * area + more,
+        2 * integral + extra,
     )
 
 
-def _feedback(G: Matrices, A: Matrices, real: Bool[Array, "..."]) -> tuple[Matrices, ComplexArray]:
-    """W⁻¹ and log det W for W = I + GA, which is what starting from A adds to the area."""
+def _coupling(G: Matrices, A: Matrices, real: Bool[Array, "..."]) -> tuple[Matrices, ComplexArray]:
+    """W⁻¹ and log det W for W = I + GA, which is what starting from A adds to the integral."""
     W = identity(G) + product(G, A)
-    back, determinant = invert(W)
+    inverse, determinant = invert(W)
     coefficients = _characteristic(*jax.lax.stop_gradient((W, determinant)))
     # A real W has real eigenvalues, and one of them has passed 0 if A has blown up.
     exploded = real & (jnp.stack(coefficients).real <= 0).any(axis=0)
-    area = log(determinant) + 2j * math.pi * _turns(coefficients)
-    return back, jnp.where(exploded, jnp.nan, area)
+    integral = log(determinant) + 2j * math.pi * _winding_number(coefficients)
+    return inverse, jnp.where(exploded, jnp.nan, integral)
 
 
 def _characteristic(W: Matrices, determinant: ComplexArray) -> list[ComplexArray]:
@@ -108,7 +112,7 @@ def _characteristic(W: Matrices, determinant: ComplexArray) -> list[ComplexArray
     return [determinant, *coefficients[::-1]]
 
 
-def _turns(coefficients: list[ComplexArray]) -> RealArray:
+def _winding_number(coefficients: list[ComplexArray]) -> RealArray:
     """How often det(μI + W) winds about 0 as μ falls from ∞ to 0.
 
     No eigenvalue of W crosses the negative axis, but their product may: the right log det W is the
@@ -117,7 +121,7 @@ def _turns(coefficients: list[ComplexArray]) -> RealArray:
     shifts = _SHIFTS.reshape(-1, *[1] * coefficients[0].ndim)
     path = polynomial(shifts, [c[None] for c in coefficients])
     here, there = path[:-1], path[1:]
-    turning = (here.conj() * there).imag
-    down = (here.imag >= 0) & (there.imag < 0) & (turning > 0)
-    up = (here.imag < 0) & (there.imag >= 0) & (turning < 0)
+    cross_product = (here.conj() * there).imag
+    down = (here.imag >= 0) & (there.imag < 0) & (cross_product > 0)
+    up = (here.imag < 0) & (there.imag >= 0) & (cross_product < 0)
     return (down.astype(float) - up.astype(float)).sum(axis=0)

@@ -1,8 +1,9 @@
-"""Many small stiff differential equations at once, each with steps of its own.
+"""Solves many small stiff differential equations at once, each with its own step sizes.
 
 A step is the linearly implicit midpoint rule of Bader and Deuflhard, taken with several numbers of
-substeps and extrapolated to none. It needs no Newton iteration, and its last two orders give the
-error. Step sizes and Jacobians only steer the method, so derivatives pass them by.
+substeps and extrapolated to a substep of zero. It needs no Newton iteration, and the difference of
+its two highest orders estimates the error. Step sizes and Jacobians are constants to autodiff,
+since the solution does not depend on them.
 """
 
 from collections.abc import Callable
@@ -17,6 +18,7 @@ from dtc_jax.array_types import RealArray
 from dtc_jax.jax_tools.elementary import abs2
 from dtc_jax.jax_tools.loops import compute_if
 from dtc_jax.jax_tools.materialize import materialize
+from dtc_jax.numerics.richardson import extrapolation_weights
 from dtc_jax.numerics.small_matrices import Matrices, identity, invert, product
 
 State = Complex[Array, "n ..."]
@@ -26,28 +28,27 @@ _SUBSTEPS = np.array([2, 6, 10, 14, 22, 34])
 _ORDER = 2 * len(_SUBSTEPS) - 1
 
 
-def _extrapolation(counts: np.ndarray) -> np.ndarray:
-    """Weights that take values at h = 1/counts to h = 0, along a polynomial in h²."""
-    squares = counts.astype(float) ** 2
-    return np.array([np.prod(x / (x - squares[squares != x])) for x in squares])
-
-
 def _schedule() -> tuple[np.ndarray, np.ndarray]:
-    """A row for each substep: its run; then its gain, whether the run goes on, and the weights of
-    its result in the step and in the error."""
-    best = _extrapolation(_SUBSTEPS)
-    excess = best - np.append(0.0, _extrapolation(_SUBSTEPS[1:]))
+    """The substeps of all the midpoint sequences in one table, so that one loop runs them.
+
+    The first array gives each substep's sequence. The second gives the factor of its increment,
+    whether the sequence continues, and the weights of its result in the step and in the error.
+    """
+    # The error is a series in the squared substep. In these units the squares are exact integers.
+    squares = (np.lcm.reduce(_SUBSTEPS) / _SUBSTEPS) ** 2
+    in_step = extrapolation_weights(squares)
+    in_error = in_step - np.append(0.0, extrapolation_weights(squares[1:]))
     rows = []
-    for run, count in enumerate(_SUBSTEPS):
-        rows += [(run, 1, 1, 0, 0), *[(run, 2, 1, 0, 0)] * (count - 1)]
-        rows.append((run, 1, 0, best[run], excess[run]))
+    for sequence, count in enumerate(_SUBSTEPS):
+        rows += [(sequence, 1, 1, 0, 0), *[(sequence, 2, 1, 0, 0)] * (count - 1)]
+        rows.append((sequence, 1, 0, in_step[sequence], in_error[sequence]))
     table = np.array(rows)
     return table[:, 0].astype(np.int32), table[:, 1:]
 
 
 class _Progress(NamedTuple):
     y: State
-    left: RealArray  # of the time; NaN once the solution is lost
+    remaining: RealArray  # time; NaN once the solver has failed
     step: RealArray
     error: RealArray
 
@@ -65,57 +66,59 @@ def solve_stiff(
     blows up, or needs more than `MAX_STEPS`. The `first` step must be short enough not to overflow,
     which would put NaN in a gradient even though the step is rejected.
     """
-    fixed = jax.lax.stop_gradient
-    weights = fixed(weights)
+    frozen = jax.lax.stop_gradient
+    weights = frozen(weights)
 
     def attempt(now: _Progress) -> _Progress:
         jacobian = _jacobian(rate, now.y)
-        speed = jnp.sqrt(abs2(jacobian).sum(axis=(0, 1)))
-        # A solution at rest shows no error, yet its derivatives have a layer to resolve.
-        h = jnp.minimum(jnp.minimum(now.step, now.left), jnp.maximum(0.7 / speed, 1 - now.left))
-        h = fixed(jnp.where(now.left > 0, h, 0.0))
-        change, excess = _step(rate, now.y, jacobian, h)
+        stiffness = jnp.sqrt(abs2(jacobian).sum(axis=(0, 1)))
+        # A constant solution shows no error, but its derivatives have a boundary layer to resolve.
+        h = jnp.minimum(now.step, now.remaining)
+        h = jnp.minimum(h, jnp.maximum(0.7 / stiffness, 1 - now.remaining))
+        h = frozen(jnp.where(now.remaining > 0, h, 0.0))
+        change, local_error = _step(rate, now.y, jacobian, h)
 
-        size = jnp.sqrt(abs2(fixed(now.y + change)))
-        error = (weights * jnp.sqrt(abs2(fixed(excess)))).sum(axis=0)
+        size = jnp.sqrt(abs2(frozen(now.y + change)))
+        error = (weights * jnp.sqrt(abs2(frozen(local_error)))).sum(axis=0)
         allowed = tol * jnp.maximum((weights * size).sum(axis=0), 1.0)
         ratio = jnp.where(jnp.isfinite(error + allowed), error / allowed, jnp.inf)
-        good = ratio <= 1
+        accepted = ratio <= 1
         step = h * jnp.clip(0.8 * ratio ** (-1 / _ORDER), 0.1, 5.0)
-        # Ever shorter steps that each change y by much are closing in on a pole.
-        soaring = good & (abs2(change).sum(axis=0) > 0.1**2 * (size**2).sum(axis=0))
-        least = jnp.where((now.y.imag == 0).all(axis=0), 0.02, 1e-3)
-        lost = (soaring & (step < least * jnp.minimum(1 - now.left, now.left))) | ~(step > 1e-16)
-        left = jnp.where(good, now.left - h, now.left)
+        # Shrinking steps that each change y by a large fraction are approaching a pole.
+        large_change = accepted & (abs2(change).sum(axis=0) > 0.1**2 * (size**2).sum(axis=0))
+        shortest = jnp.where((now.y.imag == 0).all(axis=0), 0.02, 1e-3)
+        at_pole = large_change & (step < shortest * jnp.minimum(1 - now.remaining, now.remaining))
+        failed = at_pole | ~(step > 1e-16)
+        remaining = jnp.where(accepted, now.remaining - h, now.remaining)
         return _Progress(
-            jnp.where(good[None], now.y + change, now.y),
-            jnp.where(lost & (left > 0), jnp.nan, left),
+            jnp.where(accepted[None], now.y + change, now.y),
+            jnp.where(failed & (remaining > 0), jnp.nan, remaining),
             step,
-            now.error + jnp.where(good, error, 0.0),
+            now.error + jnp.where(accepted, error, 0.0),
         )
 
     def advance(now: _Progress, _: None) -> tuple[_Progress, None]:
-        busy = now.left > 0
-        new = compute_if(busy.any(), lambda: attempt(now))
+        active = now.remaining > 0
+        new = compute_if(active.any(), lambda: attempt(now))
         return jax.tree.map(
-            lambda a, b: jnp.where(jnp.broadcast_to(busy, a.shape), a, b), new, now
+            lambda a, b: jnp.where(jnp.broadcast_to(active, a.shape), a, b), new, now
         ), None
 
     one = jnp.ones(start.shape[1:])
-    end, _ = jax.lax.scan(advance, _Progress(start, one, fixed(first), 0 * one), length=MAX_STEPS)
-    return end.y, jnp.where(end.left == 0, end.error, jnp.inf)
+    end, _ = jax.lax.scan(advance, _Progress(start, one, frozen(first), 0 * one), length=MAX_STEPS)
+    return end.y, jnp.where(end.remaining == 0, end.error, jnp.inf)
 
 
 def _jacobian(rate: Callable[[State], State], y: State) -> Matrices:
     directions = jnp.broadcast_to(identity(y[:, None]), (len(y), *y.shape))
-    slopes = jax.vmap(lambda dy: jax.jvp(rate, (y,), (dy,))[1], out_axes=1)(directions)
-    return jax.lax.stop_gradient(slopes)
+    columns = jax.vmap(lambda dy: jax.jvp(rate, (y,), (dy,))[1], out_axes=1)(directions)
+    return jax.lax.stop_gradient(columns)
 
 
 def _step(
     rate: Callable[[State], State], y: State, jacobian: Matrices, h: RealArray
 ) -> tuple[State, State]:
-    """The change in y over h, and its excess over that of the next lower order."""
+    """The change in y over a step h, and its difference from that of the next lower order."""
 
     def prepare(count: Array) -> tuple[RealArray, Matrices]:
         return h / count, invert(identity(jacobian) - (h / count)[None, None] * jacobian)[0]
@@ -123,16 +126,18 @@ def _step(
     lengths, inverses = jax.vmap(prepare)(jnp.asarray(_SUBSTEPS, float))
 
     def substep(carry: Any, row: Any) -> tuple[Any, None]:
-        (moved, last, change, excess), (run, (gain, more, in_change, in_excess)) = carry, row
-        residual = materialize(lengths[run][None] * rate(y + moved) - last)
-        last = (more * last) + gain * product(inverses[run], residual[:, None])[:, 0]
-        moved += last
+        offset, increment, change, error = carry
+        sequence, (factor, continues, in_change, in_error) = row
+        residual = materialize(lengths[sequence][None] * rate(y + offset) - increment)
+        carried = continues * increment
+        increment = carried + factor * product(inverses[sequence], residual[:, None])[:, 0]
+        offset += increment
         return (
-            more * moved,
-            more * last,
-            change + in_change * moved,
-            excess + in_excess * moved,
+            continues * offset,
+            continues * increment,
+            change + in_change * offset,
+            error + in_error * offset,
         ), None
 
-    (_, _, change, excess), _ = jax.lax.scan(substep, (jnp.zeros_like(y),) * 4, _schedule())
-    return change, excess
+    (_, _, change, error), _ = jax.lax.scan(substep, (jnp.zeros_like(y),) * 4, _schedule())
+    return change, error

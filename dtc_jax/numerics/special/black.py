@@ -21,7 +21,8 @@ _HALLEY_STEPS = 4
 
 
 def _mills(z: Float[Array, "..."]) -> Float[Array, "..."]:
-    # Past 25, erfcx nears an underflow of its own; there the continued fraction is exact.
+    """Y(z) = Φ(z)/φ(z)."""
+    # Below −25, erfcx is close to an internal underflow, and the continued fraction has converged.
     far = z < -25.0
     x = jnp.where(far, -z, 25.0)
     tail = x
@@ -39,23 +40,23 @@ def _vega_and_ratio(
     sign = jnp.where(high, -1.0, 1.0)
     narrow = (t < 0.01) & ~high  # the difference of two Y would cancel: expand it about h
     y, other = _mills(jnp.stack([jnp.where(narrow, h, sign * (h + t)), h - t]))
-    slopes = [y, 1 + h * y]
+    derivatives = [y, 1 + h * y]
     for n in range(1, 5):
-        slopes.append(n * slopes[n - 1] + h * slopes[n])
-    series = 2 * t * (slopes[1] + t**2 * slopes[3] / 6 + t**4 * slopes[5] / 120)
+        derivatives.append(n * derivatives[n - 1] + h * derivatives[n])
+    series = 2 * t * (derivatives[1] + t**2 * derivatives[3] / 6 + t**4 * derivatives[5] / 120)
     return -(h**2 + t**2) / 2 - _LOG_ROOT_2PI, jnp.where(narrow, series, y - sign * other)
 
 
 def black_otm(k: Float[Array, "..."], v: Float[Array, "..."]) -> Float[Array, "..."]:
-    """The undiscounted out-of-the-money option over the forward: a call for k ≥ 0, else a put."""
+    """The undiscounted out-of-the-money price over the forward: a call if k ≥ 0, else a put."""
     k, v = jnp.broadcast_arrays(k, v)
     x = jnp.where(k >= 0, -k, k)
-    alive = 40 * v > -x
-    v = jnp.where(alive, v, 1.0)
+    nonzero = 40 * v > -x
+    v = jnp.where(nonzero, v, 1.0)
     high = v**2 > 4 - 2 * x
     log_vega, ratio = _vega_and_ratio(x, v, high)
     b = jnp.exp(log_vega + k / 2) * ratio
-    return jnp.where(alive, jnp.where(high, jnp.exp((k + x) / 2) - b, b), 0.0)
+    return jnp.where(nonzero, jnp.where(high, jnp.exp((k + x) / 2) - b, b), 0.0)
 
 
 def black_vega(k: Float[Array, "..."], v: Float[Array, "..."]) -> Float[Array, "..."]:
@@ -69,36 +70,40 @@ def total_vol(otm: Float[Array, "..."], k: Float[Array, "..."]) -> Float[Array, 
     x = jnp.where(k >= 0, -k, k)
     bound = jnp.exp(jnp.where(k >= 0, 0.0, k))
     inside = (otm > 0) & (otm < bound)
-    share = jnp.where(inside, otm, 0.25) / jnp.where(inside, bound, 1.0)
-    v = _solve(share, jnp.where(inside, x, 0.0))
+    fraction = jnp.where(inside, otm, 0.25) / jnp.where(inside, bound, 1.0)
+    v = _solve(fraction, jnp.where(inside, x, 0.0))
     return jnp.where(inside, v, jnp.where(otm == 0, 0.0, jnp.nan))
 
 
 @jax.custom_jvp
-def _solve(share: Float[Array, "..."], x: Float[Array, "..."]) -> Float[Array, "..."]:
-    """Halley's method on the log of the price's share of its upper bound, or of the rest."""
-    high = share > 0.5
+def _solve(fraction: Float[Array, "..."], x: Float[Array, "..."]) -> Float[Array, "..."]:
+    """v, given the price as a `fraction` of its upper bound.
+
+    It is Halley's method on the log of that fraction or, above one half, of its complement.
+    """
+    high = fraction > 0.5
     sign = jnp.where(high, -1.0, 1.0)
-    log_share = jnp.log(jnp.where(high, 1 - share, share))
-    # The share is about Φ(h + t), and this solves h + t = z.
-    z = -sign * jnp.sqrt(-2 * (log_share + math.log(2)))
+    log_fraction = jnp.log(jnp.where(high, 1 - fraction, fraction))
+    # The fraction is about Φ(h + t), and this solves h + t = z.
+    z = -sign * jnp.sqrt(-2 * (log_fraction + math.log(2)))
     root = jnp.sqrt(z**2 - 2 * x)
     wing = jnp.where(high, z + root, -2 * x / (root - z + 1e-30))
-    start = jnp.maximum(wing, math.sqrt(2 * math.pi) * share * jnp.where(high, 1.0, jnp.exp(x / 2)))
+    centre = math.sqrt(2 * math.pi) * fraction * jnp.where(high, 1.0, jnp.exp(x / 2))
+    start = jnp.maximum(wing, centre)
 
     def step(_: int, v: Array) -> Array:
         log_vega, ratio = _vega_and_ratio(x, v, high)
-        newton = sign * ratio * (log_share + x / 2 - log_vega - jnp.log(ratio))
-        bend = (x / v) ** 2 / v - v / 4 - sign / ratio
-        return jnp.maximum(v + newton / jnp.maximum(1 + newton * bend / 2, 0.25), v / 4)
+        newton = sign * ratio * (log_fraction + x / 2 - log_vega - jnp.log(ratio))
+        curvature = (x / v) ** 2 / v - v / 4 - sign / ratio
+        return jnp.maximum(v + newton / jnp.maximum(1 + newton * curvature / 2, 0.25), v / 4)
 
     return jax.lax.fori_loop(0, _HALLEY_STEPS, step, start)
 
 
 @_solve.defjvp
 def _solve_jvp(primals: tuple[Array, Array], tangents: tuple[Any, Any]) -> tuple[Array, Array]:
-    # Implicitly, from share = Φ(h + t) − e^{−x}Φ(h − t).
-    (share, x), (d_share, d_x) = primals, tangents
-    v = _solve(share, x)
+    # Implicitly, from fraction = Φ(h + t) − e^{−x}Φ(h − t).
+    (fraction, x), (d_fraction, d_x) = primals, tangents
+    v = _solve(fraction, x)
     h, t = x / v, v / 2
-    return v, d_share * jnp.exp((h + t) ** 2 / 2 + _LOG_ROOT_2PI) - d_x * _mills(h - t)
+    return v, d_fraction * jnp.exp((h + t) ** 2 / 2 + _LOG_ROOT_2PI) - d_x * _mills(h - t)

@@ -1,9 +1,9 @@
-"""Laplace transforms with a Gaussian damper: F(a, s) = ∫ exp(−ax − sx²) f(x) dx over x > 0.
+"""Laplace transforms with Gaussian damping: F(a, s) = ∫ exp(−ax − sx²) f(x) dx over x > 0.
 
 Since exp(−sx²) is a mean of exp(−2i√s·tx) over t ~ N(0, ½), F(a, s) is the same mean of the
 closed form F(a + 2i√s·t, 0), whose branch point is at 0. With z = a/(2√s) there are three cases:
 
-- far, |z| > 20: the series in s, which alone can be differentiated at s = 0;
+- |z| > 20: the series in s, which is the only form that can be differentiated at s = 0;
 - Re z ≥ 0: the midpoint rule, on a line of t moved away from the branch point;
 - Re z < 0: the same on its other side, plus a term of size exp(z²) from the saddle at x = −a/2s.
 
@@ -41,31 +41,34 @@ def gaussian_mean(f: Callable[[ComplexArray], ComplexArray], z: ComplexArray) ->
     t = 1j * _STEP * (np.arange(_NODES) - (_NODES - 1) / 2)
     weights = np.exp(np.stack([t, t + _SHIFT], axis=1) ** 2)
     # Moving the line costs two digits to cancellation, so do it only near the branch point.
-    moved = z.real < _SHIFT + 0.5
-    line = z + jnp.where(moved, _SHIFT, 0.0)
+    shifted = z.real < _SHIFT + 0.5
+    line = z + jnp.where(shifted, _SHIFT, 0.0)
     return node_sum(
-        lambda t, weight: jnp.where(moved, weight[1], weight[0]) * f(line + t),
+        lambda t, weight: jnp.where(shifted, weight[1], weight[0]) * f(line + t),
         (t, weights / weights.sum(axis=0).real),
         like=z,
     )
 
 
 class Damping(NamedTuple):
-    """Which case holds at each point. Where the series does, `root` and `z` are stand-ins."""
+    """Which of the three cases holds at each point (a, s), and the quantities that it needs.
+
+    Where the series is used, `root` and `z` are harmless placeholders.
+    """
 
     use_series: Bool[Array, "..."]
-    series_s: ComplexArray  # s where far, and 0 elsewhere
+    series_s: ComplexArray  # s where the series is used, and 0 elsewhere
     root: ComplexArray  # 2√s
-    z: ComplexArray
+    z: ComplexArray  # a/(2√s)
 
     @classmethod
     def at(cls, a: ComplexArray, s: ComplexArray, together: bool = False) -> "Damping":
-        """With `together`, the series is used for both tails or for neither."""
+        """The cases at (a, s). With `together`, both tails use the series or neither does."""
         s = jnp.broadcast_to(jnp.asarray(s, complex), a.shape)
         size = abs(lax.stop_gradient(s))
         scaled = lax.stop_gradient(a * sqrt(lax.stop_gradient(s)).conj())  # 2|s|z
-        hidden = ((scaled * scaled).real < -200 * size**2) & (scaled.imag * a.imag > 0)
-        use_series = (size == 0) | ((1600 * size < abs2(a)) & ((scaled.real >= 0) | hidden))
+        no_saddle = ((scaled * scaled).real < -200 * size**2) & (scaled.imag * a.imag > 0)
+        use_series = (size == 0) | ((1600 * size < abs2(a)) & ((scaled.real >= 0) | no_saddle))
         if together:
             use_series = jnp.broadcast_to(use_series.all(0), a.shape)
         root = 2 * sqrt(jnp.where(use_series, 1.0, s))
@@ -82,22 +85,23 @@ class Damping(NamedTuple):
         return jnp.where(self.z.imag < 0, -1j, 1j)
 
     def mean(self, undamped: Callable[[ComplexArray], ComplexArray]) -> ComplexArray:
-        """F(a, s) less its saddle term, from F(·, 0) as a function of log a on every sheet."""
+        """F(a, s) without its saddle term, given F(·, 0) as a function of log a on any branch."""
         left = self.z.real < 0
         offset = log(self.root) + jnp.where(left, math.pi * self.rotation, 0.0)
         return gaussian_mean(lambda z: undamped(offset + log(z)), jnp.where(left, -self.z, self.z))
 
     @property
     def has_saddle(self) -> Bool[Array, "..."]:
+        """Where the saddle term is present and not negligible."""
         return (self.z.real < 0) & ((self.z * self.z).real > -50)
 
     def saddle(self, factor: Callable[[ComplexArray], ComplexArray]) -> ComplexArray:
-        """exp(z²)·factor(w) where the saddle counts, with w = ∓iz in the right half-plane."""
-        counts = self.has_saddle
-        w = jnp.where(counts, -self.rotation * self.z, 1.0)
+        """exp(z²)·factor(w) where `has_saddle`, else 0, with w = ∓iz in the right half-plane."""
+        matters = self.has_saddle
+        w = jnp.where(matters, -self.rotation * self.z, 1.0)
         return lax.cond(
-            counts.any(),
-            lambda: jnp.where(counts, exp(-w * w) * factor(w), 0.0),
+            matters.any(),
+            lambda: jnp.where(matters, exp(-w * w) * factor(w), 0.0),
             lambda: jnp.zeros_like(w),
         )
 
@@ -116,13 +120,16 @@ def per_tail(up: Scalar, down: Scalar, a: ComplexArray) -> Float[Array, "2 ..."]
 
 
 def tilted_rates(up: Scalar, down: Scalar, p: ComplexArray, s: ComplexArray) -> ComplexArray:
-    """a for each tail: the rates at which exp(px)ν(dx) decays."""
+    """a for each tail, which is the rate at which exp(px)ν(dx) decays there."""
     p = jnp.broadcast_to(p, jnp.broadcast_shapes(jnp.shape(p), jnp.shape(s)))
     return jnp.stack([up - p, down + p]).astype(complex)
 
 
 def restrict_to_domain(value: ComplexArray, a: ComplexArray, s: ComplexArray) -> ComplexArray:
-    """`value`, but NaN on the cuts, and free of rounding's imaginary part at real a and s."""
+    """`value`, but NaN where the integral diverges, which is on the branch cuts.
+
+    At real a and s, the imaginary part that rounding leaves is removed.
+    """
     s = jnp.asarray(s, complex)
     real = (a[0].imag == 0) & (s.imag == 0)
     diverges = ((s.imag == 0) & (s.real < 0)) | (real & (s == 0) & (a.real <= 0).any(0))

@@ -90,7 +90,8 @@ def ragged_sum(
 
 def _run(count: Array, *args: Any, term: _Term) -> list[Array]:
     def add(i: Array, totals: list[Array]) -> list[Array]:
-        return jax.tree.map(jnp.add, totals, term(i, *args))
+        # Outside `jit` the count is concrete, and `fori_loop` then gives a 64-bit index.
+        return jax.tree.map(jnp.add, totals, term(jnp.asarray(i, jnp.int32), *args))
 
     zeros = [jnp.zeros(aval.shape, aval.dtype) for aval in term.shapes]
     return jax.lax.fori_loop(jnp.int32(0), count, add, zeros)

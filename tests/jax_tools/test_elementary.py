@@ -1,10 +1,12 @@
+import re
+
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
 
 from dtc_jax.jax_tools import elementary
-from dtc_jax.jax_tools.fourier_sum import BLOCK, by_horner, by_matrix, fourier_sum
+from tests.jax_tools.inspection import assert_needed_by_old_jax, generated_code, x86_linux
 
 rng = np.random.default_rng(0)
 WIDE = 10 ** rng.uniform(-100, 100, 4000) * np.exp(1j * rng.uniform(-np.pi, np.pi, 4000))
@@ -27,36 +29,48 @@ def test_agrees_with_numpy(name, points):
     np.testing.assert_allclose(got, want, rtol=2e-15)
 
 
-@pytest.mark.parametrize("kernel", [by_horner, by_matrix])
-def test_the_cpu_and_gpu_kernels_sum_the_series(kernel):
-    rng = np.random.default_rng(1)
-    terms = rng.normal(size=(3, BLOCK)) + 1j * rng.normal(size=(3, BLOCK))
-    angle, first = rng.uniform(-7, 7, (3, 5)), np.array([[0.5], [64.5], [640.5]])
-    phases = np.exp(-1j * angle[:, None] * (first + np.arange(BLOCK))[..., None])
-    want = (terms[..., None] * phases).sum(axis=1).real
-    np.testing.assert_allclose(jax.jit(kernel)(terms, angle, first), want, atol=2e-11)
+Z = np.full(4096, 0.1j)
 
 
-@pytest.mark.parametrize("axes", [(0, None), (None, 0), (0, 0)])
-def test_the_fourier_sum_composes_with_batching_and_derivatives_in_either_order(axes):
-    rng = np.random.default_rng(2)
-    first = np.array([[0.5], [64.5], [0.5]])
-    shapes = [(2,) * (axis == 0) + s for axis, s in zip(axes, [(3, BLOCK), (3, 5)], strict=True)]
-    at = [rng.uniform(-1, 1, shape) for shape in shapes]
+def c_library_calls(function):
+    """The scalar functions of the C library among the symbols of the machine code."""
+    objects = generated_code(function, Z).objects
+    return re.findall(rb"(?<=[\0_])(sincos|sin|cos|exp|log|log1p|atan2|hypot)\0", objects)
 
-    def direct(terms, angle, first):
-        phases = jnp.exp(-1j * angle[:, None] * (first + np.arange(BLOCK))[..., None])
-        return (terms[..., None] * phases).sum(axis=1).real
 
-    def derivatives(kernel):
-        def one(x, angle):
-            return (kernel(x + 1j * x**2, angle, first) ** 2).sum()
+def count(instruction, function, *args):
+    return generated_code(function, *args).emitted.count(f"= {instruction} ")
 
-        outside = jax.grad(lambda *x: jax.vmap(one, axes)(*x).sum(), (0, 1))
-        inside = jax.vmap(jax.grad(one, (0, 1)), axes)
-        return jax.jit(lambda *x: (jax.jvp(outside, x, x), inside(*x)))(*at)
 
-    for got, want in zip(
-        *(jax.tree.leaves(derivatives(f)) for f in (fourier_sum, direct)), strict=True
-    ):
-        np.testing.assert_allclose(got, want, atol=1e-11 * abs(want).max())
+@x86_linux
+@pytest.mark.parametrize("name", ["exp", "log", "sqrt"])
+def test_the_c_library_is_not_called(name):
+    assert c_library_calls(getattr(elementary, name)) == []
+
+
+@x86_linux
+def test_exp_is_still_needed_as_xla_calls_the_c_library():
+    assert_needed_by_old_jax(c_library_calls(jnp.exp), "Use jnp.exp, if it is as accurate.")
+
+
+@x86_linux
+def test_log_is_still_needed_as_xla_calls_the_c_library():
+    assert c_library_calls(jnp.log), "XLA now vectorizes it. Use jnp.log."
+
+
+@x86_linux
+@pytest.mark.parametrize(
+    ("ours", "plain"),
+    [(elementary._sqrt_parts, jnp.sqrt), (elementary.inverse, jnp.reciprocal)],
+    ids=["sqrt", "inverse"],
+)
+def test_still_needed_as_xla_divides_several_times(ours, plain):
+    assert count("fdiv", ours, Z) == 1
+    assert count("fdiv", plain, Z) > 1, f"Use jnp.{plain.__name__}."
+
+
+@x86_linux
+def test_multiply_is_still_needed_as_xla_makes_a_real_factor_complex():
+    assert count("fmul", elementary.multiply, Z, Z.imag) == 2
+    needed = count("fmul", jnp.multiply, Z, Z.imag) > 2
+    assert_needed_by_old_jax(needed, "Use * in place of multiply.")

@@ -1,8 +1,10 @@
 import ast
 import re
+from pathlib import Path
 
 import jax
 import jax.numpy as jnp
+import jaxlib.cpu._lapack
 import numpy as np
 import pytest
 
@@ -12,6 +14,7 @@ from dtc_jax.calibration.problem.build import build_problem
 from dtc_jax.core.domains import Covariance, Stable
 from dtc_jax.jax_tools.lapack import eigh, pinv, solve
 from tests.calibration.surfaces import flat
+from tests.jax_tools.inspection import assert_needed_by_old_jax, x86_linux
 from tests.source import modules
 
 RANDOM = np.random.default_rng(0)
@@ -49,15 +52,14 @@ def test_rough_heston_sends_lapack_no_batch():
         return model.parts().log_transform(0.5 + 1j * jnp.arange(4), 0j, 1.0).real.sum()
 
     assert is_batched(jax.vmap(jax.value_and_grad(transform)), jnp.array([0.1, 0.2])) == {False}
-    assert is_batched(jnp.linalg.inv, MATRICES) == {True}
 
 
 @pytest.mark.parametrize(("domain", "sign"), [(Covariance(), 1), (Stable(), -1)])
-def test_a_batch_of_matrices_is_screened_one_at_a_time(domain, sign):
-    screen = jax.vmap(domain.contains)
+def test_a_batch_of_matrices_is_checked_one_at_a_time(domain, sign):
+    contains = jax.vmap(domain.contains)
     matrices = sign * np.array([np.eye(3), np.eye(3) - 0.5])
-    assert screen(matrices).tolist() == [True, False]
-    assert is_batched(screen, matrices) == {False}
+    assert contains(matrices).tolist() == [True, False]
+    assert is_batched(contains, matrices) == {False}
 
 
 def along_a_curve(function, left, right):
@@ -123,7 +125,7 @@ def test_the_conditions_of_a_fit_send_lapack_no_batch():
         assert is_batched(jax.vmap(function), thetas) == {False}
 
 
-def test_the_slopes_of_a_fit_send_lapack_no_batch():
+def test_the_sensitivities_of_a_fit_send_lapack_no_batch():
     model, chain = dtc.BlackScholes(0.2), flat()
     least_squares = build_problem(model, chain).least_squares
     slopes = jax.vmap(lambda theta: sensitivity(least_squares, theta, False))
@@ -150,3 +152,16 @@ def reaches_lapack(node):
 def test_no_other_file_calls_lapack_through_jax():
     callers = [name for name, nodes in modules().items() if any(map(reaches_lapack, nodes))]
     assert callers == ["jax_tools/lapack.py"]
+
+
+def test_still_needed_as_jax_passes_lapack_a_whole_batch():
+    assert is_batched(jnp.linalg.inv, MATRICES) == {True}, "Use jnp.linalg, and delete lapack.py."
+
+
+@x86_linux
+def test_still_needed_as_jaxlib_blocks_a_thread_while_others_work_on_the_batch():
+    """The deadlock depends on timing. This finds the code that causes it, by its symbols."""
+    library = Path(jaxlib.cpu._lapack.__file__).read_bytes()
+    needed = b"ParallelBatchMap" in library and b"BlockingCounter" in library
+    advice = "Check that batches of rough Heston no longer hang with jnp.linalg, then use that."
+    assert_needed_by_old_jax(needed, advice)

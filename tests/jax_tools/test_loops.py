@@ -2,8 +2,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from dtc_jax.jax_tools.derivatives import nan_derivative, with_derivative_order
-from dtc_jax.jax_tools.loops import dynamic_sum, ragged_sum
+from dtc_jax.jax_tools.loops import compute_if, dynamic_sum, ragged_sum
+from tests.jax_tools.inspection import fails_in_plain_jax
 
 
 def looped(x, n):
@@ -28,22 +28,46 @@ def test_dynamic_sum_transforms_like_a_plain_sum():
     jax.tree.map(lambda a, b: np.testing.assert_allclose(a, b, atol=1e-12), got, want)
 
 
+def test_a_batch_of_counts_outside_jit():
+    sums = jax.vmap(lambda n: dynamic_sum(lambda i: 1.0 * i, n))(np.array([4, 0, 2]))
+    assert sums.tolist() == [6, 0, 1]
+
+
 def test_ragged_sum_visits_each_pair_once():
     total = jax.jit(lambda counts: ragged_sum(lambda row, j: 100.0 * row + j + 1, counts, chunk=4))
     np.testing.assert_array_equal(total(np.array([0, 3, 0, 6, 1, 0])), [0, 306, 0, 1821, 401, 0])
     np.testing.assert_array_equal(total(np.zeros(6, int)), np.zeros(6))
 
 
-def test_by_order_counts_the_derivatives_taken():
-    f = jax.jit(lambda x: jnp.exp(x) * with_derivative_order(lambda x, order: 0 * x + order, x))
-    assert f(0.0) == 0
-    assert jax.grad(f)(0.0) == jax.jacfwd(f)(0.0) == 1
-    assert jax.hessian(f)(0.0) == jax.grad(jax.grad(f))(0.0) == 2
+def test_still_needed_as_a_loop_of_unknown_length_has_no_reverse_mode():
+    def plain(x, n):
+        return jax.lax.fori_loop(0, n, lambda i, total: total + x * i, 0.0)
+
+    with fails_in_plain_jax(ValueError, "Reverse-mode", "Build dynamic_sum on lax.fori_loop."):
+        jax.make_jaxpr(jax.grad(plain))(1.0, 3)
 
 
-def test_spoil_reaches_only_those_who_ask():
-    def f(x):
-        return 2 * x + nan_derivative(x + jnp.zeros(2), jnp.array([False, True]))
+def runs_under_vmap(needed):
+    """Whether a batch runs the branch, which gives 1 where it is needed."""
+    runs = []
 
-    for jacobian in (jax.jacfwd, jax.jacrev):
-        np.testing.assert_array_equal(jax.jit(jacobian(f))(1.0), [2.0, np.nan])
+    def compute():
+        jax.debug.callback(lambda: runs.append(True))
+        return jnp.ones(())
+
+    values = jax.vmap(lambda flag: compute_if(flag, compute))(np.array(needed))
+    jax.effects_barrier()
+    assert values.tolist() == needed
+    return bool(runs)
+
+
+def test_compute_if_skips_a_batch_that_does_not_need_it():
+    assert runs_under_vmap([False, True])
+    assert not runs_under_vmap([False, False])
+
+
+def test_compute_if_is_still_needed_as_a_batched_cond_runs_both_branches():
+    plain = jax.vmap(lambda flag, x: jax.lax.cond(flag, jnp.sin, jnp.zeros_like, x))
+    text = jax.jit(plain).lower(np.zeros(2, bool), np.ones(2)).as_text()
+    branches = any(f"stablehlo.{name}" in text for name in ("case", "if", "while"))
+    assert not branches, "Use lax.cond in place of compute_if."

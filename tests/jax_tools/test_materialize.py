@@ -4,11 +4,12 @@ import numpy as np
 import pytest
 
 from dtc_jax.jax_tools.materialize import materialize, materialize_cotangent
+from tests.jax_tools.inspection import assert_needed_by_old_jax
 
 
 @pytest.mark.parametrize("identity", [materialize, materialize_cotangent])
 @pytest.mark.parametrize("derivative", [jax.grad, jax.jacfwd])
-def test_a_pin_changes_no_value_or_derivative(identity, derivative):
+def test_it_changes_no_value_or_derivative(identity, derivative):
     c, x = 0.3 + 2j, np.linspace(-1, 1, 5)
 
     def function(x):
@@ -39,13 +40,21 @@ def copies(function):
     return sum("0.123456" in computation for computation in text.split("\n}"))
 
 
-def test_a_pinned_value_is_computed_once():
-    assert copies(lambda z: twice(chain(z))) == 2, "XLA no longer copies it, so pins can go"
+def test_a_materialized_value_is_computed_once():
     assert copies(lambda z: twice(materialize(chain(z)))) == 1
 
 
 @pytest.mark.parametrize(
     ("identity", "count"), [(lambda z: z, 2), (materialize, 1), (materialize_cotangent, 1)]
 )
-def test_a_pinned_cotangent_is_computed_once(identity, count):
+def test_a_materialized_cotangent_is_computed_once(identity, count):
     assert copies(lambda z: twice(*jax.linear_transpose(identity, z)(chain(z)))) == count
+
+
+def test_still_needed_as_xla_copies_a_chain_into_each_consumer():
+    assert copies(lambda z: twice(chain(z))) == 2, "Delete materialize.py and its uses."
+
+
+def test_the_division_is_still_needed_as_xla_ignores_a_barrier():
+    needed = copies(lambda z: twice(jax.lax.optimization_barrier(chain(z)))) == 2
+    assert_needed_by_old_jax(needed, "Let materialize use a barrier, with no division.")

@@ -1,11 +1,14 @@
 """A CPU ignores the precision asked of a product, so these tests read programs and source."""
 
 import ast
+import operator
 import re
 
 import jax
+import numpy as np
 
 import dtc_jax as dtc
+from dtc_jax.jax_tools.products import matmul
 from dtc_jax.models.composition.vix import vix_squared
 from tests.source import modules
 
@@ -17,7 +20,7 @@ CONTRACTION = re.compile(
 ON_THE_HOST = ("chains/", "calibration/diagnosis.py", "numerics/ode/fractional_grid.py")
 
 
-def is_loose(node):
+def lacks_precision(node):
     if isinstance(node, ast.BinOp | ast.AugAssign):
         return isinstance(node.op, ast.MatMult)
     if not isinstance(node, ast.Call) or not isinstance(node.func, ast.Attribute):
@@ -30,13 +33,13 @@ def is_loose(node):
 
 
 def test_every_contraction_states_its_precision():
-    loose = [
+    found = [
         f"{name}:{node.lineno}"
         for name, nodes in modules().items()
         if not name.startswith(ON_THE_HOST)
-        for node in filter(is_loose, nodes)
+        for node in filter(lacks_precision, nodes)
     ]
-    assert loose == [], "Use numerics.products.matmul, or pass precision='highest'."
+    assert found == [], "Use jax_tools.products.matmul, or pass precision='highest'."
 
 
 def test_the_vix_and_its_gradient_keep_every_digit():
@@ -45,3 +48,14 @@ def test_the_vix_and_its_gradient_keep_every_digit():
     products = re.findall(r"dot_general.*", program)
     assert products
     assert [line for line in products if "[HIGHEST, HIGHEST]" not in line] == []
+
+
+def asks_for_full_precision(product):
+    matrix = np.ones((2, 2), np.float32)
+    text = jax.jit(product).trace(matrix, matrix).lower(lowering_platforms=("cuda",)).as_text()
+    return "HIGHEST" in text
+
+
+def test_still_needed_as_a_plain_product_has_the_default_precision():
+    assert asks_for_full_precision(matmul)
+    assert not asks_for_full_precision(operator.matmul), "Use @, and delete products.py."

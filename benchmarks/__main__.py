@@ -6,7 +6,17 @@ import importlib
 from benchmarks.timing import machine
 
 USUAL = ["surface", "accuracy", "calibration"]
-OTHERS = ["volatility", "models", "frontier", "scale", "reading", "fits", "least_squares"]
+OTHERS = [
+    "volatility",
+    "models",
+    "frontier",
+    "scale",
+    "reading",
+    "fits",
+    "least_squares",
+    "stiff_solver",
+    "kummer",
+]
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
 parser.add_argument("names", nargs="*", help=f"any of {', '.join(USUAL + OTHERS)}")

@@ -4,6 +4,10 @@ A step is the linearly implicit midpoint rule of Bader and Deuflhard, taken with
 substeps and extrapolated to a substep of zero. It needs no Newton iteration, and the difference of
 its two highest orders estimates the error. Step sizes and Jacobians are constants to autodiff,
 since the solution does not depend on them.
+
+At this accuracy Diffrax's implicit Kvaerno5 is over ten times slower. Its explicit solvers are
+faster at low frequencies, but run out of steps at the high ones that the pricer also evaluates. See
+`benchmarks/stiff_solver.py`.
 """
 
 from collections.abc import Callable

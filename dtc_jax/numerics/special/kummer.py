@@ -6,7 +6,7 @@ on a Hankel contour from −∞ round both branch points and back. The contour h
 through the saddle point, so the terms hardly cancel, and the same few nodes serve from y = 0 to ∞.
 
 `jax.scipy.special.hyp1f1` cannot replace this: it rejects complex parameters, and at real ones it
-loses all accuracy when the argument is large and negative. See `benchmarks/kummer.py`.
+fails on part of the range that the 3/2 model needs. See `benchmarks/kummer.py`.
 """
 
 import functools

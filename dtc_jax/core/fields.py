@@ -93,7 +93,7 @@ class Checked(eqx.Module):
         warn_if_percent(self._percent_candidates())
 
     def __repr__(self) -> str:
-        fields = (f"{f.name}={_show(getattr(self, f.name))}" for f in dataclasses.fields(self))
+        fields = (f"{f.name}={_format(getattr(self, f.name))}" for f in dataclasses.fields(self))
         return f"{type(self).__name__}({', '.join(fields)})"
 
     def rules(self) -> Iterator[tuple[Any, str]]:
@@ -160,7 +160,7 @@ def map_fields(
 def _format(value: Any) -> str:
     """A value on one line, with six significant digits and long arrays abbreviated."""
     if isinstance(value, dict):
-        return "{" + ", ".join(f"{key!r}: {_show(item)}" for key, item in value.items()) + "}"
+        return "{" + ", ".join(f"{key!r}: {_format(item)}" for key, item in value.items()) + "}"
     if not isinstance(value, np.ndarray | np.generic | jax.Array) or is_traced(value):
         return repr(value)
     short: Any = {"float": "{:.6g}".format}

@@ -57,9 +57,8 @@ def pinv(
     matrix: Float[Array, "m n"], rtol: float | None = None, hermitian: bool = False
 ) -> Float[Array, "n m"]:
     """The pseudo-inverse of a real matrix, differentiable while its rank stays the same."""
-    return _one_at_a_time(functools.partial(jnp.linalg.pinv, rtol=rtol, hermitian=hermitian))(
-        matrix
-    )
+    function = functools.partial(jnp.linalg.pinv, rtol=rtol, hermitian=hermitian)
+    return _one_at_a_time(function)(matrix)
 
 
 @pinv.defjvp

@@ -10,6 +10,7 @@ import numpy as np
 from dtc_jax import contracts
 from dtc_jax.array_types import Floats
 from dtc_jax.calibration.problem.instruments import Instruments
+from dtc_jax.chains.cells.numbers import is_number
 from dtc_jax.chains.cells.text import clean
 from dtc_jax.contracts.interface import Contract
 from dtc_jax.core.classes import (
@@ -20,11 +21,14 @@ from dtc_jax.core.classes import (
     required_fields,
 )
 from dtc_jax.core.messages import quote
-from dtc_jax.core.names import choose_name, join_names
+from dtc_jax.core.names import choose_name, join_names, match_name
 from dtc_jax.core.percent import NamedValue, PercentWarning, percent_message
 
 if TYPE_CHECKING:
     from dtc_jax.chains.plain_table import PlainTable
+
+# What people and programs write for "does not apply". A spreadsheet's error, such as #N/A, is not.
+_PLACEHOLDERS = ("-", "—", "n/a", "na", "nan", "null", "none")
 
 
 def read_instruments(source: Any) -> list[Instruments]:
@@ -39,9 +43,9 @@ def read_instruments(source: Any) -> list[Instruments]:
       are fractions. A cell is left empty where the contract has no such term, or for its default.
     - `weight`, which is optional: how many quotes of the chain it counts as, 1 by default.
 
-    Case, dashes and underscores do not matter in the names. `periods` and `annualized` keep their
-    defaults. The result has one `Instruments` for each kind of contract, in the order in which
-    they first appear.
+    Case, dashes and underscores do not matter in the names. Other columns are ignored if they hold
+    only text, and refused if they hold numbers. `periods` and `annualized` keep their defaults. The
+    result has one `Instruments` for each kind of contract, in the order of their first rows.
 
     >>> futures, swaps = dtc.read_instruments({
     ...     "contract": ["vix-future", "vix-future", "variance-swap"],
@@ -85,7 +89,12 @@ def _read_table(source: Any) -> "PlainTable":
         )
     if isinstance(source, pd.DataFrame) and not any(source.index.names):
         source = source.reset_index(drop=True)  # the row numbers of a filtered frame are no column
-    return read_plain_table(source)
+    table = read_plain_table(source)
+    columns = {
+        header: ["" if clean(str(cell)).lower() in _PLACEHOLDERS else cell for cell in cells]
+        for header, cells in table.columns.items()
+    }
+    return table._replace(columns=columns)
 
 
 def _at(table: "PlainTable", line: int) -> str:
@@ -97,7 +106,16 @@ def _match_headers(table: "PlainTable", classes: Mapping[str, type]) -> dict[str
     terms = (term for cls in classes.values() for term in numeric_fields(cls))
     known = ["contract", "price", "weight", *dict.fromkeys(terms)]
     headers: dict[str, str] = {}
-    for header in table.columns:
+    unsupported = {name for cls in classes.values() for name in field_defaults(cls)} - set(known)
+    for header, cells in table.columns.items():
+        if name := match_name(header, unsupported):
+            raise ValueError(
+                f"{table.label} cannot have a column for {name}, which always keeps its default. "
+                "For another value, build the Instruments in Python."
+            )
+        # Remarks are harmless, but numbers under an unknown header may be a misspelled term.
+        if not match_name(header, known) and not any(map(is_number, cells)):
+            continue
         name = choose_name(header, known, f"{table.label} has the unknown column")
         if name in headers:
             both = f"{quote(headers[name], 40)} and {quote(header, 40)}"

@@ -59,12 +59,19 @@ def test_a_mapping_a_frame_and_a_workbook_read_alike(tmp_path):
         (TABLE | {"Price": 1.0}, "two columns for the price: 'price' and 'Price'"),
         (TABLE | {"maturty": 1.0}, "unknown column 'maturty'. Did you mean maturity"),
         ({"contract": ["vix-future"], "maturity": [0.1]}, "needs a column called price"),
+        (TABLE | {"Annualized": "no"}, "cannot have a column for annualized"),
+        (TABLE | {"weight": [1, "#N/A", 1]}, "line 3: 'weight' must be a number"),
         (dtc.VixFuture(0.1), "Instruments are read from a path"),
     ],
 )
 def test_a_bad_table_is_explained(source, message):
     with pytest.raises(ValueError, match=message):
         dtc.read_instruments(source)
+
+
+def test_remarks_are_ignored_and_placeholders_are_empty_cells():
+    table = TABLE | {"Remarks": "checked", "strike": ["-", "4.2%", "N/A"]}
+    assert repr(dtc.read_instruments(table)) == repr(EXPECTED)
 
 
 def test_a_likely_percentage_is_reported_at_the_callers_line():

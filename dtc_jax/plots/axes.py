@@ -1,4 +1,4 @@
-"""The axes that a plot draws on, and the labels that several plots share."""
+"""The axes that a plot draws on, and the volatility axis that several plots share."""
 
 from typing import TYPE_CHECKING
 
@@ -15,3 +15,12 @@ def axes_or_new(ax: "Axes | None") -> "Axes":
     from matplotlib import pyplot
 
     return pyplot.subplots(layout="constrained")[1]
+
+
+def finish_volatility_axis(ax: "Axes") -> None:
+    """Labels the vertical axis, and widens it if a flat smile would show only rounding errors."""
+    ax.set_ylabel(VOLATILITY_LABEL)
+    low, high = ax.dataLim.intervaly
+    if 0 <= high - low < 1e-3:
+        ax.update_datalim([(0, low - 1), (0, high + 1)], updatex=False)
+        ax.autoscale_view()

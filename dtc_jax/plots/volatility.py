@@ -7,7 +7,7 @@ import numpy as np
 from dtc_jax.array_types import Values
 from dtc_jax.chains.chain import Chain
 from dtc_jax.contracts.interface import Contract
-from dtc_jax.plots.axes import VOLATILITY_LABEL, axes_or_new
+from dtc_jax.plots.axes import VOLATILITY_LABEL, axes_or_new, finish_volatility_axis
 from dtc_jax.plots.lines import draw_lines, flat_points
 
 if TYPE_CHECKING:
@@ -33,7 +33,7 @@ def plot_smiles(
         (times, strikes, values), style = flat_points(vols, contract), "-"
     ax = axes_or_new(ax)
     draw_lines(ax, times, strikes, 100 * values, style)
-    ax.set_ylabel(VOLATILITY_LABEL)
+    finish_volatility_axis(ax)
     return ax
 
 

@@ -25,6 +25,12 @@ def test_smiles_are_sorted_by_strike_and_in_percent(ax):
     assert [text.get_text() for text in ax.get_legend().texts] == ["0.5", "1"]
 
 
+def test_a_flat_smile_looks_flat(ax):
+    dtc.plot_smiles(0.2 + 1e-12 * VALUES, CALLS, ax=ax)
+    assert ax.get_ylim() == pytest.approx((19, 21), abs=0.2)
+    assert ax.get_xlim() == pytest.approx((90, 110), abs=2)
+
+
 def test_a_fit_shows_quotes_and_model_at_the_nearest_expiry(ax):
     chain = flat(np.array([[0.1], [0.1], [0.3], [0.3], [0.2]]))
     fit = dtc.calibrate(dtc.BlackScholes, chain)

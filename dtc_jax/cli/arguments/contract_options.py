@@ -29,6 +29,7 @@ ContractName: TypeAlias = Annotated[
 _HELP = {
     "maturity": "the time left: years, or a time such as 30d, 2w or 6m",
     "strike": "a price, or a variance or a volatility for a contract on one of those",
+    "start": "the time until a forward start's strike is set, or a cliquet begins",
     "periods": "the number of periods in a cliquet, 12 by default",
     "annualized": "whether variance is divided by the contract's life, as it is by default",
 }

@@ -13,7 +13,7 @@ from dtc_jax.chains.chain import Chain
 from dtc_jax.cli.display.console import note, printable
 from dtc_jax.cli.display.formats import Columns
 from dtc_jax.core.files import atomic_write
-from dtc_jax.plots.axes import VOLATILITY_LABEL
+from dtc_jax.plots.axes import finish_volatility_axis
 from dtc_jax.plots.expiry_panels import MAX_PANELS, draw_expiry_panels
 from dtc_jax.plots.lines import draw_lines
 
@@ -72,7 +72,7 @@ def save_smiles(path: Path, title: str, columns: Columns) -> None:
     with saved_figure(path, (8, 5)) as figure:
         ax = figure.add_subplot()
         draw_lines(ax, columns["maturity"], columns["strike"], 100 * columns["implied_vol"], ".-")
-        ax.set_ylabel(VOLATILITY_LABEL)
+        finish_volatility_axis(ax)
         figure.suptitle(printable(title), fontsize=12)
 
 

@@ -50,3 +50,10 @@ def test_an_option_goes_to_each_model_that_has_the_parameter():
     options = fit_options.options_by_model(sources, ["kappa=2", "M[0,1]=0"], ["rho=-0.9:"], None)
     assert options["heston"] == {"fixed": {"kappa": 2}, "bounds": {"rho": (-0.9, None)}}
     assert options["wishart"] == {"fixed": {"M[0,1]": 0}, "bounds": {"rho": (-0.9, None)}}
+
+
+def test_every_term_that_is_a_time_takes_units():
+    typed = {"strike": ["1"], "maturity": ["1y"], "start": ["6m"], "elapsed": ["6m"]}
+    for cls, term in ((dtc.ForwardStartCall, "start"), (dtc.VarianceSwap, "elapsed")):
+        given = {name: typed[name] for name in ("strike", "maturity", term)}
+        assert contract_options.build_grid(cls, given).axes[term] == [0.5]

@@ -6,7 +6,7 @@ turns those into quotes, and `cleaning` turns the quotes into a `Chain`.
 The parts, from top to bottom. Each imports only from the lines below its own.
 
 1. `reading` (`read_chain`) and `plain_table` (tables that do not hold quotes, such as scenarios)
-2. `parsing` and `cleaning`
+2. `parsing`, `cleaning` and `summary` (a chain with one row an expiry)
 3. `sources` and `chain` (the class `Chain`)
 4. `cells`, `quote_frame`, `settings`, `log`, `limits`, `arbitrage` and `black`
 

@@ -4,6 +4,7 @@ From top to bottom, each part imports only those after it:
 
 - `tables`: results that print their numbers and convert to pandas;
 - `leaves`, `masking`: names for the arrays in a pytree, and masks for invalid traced values;
+- `classes`, `names`: classes by the names that users type, and the matching of such names;
 - `fields`: `parameter`, `term` and `Checked`, which declare a class's fields and check them;
 - `validation`: the check of one value, and of shapes that must broadcast;
 - `domains`, `percent`, `precision`, `messages`, `files`: the sets of allowed values, the warning

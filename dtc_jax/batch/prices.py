@@ -20,10 +20,11 @@ from dtc_jax.batch.scenarios import Columns, base_market, read_columns, tabulate
 from dtc_jax.contracts.interface import Contract
 from dtc_jax.core.messages import counted
 from dtc_jax.core.percent import warn_if_percent
+from dtc_jax.core.validation import require_type
 from dtc_jax.jax_tools.tracers import is_traced
 from dtc_jax.market.market import Market
 from dtc_jax.models.composition.model import Model
-from dtc_jax.pricing.problem import Problem, make_problem, require_type
+from dtc_jax.pricing.problem import Problem, make_problem
 from dtc_jax.pricing.valuation import AccuracyWarning, value_problem
 
 #: The most prices that are returned in memory: 1 GB.

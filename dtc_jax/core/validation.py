@@ -92,3 +92,14 @@ def joint_shape(named: dict[str, Values]) -> tuple[int, ...]:
             f"These shapes do not broadcast: {listed}. "
             "For a grid, give one of them an axis of its own, as in maturity[:, None]."
         ) from None
+
+
+def require_type(name: str, value: Any, kind: type, example: str) -> None:
+    """Raises `TypeError` for arguments in the wrong order, or a class in place of an instance."""
+    if not isinstance(value, kind):
+        found = (
+            f"the class {value.__name__}"
+            if isinstance(value, type)
+            else f"a {type(value).__name__}"
+        )
+        raise TypeError(f"{name} must be a {kind.__name__}, such as {example}, but is {found}.")

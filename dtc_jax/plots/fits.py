@@ -7,11 +7,10 @@ import numpy as np
 from dtc_jax.array_types import Floats, Values
 from dtc_jax.calibration.result import Fit
 from dtc_jax.core.domains import REAL
-from dtc_jax.core.validation import check_value
+from dtc_jax.core.validation import check_value, require_type
 from dtc_jax.plots.axes import VOLATILITY_LABEL, axes_or_new
 from dtc_jax.plots.lines import draw_lines, maturity_colours
 from dtc_jax.plots.spreads import draw_spread_band, expiry_rows
-from dtc_jax.pricing.problem import require_type
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

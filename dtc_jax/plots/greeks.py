@@ -3,9 +3,9 @@
 from typing import TYPE_CHECKING
 
 from dtc_jax.contracts.interface import Contract
+from dtc_jax.core.validation import require_type
 from dtc_jax.plots.axes import axes_or_new
 from dtc_jax.plots.lines import draw_lines, flat_points
-from dtc_jax.pricing.problem import require_type
 from dtc_jax.pricing.sensitivities import Greeks
 
 if TYPE_CHECKING:

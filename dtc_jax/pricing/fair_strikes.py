@@ -5,9 +5,9 @@ import numpy as np
 from dtc_jax.array_types import RealArray, Values
 from dtc_jax.contracts.variance import Swap
 from dtc_jax.core.fields import replace
+from dtc_jax.core.validation import require_type
 from dtc_jax.market.market import Market
 from dtc_jax.models.composition.model import Model
-from dtc_jax.pricing.problem import require_type
 from dtc_jax.pricing.valuation import price
 
 

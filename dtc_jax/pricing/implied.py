@@ -11,11 +11,10 @@ from dtc_jax.contracts.forward_start import ForwardStart
 from dtc_jax.contracts.vanilla import Call, Put
 from dtc_jax.core.masking import mask_invalid
 from dtc_jax.core.precision import require_x64
-from dtc_jax.core.validation import as_floats, joint_shape
+from dtc_jax.core.validation import as_floats, joint_shape, require_type
 from dtc_jax.jax_tools.derivatives import nan_derivative
 from dtc_jax.market.market import Market
 from dtc_jax.numerics.special.black import total_vol
-from dtc_jax.pricing.problem import require_type
 
 Option: TypeAlias = Call | Put | ForwardStart
 

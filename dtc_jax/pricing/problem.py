@@ -1,6 +1,6 @@
 """Checks the arguments of a pricing call, and gathers them into one pytree."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -12,7 +12,7 @@ from dtc_jax.contracts.interface import Contract
 from dtc_jax.core.domains import POSITIVE
 from dtc_jax.core.masking import mask_invalid
 from dtc_jax.core.precision import require_x64
-from dtc_jax.core.validation import as_floats, check_value, joint_shape
+from dtc_jax.core.validation import as_floats, check_value, joint_shape, require_type
 from dtc_jax.jax_tools.tracers import is_traced
 from dtc_jax.market.market import Market
 from dtc_jax.models.composition.model import Model
@@ -79,14 +79,3 @@ def make_problem(
 
 def _suits_float32(tol: Values | None) -> bool:
     return tol is not None and (is_traced(tol) or bool(np.min(tol) >= FLOAT32_TOL))
-
-
-def require_type(name: str, value: Any, kind: type, example: str) -> None:
-    """Raises `TypeError` for arguments in the wrong order, or a class in place of an instance."""
-    if not isinstance(value, kind):
-        found = (
-            f"the class {value.__name__}"
-            if isinstance(value, type)
-            else f"a {type(value).__name__}"
-        )
-        raise TypeError(f"{name} must be a {kind.__name__}, such as {example}, but is {found}.")

@@ -12,10 +12,9 @@ from dtc_jax.array_types import ComplexArray, Values
 from dtc_jax.core.domains import NON_NEGATIVE, REAL, array_namespace
 from dtc_jax.core.masking import mask_invalid
 from dtc_jax.core.precision import require_x64
-from dtc_jax.core.validation import as_floats, check_value, joint_shape
+from dtc_jax.core.validation import as_floats, check_value, joint_shape, require_type
 from dtc_jax.jax_tools.tracers import is_traced
 from dtc_jax.models.composition.model import Model, is_finite_moment
-from dtc_jax.pricing.problem import require_type
 from dtc_jax.pricing.valuation import AccuracyWarning
 
 

@@ -17,9 +17,9 @@ from dtc_jax.calibration.problem.quotes import Cells, tabulate, tighten_toleranc
 from dtc_jax.calibration.problem.subsample import subsample
 from dtc_jax.chains.chain import Chain
 from dtc_jax.core.precision import require_x64
+from dtc_jax.core.validation import require_type
 from dtc_jax.jax_tools.tracers import is_traced
 from dtc_jax.models.composition.model import Model
-from dtc_jax.pricing.problem import require_type
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

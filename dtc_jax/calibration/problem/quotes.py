@@ -11,6 +11,7 @@ from jaxtyping import Array, Bool, Float, Int
 
 from dtc_jax.array_types import Floats
 from dtc_jax.chains.chain import Chain
+from dtc_jax.pricing.tolerance import tighten_for_rtol
 
 Table = Float[Array, "rows width"] | Any
 
@@ -74,8 +75,8 @@ def tighten_tolerances(quotes: Quotes, vol: Table, accuracy: float) -> Quotes:
     v = np.maximum(vol * root_time, 1e-12)
     vega = root_time * np.exp(-((quotes.k / v + v / 2) ** 2) / 2) / math.sqrt(2 * math.pi)
     floor = (2e-14 + 4 * accuracy) * np.exp(-quotes.k / 2)
-    wanted = np.minimum(quotes.allowed, TARGET_VOL_ERROR * vega)
-    return quotes._replace(allowed=np.maximum(wanted, floor))
+    allowed = tighten_for_rtol(quotes.allowed, TARGET_VOL_ERROR, size=vega, floor=floor)
+    return quotes._replace(allowed=allowed)
 
 
 def fits_smallest_table(counts: np.ndarray) -> bool:

@@ -9,7 +9,7 @@ From top to bottom:
 - `display`: tables, JSON, CSV, figures and messages.
 - `paper`: the numerical examples of the paper, recomputed.
 
-It may import every other folder of the package.
+It may import any layer below `cli`, which is all of them.
 """
 
 from dtc_jax.cli.app import main

@@ -6,7 +6,7 @@ From top to bottom, each part imports only those below it:
 2. `valuation`: `price` and `value`, and the steps of every valuation. `implied`: `implied_vol`.
 3. `methods`: how each family of contracts is priced.
 4. `tolerance`: what `tol` and `rtol` mean.
-5. `method`: the interface of a pricing method.
+5. `interface`: the class `Method`, which says what a pricing method must provide.
 6. `problem`: the checked arguments of one call.
 7. `layout`: their arrangement in rows. `quadrature`: the rules for the integrals.
 

@@ -35,8 +35,8 @@ def model_implied_vol(
     the shape that the terms and the market broadcast to, and works under `jit`, `grad` and `vmap`.
 
     Args:
-        tol: The error allowed in each price, as a share of the larger of spot and strike.
-        rtol: A further limit, as a share of that out-of-the-money price.
+        tol: The error allowed in each price, as a fraction of the larger of spot and strike.
+        rtol: A further limit, as a fraction of that out-of-the-money price.
 
     A volatility is NaN if its price cannot meet the tolerance or underflows to 0, and at a strike
     or a maturity of 0. That gives an `AccuracyWarning`, unless the call is being traced.

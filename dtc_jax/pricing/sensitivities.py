@@ -15,7 +15,7 @@ from dtc_jax.core.tables import Tabular
 from dtc_jax.jax_tools.derivatives import with_derivative_order
 from dtc_jax.market.market import Market
 from dtc_jax.models.composition.model import Model
-from dtc_jax.pricing.method import Bump, Prices, method_for
+from dtc_jax.pricing.interface import Bump, Prices, method_for
 from dtc_jax.pricing.problem import Problem, make_problem
 from dtc_jax.pricing.valuation import finalize, run_with_fallback
 

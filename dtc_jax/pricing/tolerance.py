@@ -11,7 +11,7 @@ from jaxtyping import Array, Bool
 
 from dtc_jax.array_types import RealArray, Values
 from dtc_jax.core.domains import array_namespace
-from dtc_jax.pricing.method import Prices
+from dtc_jax.pricing.interface import Prices
 from dtc_jax.pricing.problem import Problem
 
 

@@ -20,7 +20,7 @@ from dtc_jax.jax_tools.packing import call_packed, pack
 from dtc_jax.jax_tools.tracers import is_traced, is_tracer
 from dtc_jax.market.market import Market
 from dtc_jax.models.composition.model import Model
-from dtc_jax.pricing.method import Prices, method_for
+from dtc_jax.pricing.interface import Prices, method_for
 from dtc_jax.pricing.problem import Problem, make_problem
 
 Result = TypeVar("Result", bound=Any)

@@ -13,8 +13,8 @@ from jaxtyping import Array, Int
 from dtc_jax.array_types import Values
 from dtc_jax.contracts.joint import CorridorContract
 from dtc_jax.jax_tools.elementary import exp, inverse
-from dtc_jax.pricing.method import Method, Prices, method_for
-from dtc_jax.pricing.methods.shared.paired_sums import price_pair, stack_twice, unstack_pair
+from dtc_jax.pricing.interface import Method, Prices, method_for
+from dtc_jax.pricing.methods.common.paired_sums import price_pair, stack_twice, unstack_pair
 from dtc_jax.pricing.problem import Problem
 from dtc_jax.pricing.quadrature.payoff import StrikePayoff
 from dtc_jax.pricing.quadrature.rows import Nodes, Row, RowMask, Table, TableMask

@@ -17,7 +17,7 @@ from jaxtyping import Array, Bool, Float, Int
 
 from dtc_jax.contracts.fourier import FourierPayoff
 from dtc_jax.jax_tools.elementary import exp
-from dtc_jax.pricing.method import Method, Prices, method_for
+from dtc_jax.pricing.interface import Method, Prices, method_for
 from dtc_jax.pricing.problem import Problem
 from dtc_jax.pricing.quadrature.probe import before_explosion
 from dtc_jax.pricing.quadrature.rows import Nodes, Row, RowMask

@@ -8,9 +8,9 @@ from dtc_jax.array_types import RealArray
 from dtc_jax.contracts.forward_start import Cliquet, ForwardStart, ForwardStartCall
 from dtc_jax.core.fields import unchecked
 from dtc_jax.jax_tools.elementary import exp
+from dtc_jax.pricing.interface import Method, Prices, method_for
 from dtc_jax.pricing.layout import Layout
-from dtc_jax.pricing.method import Method, Prices, method_for
-from dtc_jax.pricing.methods.shared.strike_inversion import StrikeInversion
+from dtc_jax.pricing.methods.common.strike_inversion import StrikeInversion
 from dtc_jax.pricing.problem import Problem
 from dtc_jax.pricing.quadrature.log_price.law import Law
 from dtc_jax.pricing.quadrature.log_price.strikes import Strikes

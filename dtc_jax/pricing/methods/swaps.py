@@ -1,8 +1,8 @@
 """Prices variance and volatility swaps."""
 
 from dtc_jax.contracts.variance import Swap
-from dtc_jax.pricing.method import Method, Prices, method_for
-from dtc_jax.pricing.methods.shared.realized_mean import MeanPlan, evaluate_mean, plan_mean
+from dtc_jax.pricing.interface import Method, Prices, method_for
+from dtc_jax.pricing.methods.common.realized_mean import MeanPlan, evaluate_mean, plan_mean
 from dtc_jax.pricing.problem import Problem
 from dtc_jax.pricing.tolerance import check_prices, target_error
 

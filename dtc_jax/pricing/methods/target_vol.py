@@ -15,8 +15,8 @@ from dtc_jax.array_types import RealArray
 from dtc_jax.contracts.joint import TargetVolOption
 from dtc_jax.jax_tools.derivatives import nan_derivative, with_value
 from dtc_jax.jax_tools.elementary import exp
-from dtc_jax.pricing.method import Method, Prices, method_for
-from dtc_jax.pricing.methods.shared.strike_inversion import StrikeInversion
+from dtc_jax.pricing.interface import Method, Prices, method_for
+from dtc_jax.pricing.methods.common.strike_inversion import StrikeInversion
 from dtc_jax.pricing.problem import Problem
 from dtc_jax.pricing.quadrature.log_price.law import Law
 from dtc_jax.pricing.quadrature.log_price.tails import TailPlan

@@ -2,8 +2,8 @@
 
 from dtc_jax.array_types import RealArray
 from dtc_jax.contracts.common.strike import StrikeContract
-from dtc_jax.pricing.method import method_for
-from dtc_jax.pricing.methods.shared.strike_inversion import StrikeInversion
+from dtc_jax.pricing.interface import method_for
+from dtc_jax.pricing.methods.common.strike_inversion import StrikeInversion
 from dtc_jax.pricing.problem import Problem
 from dtc_jax.pricing.quadrature.log_price.law import Law
 

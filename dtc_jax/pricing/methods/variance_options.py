@@ -15,8 +15,8 @@ from jaxtyping import Array, Int
 from dtc_jax.contracts.variance import VarianceOption
 from dtc_jax.jax_tools.derivatives import nan_derivative, with_value
 from dtc_jax.jax_tools.elementary import exp, inverse
-from dtc_jax.pricing.method import Method, Prices, method_for
-from dtc_jax.pricing.methods.shared.realized_mean import (
+from dtc_jax.pricing.interface import Method, Prices, method_for
+from dtc_jax.pricing.methods.common.realized_mean import (
     MeanPlan,
     annualization,
     evaluate_mean,

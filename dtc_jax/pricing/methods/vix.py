@@ -18,7 +18,7 @@ from dtc_jax.jax_tools.materialize import materialize
 from dtc_jax.market.market import Market
 from dtc_jax.models.composition.model import DTCModel
 from dtc_jax.models.composition.vix import vix_squared
-from dtc_jax.pricing.method import Method, Prices, method_for
+from dtc_jax.pricing.interface import Method, Prices, method_for
 from dtc_jax.pricing.problem import Problem
 from dtc_jax.pricing.tolerance import allowed_error
 

@@ -29,8 +29,8 @@ from dtc_jax.contracts.vanilla import Call
 from dtc_jax.jax_tools.derivatives import nan_derivative
 from dtc_jax.jax_tools.elementary import exp
 from dtc_jax.numerics.special.exprel import exprel
-from dtc_jax.pricing.method import Method, Prices, method_for
-from dtc_jax.pricing.methods.shared.paired_sums import price_pair, stack_twice, unstack_pair
+from dtc_jax.pricing.interface import Method, Prices, method_for
+from dtc_jax.pricing.methods.common.paired_sums import price_pair, stack_twice, unstack_pair
 from dtc_jax.pricing.problem import Problem
 from dtc_jax.pricing.quadrature.rows import Nodes, Row, RowMask, Table, TableMask
 from dtc_jax.pricing.quadrature.variance import stationary_phase

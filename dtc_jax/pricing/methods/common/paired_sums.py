@@ -10,7 +10,7 @@ from jaxtyping import Array, Shaped
 
 from dtc_jax.array_types import RealArray, Values
 from dtc_jax.jax_tools.derivatives import with_value
-from dtc_jax.pricing.method import Prices
+from dtc_jax.pricing.interface import Prices
 from dtc_jax.pricing.problem import Problem
 from dtc_jax.pricing.quadrature.rows import Tree
 from dtc_jax.pricing.quadrature.variance.windowed import WindowedSum

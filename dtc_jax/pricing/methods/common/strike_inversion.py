@@ -9,7 +9,7 @@ import numpy as np
 from dtc_jax.array_types import RealArray, Scalar, Values, Vector
 from dtc_jax.contracts.common.strike import StrikeContract
 from dtc_jax.jax_tools.derivatives import with_value
-from dtc_jax.pricing.method import Bump, Method, Prices
+from dtc_jax.pricing.interface import Bump, Method, Prices
 from dtc_jax.pricing.problem import Problem
 from dtc_jax.pricing.quadrature.log_price.expansion import expand_series
 from dtc_jax.pricing.quadrature.log_price.law import Law

@@ -3,6 +3,8 @@ theme: readthedocs
 validation:
   omitted_files: warn
   anchors: warn
+hooks:
+  - scripts/api_reference.py
 plugins:
   - search
   - mkdocstrings:

@@ -1,6 +1,7 @@
 """What is released must keep working. A name may be added to these lists, but never removed."""
 
 import dataclasses
+import importlib
 import inspect
 import subprocess
 import sys
@@ -10,6 +11,7 @@ import typer
 
 import dtc_jax as dtc
 from dtc_jax.cli.app import app
+from scripts import api_reference
 
 HERE = Path(__file__).parent
 
@@ -47,9 +49,17 @@ def test_the_commands_and_their_flags():
     assert sorted(flags) == pinned("public_flags.txt")
 
 
-def test_the_reference_shows_every_name():
-    page = (HERE.parent / "docs" / "api.md").read_text()
-    assert [name for name in dtc.__all__ if f"::: dtc_jax.{name}\n" not in page] == []
+def test_each_name_imports_from_the_layer_that_released_it():
+    released = [line.split(".") for line in pinned("public_layers.txt")]
+    assert {name for _, name in released} == set(dtc.__all__)
+    for layer, name in released:
+        assert getattr(importlib.import_module(f"dtc_jax.{layer}"), name) is getattr(dtc, name)
+
+
+def test_the_reference_shows_every_name_and_is_up_to_date():
+    page = api_reference.PAGE.read_text("utf-8")
+    assert page == api_reference.page(), "Run `make api`."
+    assert [name for name in dtc.__all__ if f"| `{name}` |" not in page] == []
 
 
 def test_importing_changes_no_setting_and_loads_no_file_or_plot_library():

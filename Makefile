@@ -1,10 +1,11 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-QUICK := tests/chains tests/market tests/core tests/jax_tools tests/cli/test_arguments.py tests/test_api.py \
-	tests/pricing/test_bad_input.py tests/pricing/test_references.py -k 'not greeks'
+QUICK := tests/chains tests/market tests/core tests/jax_tools tests/test_api.py \
+	tests/test_structure.py tests/cli/test_arguments.py tests/cli/arguments \
+	tests/cli/commands/test_models.py tests/pricing/test_bad_input.py tests/pricing/test_references.py -k 'not greeks'
 
-.PHONY: demo test test-quick test-all lint docs notebooks wheel bench
+.PHONY: demo test test-quick test-all lint api docs notebooks wheel bench
 
 demo: $(VENV)/.base
 	$(BIN)/dtc-jax demo
@@ -23,6 +24,9 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+api: $(VENV)/.dev
+	$(BIN)/python scripts/api_reference.py
 
 docs: $(VENV)/.dev
 	$(BIN)/mkdocs build --strict

@@ -98,7 +98,7 @@ def contests():
     yield dtc.RoughHeston(*fields), quantlib_rough(*fields, 256) | quantlib_rough(*fields, 1024)
 
 
-def rows(model, rivals, timer):
+def rows(model, competitors, timer):
     def ours(tol):
         return timer(lambda: dtc.price(model, CALLS, MARKET, tol=tol))
 
@@ -113,7 +113,7 @@ def rows(model, rivals, timer):
 
     name = type(model).__name__
     yield name, "none (default tol)", "", "", *cells(usual), ""
-    for peer, work in rivals.items():
+    for peer, work in competitors.items():
         with warnings.catch_warnings(action="ignore"):
             theirs = timer(work)
         # A peer that fails somewhere is matched at the loosest tolerance.
@@ -130,5 +130,5 @@ def main(timer=measure):
     )
     table(
         ["Model", "Peer", "Peer (ms)", "Its error", "dtc-jax (ms)", "Its error", "Speed-up"],
-        [row for model, rivals in contests() for row in rows(model, rivals, timer)],
+        [row for model, competitors in contests() for row in rows(model, competitors, timer)],
     )

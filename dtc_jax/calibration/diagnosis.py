@@ -11,7 +11,7 @@ from dtc_jax.calibration.problem.constraints import ACTIVE_DISTANCE
 from dtc_jax.calibration.result import Fit
 from dtc_jax.calibration.solvers.search import Solution
 from dtc_jax.calibration.solvers.stopping import REASONS, Status, has_converged
-from dtc_jax.core.messages import counted
+from dtc_jax.core.messages import counted, user_stacklevel
 from dtc_jax.pricing.valuation import AccuracyWarning
 
 # No quote's volatility is taken to be more precise than this, even if the model matches it exactly.
@@ -37,7 +37,7 @@ def diagnose(problem: FitProblem, solution: Solution) -> Fit:
             "price is too small or too inaccurate to give an implied volatility within 1e-6. See "
             "fit.resolved, and consider leaving out the far wings.",
             AccuracyWarning,
-            stacklevel=3,  # the line that called `calibrate`
+            stacklevel=user_stacklevel(),
         )
     errors, unidentified = _standard_errors(solution)
     return Fit(

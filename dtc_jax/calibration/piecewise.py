@@ -104,8 +104,7 @@ def _default_times(chain: Chain) -> list[float]:
     expiries = np.unique(chain.maturity)
     if len(expiries) < 2:
         raise ValueError(
-            "Parameters that change with time need a chain with at least two expiries, and this "
-            "one has only one."
+            "vary needs a chain with at least two expiries, and this chain has only one."
         )
     groups = np.array_split(expiries, min(_DEFAULT_PIECES, len(expiries)))
     return [group[-1] for group in groups[:-1]]

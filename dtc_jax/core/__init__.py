@@ -6,9 +6,9 @@ From top to bottom, each part imports only those after it:
 - `leaves`, `masking`: names for the arrays in a pytree, and masks for invalid traced values;
 - `classes`, `names`: classes by the names that users type, and the matching of such names;
 - `fields`: `parameter`, `term` and `Checked`, which declare a class's fields and check them;
-- `validation`: the check of one value, and of shapes that must broadcast;
-- `domains`, `percent`, `precision`, `messages`, `files`: the sets of allowed values, the warning
-  about percentages, the check for double precision, the wording of messages, and atomic writes.
+- `validation`, `percent`: the checks of values and shapes, and the warning about percentages;
+- `domains`, `precision`, `messages`, `files`: the sets of allowed values, the check for double
+  precision, the wording of messages, and atomic writes.
 
 It may import `jax_tools` and `array_types`.
 """

@@ -1,7 +1,13 @@
-"""Formats the counts and the quoted text in messages."""
+"""Formats the counts and the quoted text in messages, and finds the line that a warning names."""
 
+import itertools
+import os
 import re
+import sys
+import traceback
 from collections.abc import Callable, Mapping
+
+PACKAGE_FOLDER = os.path.dirname(os.path.dirname(__file__)) + os.sep
 
 # A string as `repr` writes it. The apostrophe in "the file's name" does not open one.
 _QUOTED = re.compile(r"""(?<!\w)b?(?P<mark>['"])(?:\\.|(?!(?P=mark))[^\\])*(?P=mark)""")
@@ -52,3 +58,9 @@ def replace_unquoted(
         return found[0]
 
     return re.sub("|".join([*replacements, _QUOTED.pattern]), replace, message)
+
+
+def user_stacklevel() -> int:
+    """The `stacklevel` at which the caller's warning names the first line outside this package."""
+    files = (frame.f_code.co_filename for frame, _ in traceback.walk_stack(sys._getframe(1)))
+    return 1 + len(list(itertools.takewhile(lambda file: file.startswith(PACKAGE_FOLDER), files)))

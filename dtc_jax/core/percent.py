@@ -2,7 +2,6 @@
 
 import itertools
 import math
-import os
 import sys
 import traceback
 import warnings
@@ -12,9 +11,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from dtc_jax.core.messages import PACKAGE_FOLDER
 from dtc_jax.jax_tools.tracers import is_tracer
 
-_PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
 # These packages' frames lie between the user's line that builds a model and the model's checks.
 _CONSTRUCTOR_PACKAGES = ("equinox", "dataclasses", "copy")
 
@@ -61,7 +60,7 @@ def warn_if_percent(values: Iterable[NamedValue]) -> None:
     if not (text := percent_message(values)):
         return
     callers = [frame for frame, _ in traceback.walk_stack(sys._getframe())][2:]
-    if any(frame.f_code.co_filename.startswith(_PACKAGE) for frame in callers):
+    if any(frame.f_code.co_filename.startswith(PACKAGE_FOLDER) for frame in callers):
         return
     skipped = len(list(itertools.takewhile(_is_constructor, callers)))
     warnings.warn(text, PercentWarning, stacklevel=3 + skipped)

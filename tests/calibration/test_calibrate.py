@@ -124,8 +124,9 @@ def test_wings_far_below_the_grids_tolerance_get_true_residuals():
 def test_a_price_that_underflows_is_flagged():
     chain = flat(times=[0.01], depth=[0, 1, 20])
     model = dtc.Merton(sigma=0.15, intensity=0.8, jump_mean=-0.1, jump_std=0.0)
-    with pytest.warns(dtc.AccuracyWarning, match="1 of 3 quotes"):
+    with pytest.warns(dtc.AccuracyWarning, match="1 of 3 quotes") as caught:
         fit = dtc.calibrate(model, chain, fixed=["intensity", "jump_mean", "jump_std"])
+    assert caught[0].filename == __file__
     assert fit.resolved.tolist() == [True, True, False]
     assert np.isfinite(fit.residuals).all()
 

@@ -20,7 +20,7 @@ _FLAG_NAMES = {
     r"\bfeller=True": "--feller",
     r"\bmax_steps\b": "--max-steps",
     r"^prior_weight\b": "--prior-weight",
-    r"^(robust|starts|prior)\b": r"--\1",
+    r"^(robust|starts|prior|vary)\b": r"--\1",
     r"^Piecewise(\.|: )times\b": "--knots",
     r"^Piecewise:": "--vary:",
     r"pass the class": "give the model's name",

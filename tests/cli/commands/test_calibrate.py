@@ -115,7 +115,7 @@ def test_a_name_that_was_typed_is_not_spelled_as_a_flag(cli):
         ("--model heston --vary sigma,v0", "--vary: there is no parameter 'v0'"),
         ("--vary sigma --knots 1,0.5", "--knots must increase"),
         ("--vary sigma --knots 0", "--knots must be in (0, inf)"),
-        ("--vary sigma --max-maturity 40d", "at least two expiries"),
+        ("--vary sigma --max-maturity 40d", "--vary needs a chain with at least two expiries"),
         ("--knots 1", "needs --vary"),
         ("--also absent.csv", "absent.csv"),
         ("--out absent/fit.json", "does not exist"),

@@ -17,7 +17,7 @@ def examples(page):
 
 
 WITH_EXAMPLES = [str(page.relative_to(ROOT)) for page in PAGES if examples(page)]
-QUICK = ["docs/chains.md", "docs/method.md", "docs/plots.md"]
+QUICK = ["docs/chains.md", "docs/plots.md"]
 
 
 @pytest.mark.filterwarnings("error::dtc_jax.PercentWarning")

@@ -13,6 +13,7 @@ from dtc_jax.calibration.problem.build import build_problem
 from dtc_jax.calibration.problem.options import possible_percentages
 from dtc_jax.calibration.problem.parameters import parameters_of
 from dtc_jax.calibration.result import Fit
+from dtc_jax.calibration.solvers.options import check_search_options
 from dtc_jax.chains.chain import Chain
 from dtc_jax.core.percent import warn_if_percent
 from dtc_jax.models.composition.model import Model
@@ -21,7 +22,7 @@ from dtc_jax.pricing.valuation import AccuracyWarning
 
 _DEFAULT_PIECES = 4
 #: The options of `calibrate` that steer the solver, and are no part of the problem.
-_SOLVER_OPTIONS = ("starts", "optimizer", "max_steps", "tol", "progress")
+_SOLVER_OPTIONS = tuple(inspect.signature(check_search_options).parameters)
 
 
 def calibrate_piecewise(

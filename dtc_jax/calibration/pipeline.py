@@ -7,7 +7,7 @@ from dtc_jax.calibration.diagnosis import diagnose
 from dtc_jax.calibration.problem.bounds import Bounds, Fixed
 from dtc_jax.calibration.problem.build import build_problem
 from dtc_jax.calibration.problem.instruments import Instruments
-from dtc_jax.calibration.problem.options import possible_percentages
+from dtc_jax.calibration.problem.options import DEFAULT_PRIOR_WEIGHT, possible_percentages
 from dtc_jax.calibration.result import Fit
 from dtc_jax.calibration.solvers.options import Progress, check_search_options
 from dtc_jax.calibration.solvers.solve import solve
@@ -27,7 +27,7 @@ def calibrate(
     weights: Any = None,
     robust: float | None = None,
     prior: Model | None = None,
-    prior_weight: float = 1e-5,
+    prior_weight: float = DEFAULT_PRIOR_WEIGHT,
     feller: bool = False,
     starts: int | None = None,
     optimizer: Any = None,

@@ -18,6 +18,8 @@ from dtc_jax.core.percent import NamedValue
 from dtc_jax.core.validation import check_value
 from dtc_jax.models.composition.model import Model
 
+DEFAULT_PRIOR_WEIGHT = 1e-5
+
 #: The size from which `robust`, an error in volatility, was probably meant in percent.
 USUAL_ROBUST = 0.25
 
@@ -70,7 +72,7 @@ def check_options(
     weights: Any = None,
     robust: float | None = None,
     prior: Model | None = None,
-    prior_weight: float = 1e-5,
+    prior_weight: float = DEFAULT_PRIOR_WEIGHT,
     feller: bool = False,
 ) -> Options:
     """The options as arrays. Raises `ValueError` if one does not suit the model or the chain."""

@@ -4,7 +4,8 @@ XLA calls the C library for one double-precision sine, logarithm or arctangent a
 only for the arctangent). Its complex square root and division guard against overflow with several
 real divisions. The functions here use polynomials and selects instead, which it vectorizes. They
 are accurate to a few units in the last place for magnitudes from 1e-150 to 1e150. In single
-precision they are the built-in functions.
+precision they are the built-in functions. A quotient is written a·(1/b), because JAX 0.10 compiles
+a separate kernel for an a/b that is used twice.
 """
 
 import math
@@ -16,7 +17,7 @@ import jax.numpy as jnp
 from jax import lax
 
 from dtc_jax.array_types import ComplexArray, RealArray
-from dtc_jax.jax_tools.materialize import materialize
+from dtc_jax.jax_tools.materialize import materialize, materialize_real
 
 _SIN = [(-1) ** n / math.factorial(2 * n + 1) for n in range(8)]
 _COS = [(-1) ** n / math.factorial(2 * n) for n in range(9)]
@@ -78,11 +79,21 @@ def _log(x: RealArray) -> RealArray:
     bits = lax.bitcast_convert_type(x, jnp.int64)
     power = (bits - _ROOT_HALF_BITS) >> 52
     m = lax.bitcast_convert_type(bits - (power << 52), jnp.float64)  # between √½ and √2
-    t = (m - 1) / (m + 1)
+    t = (m - 1) * (1 / (m + 1))
     value = power.astype(jnp.int32).astype(x.dtype) * math.log(2) + 2 * t * polynomial(
         t * t, ATANH_SERIES
     )
     return jnp.where(x < jnp.inf, value, x)  # 0 gives −709, which exp takes back to about 0
+
+
+@jax.custom_jvp
+@jax.jit
+def real_log(x: RealArray) -> RealArray:
+    """log x, for x ≥ 0. In double precision it is −709 at 0."""
+    return materialize_real(_log(x)) if x.dtype == jnp.float64 else jnp.log(x)
+
+
+real_log.defjvp(lambda x, dx: (real_log(*x), dx[0] / x[0]))
 
 
 def _angle(z: ComplexArray) -> RealArray:
@@ -92,7 +103,7 @@ def _angle(z: ComplexArray) -> RealArray:
     # Rotate back by the nearest multiple of π/8, which leaves a tangent under 0.2.
     past_one, past_two = low > 0.199 * high, low > 0.668 * high
     tangent = jnp.where(past_two, 1.0, jnp.where(past_one, math.tan(math.pi / 8), 0.0))
-    t = (low - tangent * high) / (high + tangent * low + 1e-300)
+    t = (low - tangent * high) * (1 / (high + tangent * low + 1e-300))
     angle = jnp.where(past_two, math.pi / 4, jnp.where(past_one, math.pi / 8, 0.0))
     angle = angle + t * polynomial(-t * t, ATANH_SERIES)
     angle = lax.select(y > x, math.pi / 2 - angle, angle)
@@ -108,7 +119,7 @@ def _exp_parts(z: ComplexArray) -> tuple[RealArray, RealArray]:
 
 def _sqrt_parts(z: ComplexArray) -> tuple[RealArray, RealArray]:
     large = jnp.sqrt((jnp.sqrt(abs2(z)) + abs(z.real)) / 2)
-    small = z.imag / (2 * large + 1e-300)
+    small = z.imag * (0.5 / (large + 1e-300))
     right = z.real >= 0
     signed = lax.select(z.imag < 0, -large, large)
     return lax.select(right, large, abs(small)), lax.select(right, small, signed)

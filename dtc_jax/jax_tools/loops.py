@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
-from jax.extend.core import Jaxpr, Primitive
+from jax.extend.core import Jaxpr, Primitive, Var
 from jax.interpreters import ad, batching, mlir
 from jaxtyping import Array, Bool, Int
 
@@ -35,6 +35,14 @@ class _Term:
     def __repr__(self) -> str:
         return str(self.jaxpr)
 
+    def depend_on(self, marked: Sequence[bool]) -> list[bool]:
+        """Which outputs may depend on the marked arguments."""
+        reached = {x for x, is_marked in zip(self.jaxpr.constvars, marked, strict=True) if is_marked}
+        for equation in self.jaxpr.eqns:
+            if any(isinstance(x, Var) and x in reached for x in equation.invars):
+                reached.update(equation.outvars)
+        return [isinstance(x, Var) and x in reached for x in self.jaxpr.outvars]
+
     def restricted(self, free: Sequence[bool], i: Array, args: Sequence[Any]) -> Callable[..., Any]:
         """Term i as a function of the arguments marked free."""
 
@@ -45,11 +53,24 @@ class _Term:
         return function
 
 
-def dynamic_sum(term: Callable[[Int[Array, ""]], T], count: Int[Array, ""]) -> T:
-    """term(0) + … + term(count − 1), for a `term` that returns a pytree of arrays."""
+def dynamic_sum(
+    term: Callable[[Int[Array, ""]], T],
+    count: Int[Array, ""],
+    limit: int | None = None,
+    forward_only: bool = False,
+) -> T:
+    """term(0) + … + term(count − 1), for a `term` that returns a pytree of arrays.
+
+    Args:
+        limit: A bound on the count. A GPU waits for the host at each turn of such a loop, so given
+            a bound, any device but a CPU computes that many terms at once and masks the excess.
+        forward_only: A promise that the sum is never differentiated in reverse mode. Its value and
+            its derivatives then share one loop.
+    """
     closed, shapes = jax.make_jaxpr(term, return_shape=True)(jnp.int32(0))
     traced = _Term(closed.jaxpr, tuple(x.update(weak_type=False) for x in closed.out_avals))
-    flat = _sum_p.bind(jnp.asarray(count, jnp.int32), *closed.consts, term=traced)
+    options = {"limit": limit, "forward_only": forward_only}
+    flat = _sum_p.bind(jnp.asarray(count, jnp.int32), *closed.consts, term=traced, **options)
     return jax.tree.unflatten(jax.tree.structure(shapes), flat)
 
 
@@ -65,10 +86,13 @@ def ragged_sum(
     term: Callable[[Int[Array, " chunk"], Int[Array, " chunk"]], T],
     counts: Int[Array, " rows"],
     chunk: int,
+    most: int | None = None,
+    forward_only: bool = False,
 ) -> T:
     """For each row r, the sum of term(r, j) over j < counts[r].
 
     `term` gets `chunk` pairs at a time, so the cost follows the total count, not the largest.
+    `most` bounds each count, and gives `dynamic_sum` its limit.
     """
     ends = jnp.cumsum(counts)
     method = "compare_all" if len(counts) * chunk <= 2**14 else "scan"
@@ -85,10 +109,22 @@ def ragged_sum(
 
         return jax.tree.map(collect, term(row, item - (ends - counts)[row]))
 
-    return dynamic_sum(step, (ends[-1] + chunk - 1) // chunk)
+    limit = None if most is None else -(-most * len(counts) // chunk)
+    return dynamic_sum(step, (ends[-1] + chunk - 1) // chunk, limit, forward_only)
 
 
-def _run(count: Array, *args: Any, term: _Term) -> list[Array]:
+def _run_at_once(count: Array, *args: Any, term: _Term, limit: int | None, **_: Any) -> list[Array]:
+    if limit is None:
+        return _run(count, *args, term=term)
+
+    def masked(i: Array) -> list[Array]:
+        return [jnp.where(i < count, value, jnp.zeros_like(value)) for value in term(i, *args)]
+
+    terms = jax.vmap(masked)(jnp.arange(limit, dtype=jnp.int32))
+    return [values.sum(axis=0).astype(values.dtype) for values in terms]
+
+
+def _run(count: Array, *args: Any, term: _Term, **_: Any) -> list[Array]:
     def add(i: Array, totals: list[Array]) -> list[Array]:
         # Outside `jit` the count is concrete, and `fori_loop` then gives a 64-bit index.
         return jax.tree.map(jnp.add, totals, term(jnp.asarray(i, jnp.int32), *args))
@@ -97,25 +133,34 @@ def _run(count: Array, *args: Any, term: _Term) -> list[Array]:
     return jax.lax.fori_loop(jnp.int32(0), count, add, zeros)
 
 
-def _jvp(primals: Sequence[Any], tangents: Sequence[Any], *, term: _Term) -> tuple[Any, Any]:
+def _jvp(
+    primals: Sequence[Any], tangents: Sequence[Any], *, term: _Term, **options: Any
+) -> tuple[Any, Any]:
     count, *args = primals
     perturbed = [type(t) is not ad.Zero for t in tangents[1:]]
     at = [x for x, is_perturbed in zip(args, perturbed, strict=True) if is_perturbed]
     along = [t for t in tangents[1:] if type(t) is not ad.Zero]
     differentiable = [jnp.issubdtype(aval.dtype, jnp.inexact) for aval in term.shapes]
 
-    def term_tangent(i: Array) -> list[Array]:
-        outputs = jax.jvp(term.restricted(perturbed, i, args), at, along)[1]
-        return [t for t, keep in zip(outputs, differentiable, strict=True) if keep]
+    def with_tangent(i: Array) -> tuple[list[Array], list[Array]]:
+        values, slopes = jax.jvp(term.restricted(perturbed, i, args), at, along)
+        return values, [t for t, keep in zip(slopes, differentiable, strict=True) if keep]
 
-    sums = iter(dynamic_sum(term_tangent, count))
-    return _sum_p.bind(*primals, term=term), [
+    if options["forward_only"]:
+        values, slopes = dynamic_sum(with_tangent, count, **options)
+    else:  # reverse mode needs the value from a sum of its own, which is free of the tangents
+        values = _sum_p.bind(*primals, term=term, **options)
+        slopes = dynamic_sum(lambda i: with_tangent(i)[1], count, **options)
+    sums = iter(slopes)
+    return values, [
         next(sums) if keep else ad.Zero(aval.to_tangent_aval())
         for aval, keep in zip(term.shapes, differentiable, strict=True)
     ]
 
 
-def _transpose(cotangents: Sequence[Any], count: Array, *args: Any, term: _Term) -> list[Any]:
+def _transpose(
+    cotangents: Sequence[Any], count: Array, *args: Any, term: _Term, **options: Any
+) -> list[Any]:
     linear = [ad.is_undefined_primal(x) for x in args]
     shapes = [
         jax.ShapeDtypeStruct(x.aval.shape, x.aval.dtype) for x in args if ad.is_undefined_primal(x)
@@ -125,27 +170,33 @@ def _transpose(cotangents: Sequence[Any], count: Array, *args: Any, term: _Term)
     def term_cotangent(i: Array) -> Any:
         return jax.linear_transpose(term.restricted(linear, i, args), *shapes)(dense)
 
-    sums = iter(dynamic_sum(term_cotangent, count))
+    sums = iter(dynamic_sum(term_cotangent, count, **options))
     return [None, *(next(sums) if is_linear else None for is_linear in linear)]
 
 
-def _batch(operands: Sequence[Any], axes: Sequence[Any], *, term: _Term) -> tuple[Any, Any]:
+def _batch(
+    operands: Sequence[Any], axes: Sequence[Any], *, term: _Term, **options: Any
+) -> tuple[Any, Any]:
     def masked(i: Array, count: Array, *args: Any) -> list[Array]:
         values = term(i, *args)
         if axes[0] is None:
             return values
         return [jnp.where(i < count, value, jnp.zeros_like(value)) for value in values]
 
-    batched = jax.vmap(masked, in_axes=(None, *axes))
-    sums = dynamic_sum(lambda i: batched(i, *operands), jnp.max(operands[0], initial=0))
-    return sums, [0] * len(sums)
+    # An output that depends on no batched input stays unbatched, as a value beside its tangents.
+    is_batched = term.depend_on([axis is not None for axis in axes[1:]])
+    out_axes = [0 if each or axes[0] is not None else None for each in is_batched]
+    batched = jax.vmap(masked, in_axes=(None, *axes), out_axes=out_axes)
+    count = jnp.max(operands[0], initial=0)
+    return dynamic_sum(lambda i: batched(i, *operands), count, **options), out_axes
 
 
 _sum_p = Primitive("dynamic_sum")
 _sum_p.multiple_results = True
 _sum_p.def_impl(_run)
-_sum_p.def_abstract_eval(lambda *_, term: term.shapes)
-mlir.register_lowering(_sum_p, mlir.lower_fun(_run, multiple_results=True))
+_sum_p.def_abstract_eval(lambda *_, term, **__: term.shapes)
+mlir.register_lowering(_sum_p, mlir.lower_fun(_run_at_once, multiple_results=True))
+mlir.register_lowering(_sum_p, mlir.lower_fun(_run, multiple_results=True), platform="cpu")
 ad.primitive_jvps[_sum_p] = _jvp
 ad.primitive_transposes[_sum_p] = _transpose
 batching.primitive_batchers[_sum_p] = _batch

@@ -11,12 +11,17 @@ from jax import lax
 from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir
 
-from dtc_jax.array_types import ComplexArray
+from dtc_jax.array_types import ComplexArray, RealArray
 
 
 def materialize(z: ComplexArray) -> ComplexArray:
     """z, computed once and stored. So is each of its derivatives."""
     return _materialize_p.bind(jnp.asarray(z, complex))
+
+
+def materialize_real(x: RealArray) -> RealArray:
+    """`materialize` for a real array."""
+    return _materialize_p.bind(x)
 
 
 def materialize_cotangent(z: ComplexArray) -> ComplexArray:
@@ -35,7 +40,7 @@ def _identity(name: str) -> Primitive:
     primitive.def_impl(lambda z: z)
     primitive.def_abstract_eval(lambda z: z)
     mlir.register_lowering(primitive, lambda _, z: [z])
-    ad.deflinear2(primitive, lambda cotangent, _: [materialize(cotangent)])
+    ad.deflinear2(primitive, lambda cotangent, _: [_materialize_p.bind(cotangent)])
     batching.defvectorized(primitive)
     return primitive
 

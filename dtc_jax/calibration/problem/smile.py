@@ -80,7 +80,7 @@ def _otm_prices(
     law, rtol = Law(model, quotes.maturity), jnp.full_like(k, VOL_TOL) if fallback else None
     strikes = Strikes(k, quotes.allowed, rtol, quotes.live)
     plan = plan_tails(Call, law, strikes, fallback, accepts=accepts, with_order=with_order)
-    tail, error, from_contour = sum_tails(Call, law, k, plan, keep_better=True)
+    (tail, error), from_contour = sum_tails(Call, law, k, plan, keep_better=True)
     floor = jnp.where(from_contour, jnp.maximum(10 * error, _SMALLEST_PRICE), floor)
     return sign * tail, error, floor
 

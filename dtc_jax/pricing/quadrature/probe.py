@@ -9,6 +9,7 @@ import numpy as np
 from jaxtyping import Array, Bool, Complex, Float
 
 from dtc_jax.array_types import ComplexArray, RealArray
+from dtc_jax.jax_tools.elementary import abs2, real_log
 from dtc_jax.pricing.quadrature.rows import Tree
 
 #: The error allowed in a derivative, for a unit move, as a multiple of the price's tolerance.
@@ -36,7 +37,7 @@ def probe(
         bump = step * (1 + (0.618 * (count + index)) % 1)
         pairs.append(jnp.stack([leaf, leaf + bump]))
     value, bumped = jax.vmap(log_transform)(jax.tree.unflatten(tree, pairs))
-    return value, abs(bumped - value) / step
+    return value, jnp.sqrt(abs2(bumped - value)) / step
 
 
 def log_derivative_factor(size: RealArray, order: int) -> RealArray:
@@ -46,7 +47,7 @@ def log_derivative_factor(size: RealArray, order: int) -> RealArray:
     """
     if not order:
         return jnp.zeros_like(size)
-    return jnp.maximum(order * jnp.log1p(size) - math.log(GREEK_TOL_FACTOR), 0.0)
+    return jnp.maximum(order * real_log(1 + size) - math.log(GREEK_TOL_FACTOR), 0.0)
 
 
 def before_explosion(

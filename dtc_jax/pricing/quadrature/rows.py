@@ -20,6 +20,11 @@ ComplexNodes: TypeAlias = Complex[Array, "rows n"]
 Tree = TypeVar("Tree")
 
 
+def flat(x: Array) -> Array:
+    """The array with its first two axes merged into one of rows."""
+    return jax.lax.collapse(x, 0, 2)
+
+
 def select_rows(mask: RowMask, new: Tree, old: Tree) -> Tree:
     """A pytree whose arrays take their rows from `new` where `mask` is true, else from `old`."""
     return jax.tree.map(lambda x, y: jnp.where(mask, x.T, y.T).T, new, old)

@@ -44,7 +44,7 @@ class StrikeInversion(Method):
 
     def plan(self, problem: Problem, order: int, fallback: bool) -> TailPlan:
         law, strikes = self.law(problem), self.strikes(problem)
-        # Digits are cheap on the grid, so it is planned to meet `rtol` for all but the far wings.
+        # Digits are cheap on a row's rule, so it is planned to meet `rtol` for all but the far wings.
         floor = 100 * np.finfo(strikes.k.dtype).eps
         plan = plan_tails(
             _payoff(problem),
@@ -53,9 +53,9 @@ class StrikeInversion(Method):
             fallback,
             accepts=lambda tail, error: _is_accurate(strikes, tail, error),
             with_order=lambda step, *args: step(*args, order),
-            grid_allowed=tighten_for_rtol(strikes.allowed, strikes.rtol, size=1e-8, floor=floor),
+            row_allowed=tighten_for_rtol(strikes.allowed, strikes.rtol, size=1e-8, floor=floor),
         )
-        return plan._replace(on_grid=None)  # a plan has no derivatives, so `evaluate` sums again
+        return plan._replace(summed=None)  # a plan has no derivatives, so `evaluate` sums again
 
     def expand(
         self, bumped: Callable[[Bump], Problem], zero: Bump, plan: TailPlan
@@ -63,6 +63,7 @@ class StrikeInversion(Method):
         def bumped_law(vol: Scalar, others: Vector | None) -> Law:
             return self.law(bumped(Bump(vol=vol, others=others)))
 
+        assert plan.grid is not None
         problem = bumped(Bump())
         k = self.strikes(problem).k
         series = expand_series(_payoff(problem), bumped_law, zero.others, k, plan.grid)
@@ -74,7 +75,9 @@ class StrikeInversion(Method):
         self, problem: Problem, plan: TailPlan, series: Callable[[Table], Table] | None = None
     ) -> Prices:
         payoff, law, strikes = _payoff(problem), self.law(problem), self.strikes(problem)
-        tail, error, _ = sum_tails(payoff, law, strikes.k, plan, series=series)
+        (tail, error), _ = sum_tails(
+            payoff, law, strikes.k, plan, series=series, forward_only=series is not None
+        )
         tail, error = jnp.where(strikes.wanted, tail, 0.0), jnp.where(strikes.wanted, error, 0.0)
         ok = _is_accurate(strikes, tail, error) & jnp.isfinite(tail)
 

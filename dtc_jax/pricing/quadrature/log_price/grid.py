@@ -19,34 +19,21 @@ from jaxtyping import Array, Float, Int
 from dtc_jax.jax_tools.fourier_sum import BLOCK, fourier_sum
 from dtc_jax.jax_tools.loops import ragged_sum
 from dtc_jax.jax_tools.materialize import materialize
+from dtc_jax.pricing.quadrature.log_price.bounds import (
+    ALPHA,
+    POWERS,
+    Bounds,
+    cutoff_for,
+    truncation_at,
+)
 from dtc_jax.pricing.quadrature.log_price.law import Law
 from dtc_jax.pricing.quadrature.log_price.strikes import Strikes
 from dtc_jax.pricing.quadrature.payoff import StrikePayoff
-from dtc_jax.pricing.quadrature.probe import (
-    before_explosion,
-    cumulative_any,
-    log_derivative_factor,
-    probe,
-)
-from dtc_jax.pricing.quadrature.rows import ComplexNodes, Row, Table, TableMask
+from dtc_jax.pricing.quadrature.rows import ComplexNodes, Row, RowMask, Table, TableMask
 
 # A row may use this many nodes for each strike, clipped to this range. Beyond that, a contour for
 # each option is cheaper.
 _NODES_PER_STRIKE, _NODE_LIMIT_RANGE = 2048, (2**13, 2**16)
-
-# Moments are sampled at p = 1/2 ± α, most densely where they tend to explode. An axis of length 2
-# in this file is the right tail and then the left.
-_ALPHA = np.concatenate(
-    [
-        [0.5, 0.75, 1.1, 1.6, 2.3, 3.3, 4.7, 6.7, 9.5, 13.5],
-        [19, 27, 40, 60, 95, 160, 300, 700, 2000, 8000],
-    ]
-)
-_POWERS = 0.5 + np.stack([_ALPHA, -_ALPHA])
-
-# The decay of the transform is sampled at p = 1/2 + iu. Between samples its log is interpolated
-# linearly in u², which is exact for a Gaussian and too high for any slower decay.
-_U = 1.5 * 1.65 ** np.arange(24)
 
 
 class Grid(NamedTuple):
@@ -60,20 +47,27 @@ class Grid(NamedTuple):
     inside: TableMask
     error: Table
 
+    @property
+    def nodes(self) -> Int[Array, " rows"]:
+        """The number of nodes in each row."""
+        return self.blocks * BLOCK
 
-class _Bounds(NamedTuple):
-    """What sampling the transform tells about each row."""
-
-    log_tail: Float[Array, "rows 2 alpha"]  # log B(p), where |tail(k)| ≤ B(p)·e^{−pk}
-    log_remainder: Float[Array, "rows u"]  # the log of the integral beyond each u
-    peak: Row  # M(1/2), the transform's largest value on the line
+    def without(self, rows: RowMask) -> "Grid":
+        """The grid with these rows left unsummed, and so with infinite errors inside them."""
+        error = jnp.where(self.inside & rows[:, None], jnp.inf, self.error)
+        return self._replace(blocks=jnp.where(rows, 0, self.blocks), error=error)
 
 
-def plan_grid(payoff: StrikePayoff, law: Law, strikes: Strikes, order: int) -> Grid:
-    """The coarsest, shortest grid that meets the tolerance. The error is infinite if none does."""
+def plan_grid(
+    payoff: StrikePayoff, law: Law, strikes: Strikes, bounds: Bounds, patient: bool
+) -> Grid:
+    """The coarsest, shortest grid that meets the tolerance. The error is infinite if none does.
+
+    Unless it is `patient`, it gives up at the lower end of the range of limits.
+    """
     k, wanted = strikes.k, strikes.wanted
-    log_tail, log_remainder, peak = _sample_bounds(payoff, law, order)
-    alpha, powers = _ALPHA[None, None], abs(_POWERS)[None]
+    log_tail, log_remainder, peak, _ = bounds
+    alpha, powers = ALPHA[None, None], abs(POWERS)[None]
     # A quarter each for aliasing from the right, aliasing from the left, truncation and rounding.
     budget = strikes.allowed / 4
 
@@ -88,10 +82,11 @@ def plan_grid(payoff: StrikePayoff, law: Law, strikes: Strikes, order: int) -> G
     log_target = jnp.log(jnp.where(inside, budget / jnp.exp(-k / 2), 1.0).min(axis=1))
     extent = jnp.stack([jnp.where(inside, side, -jnp.inf).max(axis=1) for side in (-k, k)], axis=1)
     period = (((log_tail - log_target[:, None, None]) / alpha).min(axis=2) + extent).max(axis=1)
-    cutoff = _cutoff(log_remainder, log_target)
+    cutoff = cutoff_for(log_remainder, log_target)
     nodes = jnp.maximum(period, 1e-9) * cutoff / (2 * math.pi)
-    count = inside.sum(axis=1)
-    affordable = (count > 0) & (nodes <= jnp.clip(_NODES_PER_STRIKE * count, *_NODE_LIMIT_RANGE))
+    count = inside.sum(axis=1) if patient else 0
+    limit = jnp.clip(_NODES_PER_STRIKE * count, *_NODE_LIMIT_RANGE)
+    affordable = (extent[:, 0] > -jnp.inf) & (nodes <= limit)
 
     # Rounding up to whole blocks adds nodes, which lengthen both the period and the cutoff.
     blocks = jnp.where(affordable, jnp.ceil(nodes / BLOCK), 0.0)
@@ -104,59 +99,9 @@ def plan_grid(payoff: StrikePayoff, law: Law, strikes: Strikes, order: int) -> G
     # The kernel of a discontinuous payoff decays more slowly, so its sum gathers more rounding.
     epsilons = 16.0 if payoff.asset + payoff.cash == 0 else 64.0
     rounding = (epsilons * np.finfo(k.dtype).eps + law.relative_error()) * peak
-    error = jnp.where(affordable, aliasing + _truncation(log_remainder, cutoff) + rounding, jnp.inf)
+    error = jnp.where(affordable, aliasing + truncation_at(log_remainder, cutoff) + rounding, jnp.inf)
     error = jnp.where(inside, error[:, None] * jnp.exp(-k / 2), outside_error)
     return Grid(step, blocks.astype(jnp.int32), inside, error)
-
-
-def _sample_bounds(payoff: StrikePayoff, law: Law, order: int) -> _Bounds:
-    """The bounds, from one evaluation of the transform, enlarged to cover `order` derivatives."""
-    points = np.concatenate([_POWERS.ravel(), [0.5], 0.5 + 1j * _U])
-    p = jnp.broadcast_to(points, (len(law.maturity), len(points)))
-    log_m, slope = probe(lambda law: law.log_envelope(p), law, order)
-    slope += abs(points)[None]  # a derivative in the strike multiplies the integrand by p
-    n, shape = _POWERS.size, (-1, *_POWERS.shape)
-    log_peak, log_line = log_m[:, n].real, log_m[:, n + 1 :].real
-
-    # A density with narrow spikes has derivatives as large as its bandwidth, even in the tails.
-    bandwidth = jnp.where(log_line > log_peak[:, None] - 5, _U[None], 0.0).max(axis=1)
-    tail_slope = jnp.maximum(slope[:, :n].reshape(shape), bandwidth[:, None, None] / 4)
-    size = abs(payoff.asset * _POWERS / (_POWERS - 1 + 1e-12) + payoff.cash)  # |p·F(p)|
-    size = np.minimum(size, abs(payoff.asset) + abs(payoff.cash))
-    log_moments = log_m[:, :n].reshape(shape)
-    log_tail = log_moments.real + np.log(size)[None] + log_derivative_factor(tail_slope, order)
-    finite = before_explosion(jnp.asarray(_POWERS[None]), log_moments) & ~jnp.isnan(log_tail)
-
-    line = 0.5 + 1j * _U
-    kernel = abs(payoff.asset / (line - 1) + payoff.cash / line) * _U / math.pi
-    log_remainder = (
-        log_line + np.log(kernel)[None] + log_derivative_factor(slope[:, n + 1 :], order)
-    )
-    return _Bounds(
-        jnp.where(finite, log_tail, jnp.inf), jnp.maximum(log_remainder, -200.0), jnp.exp(log_peak)
-    )
-
-
-def _cutoff(log_remainder: Float[Array, "rows u"], log_target: Row) -> Row:
-    """The u beyond which the rest of the integral stays under the target."""
-    excess = log_remainder - log_target[:, None]
-    # A transform that is solved numerically may return NaN. That is harmless after it has decayed.
-    excess = jnp.where(
-        jnp.isnan(excess), jnp.where(cumulative_any(excess < 0), -1.0, jnp.inf), excess
-    )
-    before, after = excess[:, :-1], excess[:, 1:]
-    fraction = jnp.where((after < 0) & (before < jnp.inf), before / (before - after), 1.0)
-    crossing = _U[None, :-1] ** 2 + fraction * np.diff(_U**2)[None]
-    last = jnp.sqrt(jnp.where(before >= 0, crossing, _U[0] ** 2).max(axis=1))
-    return jnp.where(excess[:, -1] < 0, last, jnp.inf)
-
-
-def _truncation(log_remainder: Float[Array, "rows u"], cutoff: Row) -> Row:
-    """A bound on the integral beyond the cutoff."""
-    fraction = (cutoff[:, None] ** 2 - _U[None, :-1] ** 2) / np.diff(_U**2)[None]
-    before, after = log_remainder[:, :-1], log_remainder[:, 1:]
-    level = before + jnp.clip(fraction, 0.0, 1.0) * (after - before)
-    return jnp.exp(jnp.where((fraction < 1) & ~jnp.isnan(level), level, -200.0).max(axis=1))
 
 
 def sum_grid(
@@ -165,11 +110,12 @@ def sum_grid(
     k: Table,
     grid: Grid,
     series: Callable[[Table], Table] | None = None,
+    forward_only: bool = False,
 ) -> Table:
     """The tails at log-strikes k. If given, `series(k)` replaces the Fourier series."""
     k = jnp.where(grid.inside, k, 0.0)
     damping = jnp.exp(-k / 2)
-    total = _sum_series(payoff, law, k, grid) if series is None else series(k)
+    total = _sum_series(payoff, law, k, grid, forward_only) if series is None else series(k)
 
     mass, mean = law.mass_and_mean()
     asset, cash = payoff.asset * mean * damping**2, payoff.cash * mass
@@ -178,7 +124,7 @@ def sum_grid(
     return jnp.where(grid.inside, jnp.where(k >= 0, integral + asset, cash - integral), 0.0)
 
 
-def _sum_series(payoff: StrikePayoff, law: Law, k: Table, grid: Grid) -> Table:
+def _sum_series(payoff: StrikePayoff, law: Law, k: Table, grid: Grid, forward_only: bool) -> Table:
     """The Fourier series Re Σ e^{−iuk}·M(p)·F(p), over each row's nodes p = 1/2 + iu."""
     angle = grid.step[:, None] * k
 
@@ -187,7 +133,7 @@ def _sum_series(payoff: StrikePayoff, law: Law, k: Table, grid: Grid) -> Table:
         terms = materialize(law.take(row).transform(p) * payoff.kernel(p))
         return fourier_sum(terms, angle[row], first)
 
-    return ragged_sum(block, grid.blocks, blocks_per_chunk(k))
+    return ragged_sum(block, grid.blocks, blocks_per_chunk(k), None, forward_only)
 
 
 def block_nodes(

@@ -6,7 +6,7 @@ from typing import Any, Self
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Bool, Float, Int
 
 from dtc_jax.jax_tools.elementary import exp
 from dtc_jax.jumps.interface import STATIC_ZERO
@@ -34,6 +34,10 @@ class Law(eqx.Module):
         At real p it is log M itself, which is NaN or not real where the moment is infinite.
         """
         return self.model.log_envelope(p, STATIC_ZERO, self.maturity[:, None])
+
+    def analytic(self, p: ComplexNodes) -> Bool[Array, "..."]:
+        """Whether a contour that turns within the model's `sector` may pass through these p."""
+        return self.model.analytic(p, self.maturity[:, None])
 
     def relative_error(self) -> Row:
         """The relative error of the transform itself.

@@ -8,6 +8,7 @@ import jax
 import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
+from dtc_jax.jax_tools.compilation.memory_maps import bounded_jit
 from dtc_jax.jax_tools.distributed import identical_programs
 
 
@@ -36,7 +37,7 @@ def _place(tree: Any, mesh: Mesh, spec: PartitionSpec) -> Any:
     return jax.tree.map(place, tree)
 
 
-@functools.partial(jax.jit, static_argnums=(0, 1, 2))
+@functools.partial(bounded_jit, static_argnums=(0, 1, 2))
 def _run(function: Callable[..., Any], mesh: Mesh, static: tuple, shared: Any, batch: Any) -> Any:
     def on_device(shared: Any, batch: Any) -> Any:
         """With `shard_map`, a loop on one device runs only as long as its own items need."""

@@ -21,6 +21,7 @@ from dtc_jax.calibration.problem.parameters import Theta
 from dtc_jax.calibration.problem.quotes import Table
 from dtc_jax.calibration.solvers.levenberg_marquardt import WARM_RADIUS, minimize
 from dtc_jax.calibration.solvers.stopping import REFIT_MAX_STEPS, REFIT_TOL, has_converged
+from dtc_jax.jax_tools.compilation.memory_maps import bounded_jit
 from dtc_jax.jax_tools.lapack import pinv
 from dtc_jax.jax_tools.products import matmul
 
@@ -28,7 +29,7 @@ from dtc_jax.jax_tools.products import matmul
 _MIN_CURVATURE = 1e-12
 
 
-@functools.partial(jax.jit, static_argnames="fallback")
+@functools.partial(bounded_jit, static_argnames="fallback")
 def sensitivity(
     least_squares: LeastSquares, theta: Theta, fallback: bool
 ) -> Float[Array, "parameters cells"]:

@@ -17,6 +17,7 @@ from dtc_jax.calibration.problem.quotes import Cells, Table
 from dtc_jax.calibration.starts.scatter import single_start
 from dtc_jax.chains.chain import Chain
 from dtc_jax.core.percent import warn_if_percent
+from dtc_jax.jax_tools.compilation.memory_maps import bounded_jit
 from dtc_jax.jax_tools.derivatives import nan_derivative, with_value
 from dtc_jax.jax_tools.lapack import pinv
 from dtc_jax.jax_tools.products import matmul
@@ -75,7 +76,7 @@ class Objective(eqx.Module):
         return parameters.flatten(model)
 
 
-@jax.jit
+@bounded_jit
 def _cost_and_errors(least_squares: LeastSquares, theta: Theta) -> tuple[Float[Array, ""], Table]:
     """The cost and the errors in volatility. For a bad model they and their derivatives are NaN."""
     smile, feasible = least_squares.smile(theta, fallback=True)
@@ -88,7 +89,7 @@ def _cost_and_errors(least_squares: LeastSquares, theta: Theta) -> tuple[Float[A
     return cost, nan_if_bad(smile.vol - least_squares.quotes.vol)
 
 
-@jax.jit
+@bounded_jit
 def _feasible_theta(constraints: Constraints, x: Theta) -> Theta:
     """Maps any coordinates to parameters that meet the constraints."""
     # x is reflected at its bounds, which unlike clipping leaves a gradient everywhere.

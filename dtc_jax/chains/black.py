@@ -6,13 +6,14 @@ import jax
 import numpy as np
 
 from dtc_jax.array_types import Floats
+from dtc_jax.jax_tools.compilation.programs import Program
 from dtc_jax.numerics.special.black import black_otm, total_vol
 
 # Arrays are padded and split into blocks of this size, so that each formula compiles only once.
 _BLOCK = 2048
 
-_black_otm = jax.jit(black_otm)
-_total_vol = jax.jit(total_vol)
+_black_otm = Program(black_otm)
+_total_vol = Program(total_vol)
 
 
 def _in_blocks(formula: Callable[..., jax.Array], first: Floats, second: Floats) -> Floats:

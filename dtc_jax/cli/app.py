@@ -9,7 +9,6 @@ import warnings
 from collections.abc import Sequence
 from typing import Annotated, Any, NoReturn
 
-import jax
 import typer
 
 from dtc_jax.cli.arguments import catalog
@@ -24,9 +23,10 @@ from dtc_jax.cli.commands.price import price
 from dtc_jax.cli.commands.surface import surface
 from dtc_jax.cli.display import console
 from dtc_jax.core.classes import numeric_fields
+from dtc_jax.core.configuration import configure
 from dtc_jax.core.names import match_name
 from dtc_jax.core.percent import PercentWarning
-from dtc_jax.jax_tools import compilation_cache
+from dtc_jax.jax_tools.compilation import cache
 
 app = typer.Typer(
     add_completion=False,
@@ -65,7 +65,7 @@ def run(args: Sequence[str]) -> int:
     with warnings.catch_warnings():
         warnings.showwarning = _show_warning
         warnings.simplefilter("default", PercentWarning)
-        compilation_cache.repair_when_warned()
+        cache.repair_when_warned()
         try:
             return command.main(args, "dtc-jax", standalone_mode=False) or 0
         except typer.TyperException as error:
@@ -98,8 +98,7 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
 
 def main() -> NoReturn:
     """Turns on double precision and the compilation cache, runs the command line, and exits."""
-    jax.config.update("jax_enable_x64", True)
-    compilation_cache.enable()
+    configure()
     gc.freeze()  # saves the garbage collector from scanning all the imported modules again
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # the terminal's encoding may lack Greek letters

@@ -4,7 +4,7 @@ from typing import ClassVar
 
 from dtc_jax.array_types import Values
 from dtc_jax.contracts.common.strike import StrikeContract
-from dtc_jax.core.domains import NON_NEGATIVE
+from dtc_jax.core.domains import NON_NEGATIVE, Interval
 from dtc_jax.core.fields import term
 
 
@@ -34,6 +34,19 @@ class Put(_Vanilla):
     asset: ClassVar[float] = -1.0
     cash: ClassVar[float] = 1.0
     above: ClassVar[bool] = False
+
+
+class Vanilla(_Vanilla):
+    """Calls and puts in one array."""
+
+    is_call: Values = term(Interval(0, 1), doc="1 for a call, and 0 for a put")
+
+    asset: ClassVar[float] = 1.0
+    cash: ClassVar[float] = -1.0
+    above: ClassVar[bool] = True
+
+    def sign(self) -> Values:
+        return 2 * self.is_call - 1
 
 
 class DigitalCall(_Vanilla):

@@ -8,5 +8,5 @@ def require_x64(alternative: str = "") -> None:
     if not jax.config.read("jax_enable_x64"):
         raise ValueError(
             "JAX is in single precision, which is too coarse. At the top of the program add "
-            f'jax.config.update("jax_enable_x64", True){alternative}.'
+            f'dtc.configure() or jax.config.update("jax_enable_x64", True){alternative}.'
         )

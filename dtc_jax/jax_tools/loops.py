@@ -11,9 +11,11 @@ from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
-from jax.extend.core import Jaxpr, Primitive, Var
+from jax.extend.core import Jaxpr, Primitive
 from jax.interpreters import ad, batching, mlir
 from jaxtyping import Array, Bool, Int
+
+from dtc_jax.jax_tools.tracers import is_batched
 
 T = TypeVar("T")
 
@@ -34,14 +36,6 @@ class _Term:
 
     def __repr__(self) -> str:
         return str(self.jaxpr)
-
-    def depend_on(self, marked: Sequence[bool]) -> list[bool]:
-        """Which outputs may depend on the marked arguments."""
-        reached = {x for x, is_marked in zip(self.jaxpr.constvars, marked, strict=True) if is_marked}
-        for equation in self.jaxpr.eqns:
-            if any(isinstance(x, Var) and x in reached for x in equation.invars):
-                reached.update(equation.outvars)
-        return [isinstance(x, Var) and x in reached for x in self.jaxpr.outvars]
 
     def restricted(self, free: Sequence[bool], i: Array, args: Sequence[Any]) -> Callable[..., Any]:
         """Term i as a function of the arguments marked free."""
@@ -177,18 +171,22 @@ def _transpose(
 def _batch(
     operands: Sequence[Any], axes: Sequence[Any], *, term: _Term, **options: Any
 ) -> tuple[Any, Any]:
-    def masked(i: Array, count: Array, *args: Any) -> list[Array]:
-        values = term(i, *args)
-        if axes[0] is None:
-            return values
-        return [jnp.where(i < count, value, jnp.zeros_like(value)) for value in values]
+    out_axes: list[int | None] = []
 
-    # An output that depends on no batched input stays unbatched, as a value beside its tangents.
-    is_batched = term.depend_on([axis is not None for axis in axes[1:]])
-    out_axes = [0 if each or axes[0] is not None else None for each in is_batched]
-    batched = jax.vmap(masked, in_axes=(None, *axes), out_axes=out_axes)
-    count = jnp.max(operands[0], initial=0)
-    return dynamic_sum(lambda i: batched(i, *operands), count, **options), out_axes
+    def masked(i: Array, count: Array, *args: Any) -> tuple[list[Any], list[Any]]:
+        values = term(i, *args)
+        if axes[0] is not None:
+            values = [jnp.where(i < count, value, jnp.zeros_like(value)) for value in values]
+        # An output that is not batched stays so, as `jacfwd` requires of a value beside its tangent.
+        out_axes[:] = [0 if is_batched(value) else None for value in values]
+        pairs = [(x, None) if is_batched(x) else (None, x) for x in values]
+        return [x for x, _ in pairs], [x for _, x in pairs]
+
+    def batched(i: Array) -> list[Array]:
+        pairs = jax.vmap(masked, in_axes=(None, *axes), out_axes=(0, None))(i, *operands)
+        return [y if x is None else x for x, y in zip(*pairs, strict=True)]
+
+    return dynamic_sum(batched, jnp.max(operands[0], initial=0), **options), out_axes
 
 
 _sum_p = Primitive("dynamic_sum")

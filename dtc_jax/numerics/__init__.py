@@ -11,8 +11,9 @@ The public names below are defined in `core`, and can be imported from here.
 It may import `core`, `jax_tools` and `array_types`.
 """
 
+from dtc_jax.core.configuration import configure
 from dtc_jax.core.domains import Interval
 from dtc_jax.core.fields import parameter, term
 from dtc_jax.core.percent import PercentWarning
 
-__all__ = ["Interval", "PercentWarning", "parameter", "term"]
+__all__ = ["Interval", "PercentWarning", "configure", "parameter", "term"]

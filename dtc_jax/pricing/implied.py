@@ -2,7 +2,6 @@
 
 from typing import TypeAlias
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 
@@ -12,6 +11,7 @@ from dtc_jax.contracts.vanilla import Call, Put
 from dtc_jax.core.masking import mask_invalid
 from dtc_jax.core.precision import require_x64
 from dtc_jax.core.validation import as_floats, joint_shape, require_type
+from dtc_jax.jax_tools.compilation.memory_maps import bounded_jit
 from dtc_jax.jax_tools.derivatives import nan_derivative
 from dtc_jax.market.market import Market
 from dtc_jax.numerics.special.black import total_vol
@@ -47,7 +47,7 @@ def implied_vol(price: Values, contract: Option, market: Market) -> RealArray:
     return _invert(price, contract, market)
 
 
-@jax.jit
+@bounded_jit
 def _invert(price: Values, contract: Option, market: Market) -> RealArray:
     inputs = price + sum((contract.terms() | market.terms()).values())
     contract, contract_valid = mask_invalid(contract)

@@ -113,7 +113,7 @@ def _by_value(shape: tuple[int, ...], *keys: bytes) -> Layout | None:
     first_row = np.cumsum(rows) - rows
     cell = first_row[group] * width + np.arange(len(order)) - starts[group]
 
-    slots = np.full((_padded(int(rows.sum())), width), order[0], np.int32)
+    slots = np.full((round_up(int(rows.sum()), digits=2), width), order[0], np.int32)
     slots[: rows.sum()] = np.repeat(order[starts], rows)[:, None]
     slots.reshape(-1)[cell] = order
     places = np.empty(len(order), np.int32)
@@ -121,7 +121,7 @@ def _by_value(shape: tuple[int, ...], *keys: bytes) -> Layout | None:
     return Layout(shape, (), slots, places)
 
 
-def _padded(n: int) -> int:
-    """Rounds n up to one of 4, 8, 12, 16, 24, 32, 48, …, so that few sizes are ever compiled."""
-    step = max(4, 2 ** (n.bit_length() - 2))
+def round_up(n: int, digits: int) -> int:
+    """Rounds n up to a multiple of 4 with this many binary digits, so that few sizes compile."""
+    step = max(4, 2 ** (n.bit_length() - digits))
     return -(-n // step) * step

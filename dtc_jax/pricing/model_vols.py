@@ -3,7 +3,6 @@
 import warnings
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
@@ -12,6 +11,7 @@ from dtc_jax.array_types import Values
 from dtc_jax.contracts.forward_start import ForwardStart, ForwardStartCall, ForwardStartPut
 from dtc_jax.contracts.vanilla import Call, Put
 from dtc_jax.core.messages import counted
+from dtc_jax.jax_tools.compilation.memory_maps import bounded_jit
 from dtc_jax.jax_tools.tracers import is_traced
 from dtc_jax.market.market import Market
 from dtc_jax.models.composition.model import Model
@@ -81,7 +81,7 @@ def _call_and_put(contract: Option) -> tuple[Option, Option]:
     )
 
 
-@jax.jit
+@bounded_jit
 def _out_of_the_money_vol(
     call_price: Values, put_price: Values, call: Option, put: Option, market: Market
 ) -> Float[Array, "..."]:

@@ -1,6 +1,5 @@
 """Computes the Greeks: every first derivative, and the second ones in spot and volatility."""
 
-import functools
 import math
 from typing import Any
 
@@ -12,10 +11,12 @@ from jaxtyping import Array, Bool, Float
 from dtc_jax.array_types import RealArray, Values
 from dtc_jax.contracts.interface import Contract
 from dtc_jax.core.tables import Tabular
+from dtc_jax.jax_tools.compilation.programs import Program
 from dtc_jax.jax_tools.derivatives import with_derivative_order
 from dtc_jax.market.market import Market
 from dtc_jax.models.composition.model import Model
 from dtc_jax.pricing.interface import Bump, Prices, method_for
+from dtc_jax.pricing.padding import unpad
 from dtc_jax.pricing.problem import Problem, make_problem
 from dtc_jax.pricing.valuation import finalize, run_with_fallback
 
@@ -72,11 +73,11 @@ def greeks(
     0.5398 0.0198 39.6953 39.6953
     """
     problem = make_problem(model, contract, market, tol, rtol)
-    return run_with_fallback(_greeks_of_problem, problem)[0]
+    return unpad(*run_with_fallback(_greeks_of_problem, problem)[:2])
 
 
-@functools.partial(jax.jit, static_argnames="fallback")
-def _greeks_of_problem(problem: Problem, fallback: bool) -> Greeks:
+@Program
+def _greeks_of_problem(problem: Problem, *, fallback: bool) -> Greeks:
     problem.check()
     shape = problem.layout.shape
     masked, valid = problem.masked()

@@ -13,6 +13,7 @@ from dtc_jax.core.domains import NON_NEGATIVE, REAL, array_namespace
 from dtc_jax.core.masking import mask_invalid
 from dtc_jax.core.precision import require_x64
 from dtc_jax.core.validation import as_floats, check_value, joint_shape, require_type
+from dtc_jax.jax_tools.compilation.memory_maps import bounded_jit
 from dtc_jax.jax_tools.tracers import is_traced
 from dtc_jax.models.composition.model import Model, is_finite_moment
 from dtc_jax.pricing.valuation import AccuracyWarning
@@ -50,7 +51,7 @@ def characteristic_function(model: Model, z: Any, w: Any, maturity: Values) -> C
     return phi
 
 
-@jax.jit
+@bounded_jit
 def _transform(
     model: Model, z: ComplexArray, w: ComplexArray, maturity: Values
 ) -> tuple[ComplexArray, Bool[Array, "..."]]:

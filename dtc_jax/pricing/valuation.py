@@ -1,10 +1,8 @@
 """Prices a problem: runs its method in a compiled program, and reports what failed."""
 
-import functools
 import math
 import warnings
-from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -15,15 +13,14 @@ from dtc_jax.array_types import RealArray, Values
 from dtc_jax.contracts.interface import Contract, Fixings
 from dtc_jax.core.messages import counted
 from dtc_jax.core.tables import Tabular
+from dtc_jax.jax_tools.compilation.programs import Program
 from dtc_jax.jax_tools.derivatives import nan_derivative, with_derivative_order, with_value
-from dtc_jax.jax_tools.packing import call_packed, pack
-from dtc_jax.jax_tools.tracers import is_traced, is_tracer
+from dtc_jax.jax_tools.tracers import is_eager, is_traced, is_transforming, known_to_hold
 from dtc_jax.market.market import Market
 from dtc_jax.models.composition.model import Model
 from dtc_jax.pricing.interface import Prices, method_for
+from dtc_jax.pricing.padding import pad, unpad
 from dtc_jax.pricing.problem import Problem, make_problem
-
-Result = TypeVar("Result", bound=Any)
 
 
 class AccuracyWarning(RuntimeWarning):
@@ -64,7 +61,8 @@ def value(
     >>> print(f"{result.price:.6f}", result.error < 1e-8, result.ok)
     7.965567 True True
     """
-    return run_with_fallback(value_problem, make_problem(model, contract, market, tol, rtol))[0]
+    problem = make_problem(model, contract, market, tol, rtol)
+    return unpad(*run_with_fallback(value_problem, problem)[:2])
 
 
 def price(
@@ -87,36 +85,36 @@ def price(
      [13.5891  7.9656  4.292 ]]
     """
     problem = make_problem(model, contract, market, tol, rtol)
-    result, failed = run_with_fallback(value_problem, problem)
+    result, places, failed = run_with_fallback(value_problem, problem)
     if failed:
-        warnings.warn(_failure_message(result), AccuracyWarning, stacklevel=2)
-    return result.price
+        warnings.warn(_failure_message(unpad(result, places)), AccuracyWarning, stacklevel=2)
+    return unpad(result.price, places)
 
 
-def run_with_fallback(program: Callable[..., Result], problem: Problem) -> tuple[Result, bool]:
-    """Runs a compiled `program(problem, fallback)`, and says if any element is known to fail.
+def run_with_fallback(program: Program, problem: Problem) -> tuple[Any, np.ndarray | None, bool]:
+    """Runs `program(problem, fallback)`. Gives its result, its `places`, and if it is known to fail.
 
-    An untraced call first runs without the fallback. The program masks invalid input itself, so if
-    every element is ok, that saves both the checks outside `jit` and compiling the fallback.
+    Outside `jit` it first runs without the fallback. The program masks invalid input itself, so if
+    every element is ok, that saves both the checks on the host and compiling the fallback.
     """
-    packed = pack(problem)
-    if packed is not None:
-        result = call_packed(program, False, *packed)
-        if not is_tracer(ok := result.ok) and np.asarray(ok).all():
-            return result, False
+    plain = not is_transforming()
+    table, places = pad(problem) if plain else (problem, None)
+
+    def all_ok(result: Any) -> bool:
+        return known_to_hold(result.ok if places is None else np.asarray(result.ok).take(places))
+
+    if is_eager() and all_ok(result := program(table, fallback=False)):
+        return result, places, False
     problem.check()
-    if packed is None:
-        result = program(problem, fallback=True)
-    else:
-        result = call_packed(program, True, *packed)
-    failed = not is_traced(result.ok) and not np.asarray(result.ok).all()
-    if failed and packed is not None:
+    result = program(table, fallback=True)
+    failed = not is_traced(result.ok) and not all_ok(result)
+    if failed and not is_traced(problem):
         method_for(problem.contract).diagnose(problem)
-    return result, failed
+    return result, places, failed
 
 
-@functools.partial(jax.jit, static_argnames="fallback")
-def value_problem(problem: Problem, fallback: bool) -> Valuation:
+@Program
+def value_problem(problem: Problem, *, fallback: bool) -> Valuation:
     """The compiled program behind `value`. It masks invalid input, plans, and evaluates."""
     problem.check()
     if not math.prod(problem.layout.shape):

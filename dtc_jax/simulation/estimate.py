@@ -15,6 +15,7 @@ from dtc_jax.contracts.interface import Contract, Fixings
 from dtc_jax.core.masking import mask_invalid
 from dtc_jax.core.tables import Tabular
 from dtc_jax.core.validation import joint_shape
+from dtc_jax.jax_tools.compilation.memory_maps import bounded_jit
 from dtc_jax.jax_tools.tracers import is_traced
 from dtc_jax.market.market import Market
 from dtc_jax.models.composition.model import Model
@@ -98,7 +99,7 @@ def _rows_that_fit(width: int, max_rows: int) -> int:
     return min(max_rows, 2 ** max((MAX_ELEMENTS // width).bit_length() - 1, 0))
 
 
-@functools.partial(jax.jit, static_argnames="paths")
+@functools.partial(bounded_jit, static_argnames="paths")
 def _vix(model: Model, dates: Any, factors: list[Array], paths: int) -> Float[Array, "dates paths"]:
     """The VIX on each path. Only the map from the simulated factors to it uses the transform."""
     floor, weights, _ = vix_squared(mask_invalid(model)[0].parts(), dates[:, None])
@@ -108,7 +109,7 @@ def _vix(model: Model, dates: Any, factors: list[Array], paths: int) -> Float[Ar
     return jnp.broadcast_to(jnp.sqrt(jnp.maximum(square, 0.0)), (len(dates), paths))
 
 
-@jax.jit
+@bounded_jit
 def _update_moments(
     moments: Any,
     contract: Contract,

@@ -12,6 +12,7 @@ from dtc_jax.core.domains import NON_NEGATIVE
 from dtc_jax.core.masking import mask_invalid
 from dtc_jax.core.messages import counted
 from dtc_jax.core.validation import as_floats, check_value, joint_shape
+from dtc_jax.jax_tools.compilation.memory_maps import bounded_jit
 from dtc_jax.market.market import Market
 from dtc_jax.models.composition.model import Model
 from dtc_jax.simulation.engine.checks import check_inputs
@@ -82,7 +83,7 @@ def simulate(
     return _observe(snapshots, times, date_index, market)
 
 
-@jax.jit
+@bounded_jit
 def _observe(snapshots: Snapshot, times: Values, date_index: Any, market: Market) -> Paths:
     market, valid = mask_invalid(market)
     forward, valid = market.forward(times), valid & NON_NEGATIVE.contains(times)

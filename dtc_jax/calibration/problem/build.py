@@ -21,6 +21,8 @@ from dtc_jax.core.validation import require_type
 from dtc_jax.jax_tools.tracers import is_traced
 from dtc_jax.models.composition.model import Model
 
+_MOST_SHARED_CELLS = 2**14
+
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class FitProblem:
@@ -65,14 +67,20 @@ class FitProblem:
         """The numerical error of the model's transform."""
         return _transform_accuracy(self.parameters)
 
-    def subsample(self) -> "FitProblem":
-        """The same problem on about 200 representative quotes, or itself if it is that small."""
+    def subsample(self, same_program: bool = False) -> "FitProblem":
+        """The same problem on about 200 representative quotes, or itself if it is that small.
+
+        With `same_program` it keeps this problem's table, and so its compiled search, unless that
+        table is very large.
+        """
         chain, weights = subsample(self.chain, self.options.weights)
         if chain is self.chain:
             return self
         # Other instruments are left out, or their pricers would be compiled a second time.
         options = dataclasses.replace(self.options, weights=weights, also=())
-        return assemble_problem(self.model, chain, options, is_guess=self.is_guess)
+        table = self.least_squares.quotes.vol
+        shape = table.shape if same_program and table.size <= _MOST_SHARED_CELLS else None
+        return assemble_problem(self.model, chain, options, is_guess=self.is_guess, shape=shape)
 
     def for_simpler_model(self, kind: type[Model]) -> "FitProblem":
         """The same problem for another class of model, without the instruments of `also`.
@@ -104,6 +112,7 @@ def assemble_problem(
     *,
     is_guess: bool = False,
     model_vol: Floats | None = None,
+    shape: tuple[int, ...] | None = None,
 ) -> FitProblem:
     """The problem for arguments that are already checked.
 
@@ -111,7 +120,7 @@ def assemble_problem(
     market's, the price is smaller and needs a tighter tolerance.
     """
     parameters = parameters_of(model)
-    quotes, cells = tabulate(chain, options.weights)
+    quotes, cells = tabulate(chain, options.weights, shape)
     vol = quotes.vol.copy()
     if model_vol is not None:
         vol.reshape(-1)[cells] = np.minimum(chain.implied_vol, model_vol)

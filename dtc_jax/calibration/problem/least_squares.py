@@ -13,7 +13,7 @@ from dtc_jax.calibration.problem.constraints import Constraints
 from dtc_jax.calibration.problem.instruments import PriceTarget
 from dtc_jax.calibration.problem.parameters import Parameters, Theta
 from dtc_jax.calibration.problem.quotes import Quotes, Table
-from dtc_jax.calibration.problem.smile import Smile, smile
+from dtc_jax.calibration.problem.smile import Derivatives, Smile, smile
 from dtc_jax.core.masking import mask_invalid
 from dtc_jax.jax_tools.products import matmul
 
@@ -65,23 +65,18 @@ class LeastSquares(NamedTuple):
         return jnp.concatenate([weighted.ravel(), *prices, prior])
 
     def smile(
-        self, theta: Theta, fallback: bool, accurate_derivatives: bool = True
+        self, theta: Theta, fallback: bool, derivatives: Derivatives = Derivatives.ACCURATE
     ) -> tuple[Smile, Bool[Array, ""]]:
-        """The model's volatilities, and whether the model is feasible: inside its own domain.
-
-        With `fallback`, an option that the shared grid cannot resolve gets its own contour.
-        Without `accurate_derivatives`, derivatives reuse the price's nodes, which is good enough
-        to choose a step.
-        """
+        """The model's volatilities, and whether the model is feasible: inside its own domain."""
         model, feasible = mask_invalid(self.parameters.build(theta))
         quotes = self.quotes._replace(live=self.quotes.live & feasible)
-        return smile(model.parts(), quotes, fallback, accurate_derivatives), feasible
+        return smile(model.parts(), quotes, fallback, derivatives), feasible
 
     def cost(
-        self, theta: Theta, fallback: bool, accurate_derivatives: bool = True
+        self, theta: Theta, fallback: bool, derivatives: Derivatives = Derivatives.ACCURATE
     ) -> Float[Array, ""]:
         """The cost, which is infinite for a model that is infeasible or cannot be priced."""
-        model_smile, feasible = self.smile(theta, fallback, accurate_derivatives)
+        model_smile, feasible = self.smile(theta, fallback, derivatives)
         residuals = self.residuals(theta, model_smile.vol)
         usable = feasible & model_smile.priced & jnp.isfinite(residuals).all()
         return jnp.where(usable, matmul(residuals, residuals), jnp.inf)

@@ -22,8 +22,9 @@ Cells = Int[np.ndarray, " quotes"]
 TARGET_VOL_ERROR = 1e-7
 
 MIN_ROWS, MIN_WIDTH = 16, 16
-_WIDTHS = (MIN_WIDTH, 64)
-_ROW_COST = 200  # with its derivatives, a row's transform takes as long as this many strikes
+
+# The shapes of the table. A larger chain doubles the rows of the last. A search skips empty rows.
+_SHAPES = (MIN_ROWS, MIN_WIDTH), (32, 32), (128, 32), (256, 64)
 
 
 class Quotes(NamedTuple):
@@ -41,14 +42,17 @@ class Quotes(NamedTuple):
     live: Bool[Array, "rows width"] | Any
 
 
-def tabulate(chain: Chain, weights: Floats) -> tuple[Quotes, Cells]:
-    """The table, and each quote's cell in it. Call `tighten_tolerances` before pricing it."""
+def tabulate(
+    chain: Chain, weights: Floats, shape: tuple[int, ...] | None = None
+) -> tuple[Quotes, Cells]:
+    """The table, and each quote's cell in it. Call `tighten_tolerances` before pricing it.
+
+    Its shape is the one given, which must hold the chain, or else the smallest that does.
+    """
     order = np.lexsort([chain.strike, chain.maturity])
     times, starts, counts = np.unique(chain.maturity[order], return_index=True, return_counts=True)
-    width = min(_WIDTHS, key=lambda width: _rows_needed(counts, width).sum() * (_ROW_COST + width))
-    width = MIN_WIDTH if fits_smallest_table(counts) else width
+    rows, width = shape or _smallest_shape(counts)
     rows_each = _rows_needed(counts, width)
-    rows = max(MIN_ROWS, 2 ** int(rows_each.sum() - 1).bit_length())
 
     cells = np.empty(len(chain), int)
     offsets = (np.cumsum(rows_each) - rows_each) * width - starts
@@ -81,7 +85,14 @@ def tighten_tolerances(quotes: Quotes, vol: Table, accuracy: float) -> Quotes:
 
 def fits_smallest_table(counts: np.ndarray) -> bool:
     """Whether maturities with these numbers of quotes fit in `MIN_ROWS` rows of `MIN_WIDTH`."""
-    return _rows_needed(counts, MIN_WIDTH).sum() <= MIN_ROWS
+    return _smallest_shape(counts) == _SHAPES[0]
+
+
+def _smallest_shape(counts: np.ndarray) -> tuple[int, int]:
+    for rows, width in _SHAPES:
+        if (needed := int(_rows_needed(counts, width).sum())) <= rows:
+            return rows, width
+    return 2 ** (needed - 1).bit_length(), width
 
 
 def _rows_needed(counts: np.ndarray, width: int) -> np.ndarray:

@@ -3,17 +3,20 @@
 The inversion gives the out-of-the-money value directly, so no digits are lost to put-call parity.
 """
 
+import enum
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Array, Bool, Float, Int
 
-from dtc_jax.calibration.problem.quotes import Quotes, Table
+from dtc_jax.calibration.problem.quotes import MIN_ROWS, Quotes, Table
 from dtc_jax.clocks.combinations.independent import IndependentClocks
 from dtc_jax.clocks.constant import ConstantClock
 from dtc_jax.contracts.vanilla import Call
 from dtc_jax.jax_tools.derivatives import with_derivative_order
+from dtc_jax.jax_tools.loops import ragged_sum
 from dtc_jax.models.composition.model import DTCModel
 from dtc_jax.numerics.special.black import black_vega, total_vol
 from dtc_jax.pricing.quadrature.log_price.law import Law
@@ -25,6 +28,7 @@ from dtc_jax.pricing.quadrature.rows import TableMask
 VOL_TOL = 1e-6
 
 _SMALLEST_PRICE = 1e-270  # the reciprocal of its vega still fits in a float
+_PRICED, _RESOLVED = 1, 2
 
 
 class Smile(NamedTuple):
@@ -39,49 +43,86 @@ class Smile(NamedTuple):
     priced: Bool[Array, ""]
 
 
-def smile(model: DTCModel, quotes: Quotes, fallback: bool, careful: bool = True) -> Smile:
+class Derivatives(enum.Enum):
+    """What will be done with a smile's derivatives, which decides how they are computed."""
+
+    #: They meet the tolerance too, so the quadrature is planned for them.
+    ACCURATE = enum.auto()
+    #: They reuse the price's nodes, which is accurate enough to choose an optimizer's step.
+    APPROXIMATE = enum.auto()
+    #: The same, in forward mode alone. That allows one pass, which skips the table's padding.
+    JACOBIAN = enum.auto()
+
+
+def smile(model: DTCModel, quotes: Quotes, fallback: bool, derivatives: Derivatives) -> Smile:
     """The model's implied volatilities, in the same table as the quotes.
 
-    Args:
-        fallback: Add a contour for each option whose price the grid cannot resolve. The grid alone
-            is enough for most fits, and compiles several times faster.
-        careful: Plan the quadrature so that derivatives meet the tolerance too. Otherwise they
-            reuse the price's nodes, which is accurate enough to choose an optimizer's step.
+    With `fallback`, an option whose price its row's rule cannot resolve gets a contour of its own.
+    Most fits need none, and compile faster without it.
     """
-    k, live = quotes.k, quotes.live
+    live = quotes.live
     if (variance := _black_scholes_variance(model)) is not None:
         vol = jnp.sqrt(jnp.maximum(variance, 1e-24))
-        return Smile(jnp.broadcast_to(vol, k.shape), jnp.ones_like(live), jnp.asarray(True))
+        return Smile(jnp.broadcast_to(vol, live.shape), jnp.ones_like(live), jnp.asarray(True))
 
-    price, error, floor = _otm_prices(model, quotes, fallback, careful)
+    def of_rows(rows: Int[Array, " n"], _: Array) -> tuple[Table, Table]:
+        return _vols(model, jax.tree.map(lambda x: x[rows], quotes), fallback, derivatives)
+
+    if derivatives is Derivatives.JACOBIAN and len(live) > MIN_ROWS:
+        chunk = max(MIN_ROWS, len(live) // 16)
+        vol, status = ragged_sum(of_rows, live[:, 0].astype(jnp.int32), chunk, 1, forward_only=True)
+    else:
+        vol, status = _vols(model, quotes, fallback, derivatives)
+    priced = live & (status >= _PRICED)
+    return Smile(
+        jnp.where(priced, vol, quotes.vol), ~live | (status == _RESOLVED), (priced | ~live).all()
+    )
+
+
+def _vols(
+    model: DTCModel, quotes: Quotes, fallback: bool, derivatives: Derivatives
+) -> tuple[Table, Table]:
+    """The volatilities, and for each `_RESOLVED`, `_PRICED` or 0."""
+    k = quotes.k
+    price, error, floor = _otm_prices(model, quotes, fallback, derivatives)
     priced = (error <= 10 * quotes.allowed) & jnp.isfinite(price)
-    above_floor = live & priced & (price > floor)
+    above_floor = quotes.live & priced & (price > floor)
     moneyness, root_time = jnp.exp(k), jnp.sqrt(quotes.maturity)[:, None]
     total = total_vol(jnp.where(above_floor, price, floor) * moneyness, k)
-    priced &= jnp.isfinite(total)
     resolved = above_floor & (error * moneyness <= VOL_TOL * root_time * black_vega(k, total))
-    vol = jnp.where(live & priced, total / root_time, quotes.vol)
-    return Smile(vol, resolved | ~live, (priced | ~live).all())
+    status = jnp.where(priced & jnp.isfinite(total), jnp.where(resolved, _RESOLVED, _PRICED), 0)
+    return total / root_time, status.astype(jnp.int32)
 
 
 def _otm_prices(
-    model: DTCModel, quotes: Quotes, fallback: bool, careful: bool
+    model: DTCModel, quotes: Quotes, fallback: bool, derivatives: Derivatives
 ) -> tuple[Table, Table, Table]:
     """Out-of-the-money prices over their strikes, their errors, and the floor for each price."""
     k, floor = quotes.k, 10 * quotes.allowed
     sign = jnp.where(k >= 0, 1.0, -1.0)  # a call's tail below the forward is minus the put
+    forward_only = derivatives is Derivatives.JACOBIAN
 
     def accepts(tail: Table, error: Table) -> TableMask:
         return (error <= VOL_TOL / 4 * (sign * tail)) & (sign * tail > floor)
 
     def with_order(step: Callable[..., Any], *args: Any) -> Any:
-        return with_derivative_order(lambda args, order: step(*args, order * careful), args)
+        if derivatives is Derivatives.ACCURATE:
+            return with_derivative_order(lambda args, order: step(*args, order), args)
+        return step(*jax.lax.stop_gradient(args), 0)
 
     law, rtol = Law(model, quotes.maturity), jnp.full_like(k, VOL_TOL) if fallback else None
-    strikes = Strikes(k, quotes.allowed, rtol, quotes.live)
-    plan = plan_tails(Call, law, strikes, fallback, accepts=accepts, with_order=with_order)
-    (tail, error), from_contour = sum_tails(Call, law, k, plan, keep_better=True)
-    floor = jnp.where(from_contour, jnp.maximum(10 * error, _SMALLEST_PRICE), floor)
+    plan = plan_tails(
+        Call,
+        law,
+        Strikes(k, quotes.allowed, rtol, quotes.live),
+        fallback,
+        accepts=accepts,
+        with_order=with_order,
+        prefer_shared=True,
+        forward_only=forward_only,
+    )
+    (tail, error), own = sum_tails(Call, law, k, plan, keep_better=True, forward_only=forward_only)
+    floor = jnp.where(own, jnp.maximum(10 * error, _SMALLEST_PRICE), floor)
     return sign * tail, error, floor
 
 

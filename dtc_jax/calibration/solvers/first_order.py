@@ -11,6 +11,8 @@ from jaxtyping import Array, Float
 from dtc_jax.array_types import Scalar
 from dtc_jax.calibration.problem.least_squares import LeastSquares
 from dtc_jax.calibration.problem.parameters import Theta
+from dtc_jax.calibration.problem.smile import Derivatives
+from dtc_jax.jax_tools.compilation.memory_maps import bounded_jit
 
 
 class OptaxState(NamedTuple):
@@ -30,7 +32,7 @@ def initial_optax_state(least_squares: LeastSquares, theta: Theta, optimizer: An
     return OptaxState(theta, own, theta, np.float64(np.inf))
 
 
-@functools.partial(jax.jit, static_argnames=("optimizer", "fallback"))
+@functools.partial(bounded_jit, static_argnames=("optimizer", "fallback"))
 def optax_steps(
     least_squares: LeastSquares, state: OptaxState, steps: int, optimizer: Any, fallback: bool
 ) -> OptaxState:
@@ -42,7 +44,7 @@ def optax_steps(
 
     def cost_at(x: Theta) -> Float[Array, ""]:
         theta = constraints.clip(coordinates.decode(x))
-        return least_squares.cost(theta, fallback, accurate_derivatives=False)
+        return least_squares.cost(theta, fallback, Derivatives.APPROXIMATE)
 
     def step(_: int, state: OptaxState) -> OptaxState:
         theta = constraints.restore_feasibility(state.theta)

@@ -11,7 +11,6 @@ Optimistix's solvers take no bounds or inequalities, and need more evaluations a
 long to reach the same cost: see `benchmarks/least_squares.py`.
 """
 
-import functools
 from typing import Any
 
 import jax
@@ -22,9 +21,11 @@ from jaxtyping import Array, Float, Int
 from dtc_jax.calibration.problem.constraints import ACTIVE_DISTANCE
 from dtc_jax.calibration.problem.least_squares import LeastSquares
 from dtc_jax.calibration.problem.parameters import Theta
+from dtc_jax.calibration.problem.smile import Derivatives
 from dtc_jax.calibration.solvers.state import Point, Square, State
 from dtc_jax.calibration.solvers.stopping import Status, apply_stopping_rule
 from dtc_jax.calibration.solvers.trust_region import trust_region_step
+from dtc_jax.jax_tools.compilation.programs import Program
 from dtc_jax.jax_tools.products import matmul
 
 #: The first radius of the trust region for a start that is already near the minimum.
@@ -41,7 +42,7 @@ def minimize(
 ) -> State:
     """Runs a whole search from `theta`. It works under `jit` and `vmap`."""
     state = initial_state(least_squares, theta, radius)
-    return iterate(least_squares, state, max_steps, tol, fallback)
+    return iterate(least_squares, state, max_steps, tol, fallback=fallback)
 
 
 def initial_state(least_squares: LeastSquares, theta: Theta, radius: float = 1.0) -> State:
@@ -70,9 +71,9 @@ def initial_state(least_squares: LeastSquares, theta: Theta, radius: float = 1.0
     )
 
 
-@functools.partial(jax.jit, static_argnames="fallback")
+@Program
 def iterate(
-    least_squares: LeastSquares, state: State, until: int, tol: float, fallback: bool
+    least_squares: LeastSquares, state: State, until: int, tol: float, *, fallback: bool
 ) -> State:
     """Continues a search until it stops, or has made `until` evaluations in all."""
 
@@ -93,7 +94,7 @@ def _evaluate(
     """The point, and 0 or else the `Status` that tells why its cost is infinite."""
 
     def residuals_at(theta: Theta) -> tuple[Array, Any]:
-        smile, feasible = least_squares.smile(theta, fallback, accurate_derivatives=False)
+        smile, feasible = least_squares.smile(theta, fallback, Derivatives.JACOBIAN)
         residuals = least_squares.residuals(theta, smile.vol)
         return residuals, (residuals, smile, feasible)
 

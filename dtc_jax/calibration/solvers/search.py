@@ -104,7 +104,7 @@ class Search:
         stride = _FALLBACK_STEPS_PER_CALL if fallback else _STEPS_PER_CALL
         self.report(stage, state.best.cost)
         while done < until and int(state.status) == Status.RUNNING:
-            state = iterate(least_squares, state, min(done + stride, until), tol, fallback)
+            state = iterate(least_squares, state, min(done + stride, until), tol, fallback=fallback)
             self.steps += int(state.steps) - done
             done = int(state.steps)
             self.report(stage, state.best.cost)

@@ -10,7 +10,7 @@ from dtc_jax.calibration.solvers.search import Search
 from dtc_jax.calibration.solvers.stopping import Status
 
 _ROUNDS = (12, 30, 70, 150)  # the evaluations that each start has had by the end of each round
-_FEW_STARTS = 4  # comparing this many on the whole chain costs less than compiling for a subsample
+_FEW_STARTS = 4  # this many are compared on the whole chain, and more on a subsample
 _STAGE = "comparing starts"
 
 
@@ -18,7 +18,8 @@ def successive_halving(search: Search, starts: Sequence[Theta]) -> Theta:
     """The point that the best of these starts has reached. A single start is returned as it is."""
     if len(starts) == 1:
         return starts[0]
-    problem = search.problem.subsample() if len(starts) > _FEW_STARTS else search.problem
+    problem = search.problem
+    problem = problem.subsample(same_program=True) if len(starts) > _FEW_STARTS else problem
     least_squares = problem.least_squares
     initial = [initial_state(least_squares, theta) for theta in starts]
     states = [search.advance(least_squares, state, 1, False, _STAGE) for state in initial]

@@ -22,6 +22,10 @@ class StrikeContract(Contract):
     cash: ClassVar[float]
     above: ClassVar[bool]
 
+    def sign(self) -> Values:
+        """1, or −1 where the contract pays the opposite amount on the other side of the strike."""
+        return 1.0
+
     @classmethod
     def kernel(cls, p: Complex[Array, "..."]) -> Complex[Array, "..."]:
         """asset/(p − 1) + cash/p, over one denominator so that nothing cancels at large p."""
@@ -32,7 +36,8 @@ class StrikeContract(Contract):
     def payoff(self, spot: Values, variance: Values) -> Float[Array, "..."]:
         strike = self.strike
         amount = self.asset * spot + self.cash * (strike if self.asset else 1.0)
-        return jnp.where(spot > strike if self.above else spot < strike, amount, 0.0)
+        side = self.sign() if self.above else -self.sign()
+        return jnp.where(side * (spot - strike) > 0, self.sign() * amount, 0.0)
 
     def scale(self, spot: Values) -> Values:
         return jnp.maximum(spot, self.strike) if self.asset else 1.0

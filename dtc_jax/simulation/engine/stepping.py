@@ -14,6 +14,7 @@ from jaxtyping import PRNGKeyArray
 
 from dtc_jax.array_types import Scalar
 from dtc_jax.core.masking import mask_invalid
+from dtc_jax.jax_tools.compilation.memory_maps import bounded_jit
 from dtc_jax.jax_tools.tracers import is_traced
 from dtc_jax.models.composition.model import DTCModel, Model
 from dtc_jax.simulation.engine.checks import without_derivatives
@@ -87,7 +88,7 @@ def simulate_chunk(
     return scan(visit, _start(model, key, chunk, paths), len(dates))[1]
 
 
-@functools.partial(jax.jit, static_argnames="paths")
+@functools.partial(bounded_jit, static_argnames="paths")
 def _start(model: Model, key: PRNGKeyArray, chunk: Any, paths: int) -> _Carry:
     """The paths today."""
     # Whatever kind of key came in, samplers get the kind that all of jax.random accepts.
@@ -100,7 +101,7 @@ def _start(model: Model, key: PRNGKeyArray, chunk: Any, paths: int) -> _Carry:
     return _Carry(key, jnp.zeros(()), zero, zero, state)
 
 
-@jax.jit
+@bounded_jit
 def _advance(
     model: Model, carry: _Carry, date: Scalar, steps: Any, run: _ClockRun | None
 ) -> tuple[_Carry, Snapshot]:

@@ -9,6 +9,7 @@ import numpy as np
 from dtc_jax.array_types import RealArray, Scalar, Values, Vector
 from dtc_jax.contracts.common.strike import StrikeContract
 from dtc_jax.jax_tools.derivatives import with_value
+from dtc_jax.jax_tools.elementary import real_log
 from dtc_jax.pricing.interface import Bump, Method, Prices
 from dtc_jax.pricing.problem import Problem
 from dtc_jax.pricing.quadrature.log_price.expansion import expand_series
@@ -36,7 +37,7 @@ class StrikeInversion(Method):
         forward, discount = self.forward_and_discount(problem)
         has_strike = contract.strike > 0  # a zero strike has no tail
         strike = jnp.where(has_strike, contract.strike, 1.0)
-        k = jnp.where(has_strike, jnp.log(strike / forward), -1.0)
+        k = jnp.where(has_strike, real_log(strike / forward), -1.0)
         allowed = allowed_error(problem) / (discount * jnp.where(has_strike, _unit(problem), 1.0))
         rtol = None if problem.rtol is None else layout.to_table(problem.rtol)
         k, allowed = layout.to_table(k), layout.to_table(allowed)
@@ -47,7 +48,7 @@ class StrikeInversion(Method):
         # Digits are cheap on a row's rule, so it is planned to meet `rtol` for all but the far wings.
         floor = 100 * np.finfo(strikes.k.dtype).eps
         plan = plan_tails(
-            _payoff(problem),
+            payoff_of(problem),
             law,
             strikes,
             fallback,
@@ -66,7 +67,7 @@ class StrikeInversion(Method):
         assert plan.grid is not None
         problem = bumped(Bump())
         k = self.strikes(problem).k
-        series = expand_series(_payoff(problem), bumped_law, zero.others, k, plan.grid)
+        series = expand_series(payoff_of(problem), bumped_law, zero.others, k, plan.grid)
         return lambda bump: self.evaluate(
             bumped(bump), plan, lambda k: series(k, bump.vol, bump.others)
         )
@@ -74,22 +75,28 @@ class StrikeInversion(Method):
     def evaluate(
         self, problem: Problem, plan: TailPlan, series: Callable[[Table], Table] | None = None
     ) -> Prices:
-        payoff, law, strikes = _payoff(problem), self.law(problem), self.strikes(problem)
-        (tail, error), _ = sum_tails(
-            payoff, law, strikes.k, plan, series=series, forward_only=series is not None
-        )
+        law, k, greeks = self.law(problem), self.strikes(problem).k, series is not None
+        tails, _ = sum_tails(payoff_of(problem), law, k, plan, series=series, forward_only=greeks)
+        return self.prices(problem, *tails)
+
+    def prices(self, problem: Problem, tail: Table, error: Table) -> Prices:
+        """The prices that these tails give, and whether their errors meet the tolerance."""
+        payoff, law, strikes = payoff_of(problem), self.law(problem), self.strikes(problem)
         tail, error = jnp.where(strikes.wanted, tail, 0.0), jnp.where(strikes.wanted, error, 0.0)
         ok = _is_accurate(strikes, tail, error) & jnp.isfinite(tail)
 
         # The tail is the out-of-the-money value. Parity gives the value in the money.
-        layout = problem.layout
-        forward, discount, unit = map(
-            layout.to_table, (*self.forward_and_discount(problem), _unit(problem))
+        layout, contract = problem.layout, problem.contract
+        assert isinstance(contract, StrikeContract)
+        forward, discount, unit, sign = map(
+            layout.to_table, (*self.forward_and_discount(problem), _unit(problem), contract.sign())
         )
         mass, mean = law.mass_and_mean()
-        asset, cash = payoff.asset * mean * forward, payoff.cash * mass * unit
-        tail = unit * jnp.where(ok, tail, 0.0)
-        value = jnp.where((strikes.k >= 0) == payoff.above, tail, asset + cash - tail)
+        asset, cash = sign * payoff.asset * mean * forward, sign * payoff.cash * mass * unit
+        tail = sign * unit * jnp.where(ok, tail, 0.0)
+        value = jnp.where(
+            (strikes.k >= 0) == ((sign > 0) == payoff.above), tail, asset + cash - tail
+        )
 
         # Clipping to the no-arbitrage bounds can only reduce the error. Derivatives ignore it.
         low = jnp.maximum(asset + cash, 0.0) if payoff.asset + payoff.cash == 0 else 0.0
@@ -99,14 +106,15 @@ class StrikeInversion(Method):
         return Prices(*map(layout.from_table, (discount * value, discount * error, ok)))
 
 
-def _payoff(problem: Problem) -> type[StrikeContract]:
+def payoff_of(problem: Problem) -> type[StrikeContract]:
+    """The contract's class, which is all that a quadrature rule needs to know of it."""
     assert isinstance(problem.contract, StrikeContract)
     return type(problem.contract)
 
 
 def _unit(problem: Problem) -> Values:
     """The unit that tails are measured in: the strike, or 1 for a digital."""
-    return problem.contract.strike if _payoff(problem).asset else 1.0
+    return problem.contract.strike if payoff_of(problem).asset else 1.0
 
 
 def _is_accurate(strikes: Strikes, tail: Table, error: Table) -> TableMask:

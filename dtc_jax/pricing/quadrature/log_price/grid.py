@@ -99,7 +99,9 @@ def plan_grid(
     # The kernel of a discontinuous payoff decays more slowly, so its sum gathers more rounding.
     epsilons = 16.0 if payoff.asset + payoff.cash == 0 else 64.0
     rounding = (epsilons * np.finfo(k.dtype).eps + law.relative_error()) * peak
-    error = jnp.where(affordable, aliasing + truncation_at(log_remainder, cutoff) + rounding, jnp.inf)
+    error = jnp.where(
+        affordable, aliasing + truncation_at(log_remainder, cutoff) + rounding, jnp.inf
+    )
     error = jnp.where(inside, error[:, None] * jnp.exp(-k / 2), outside_error)
     return Grid(step, blocks.astype(jnp.int32), inside, error)
 

@@ -69,11 +69,15 @@ class Contours(NamedTuple):
         sine = (jnp.arange(2) - self.centre[..., None]) / (self.scale[..., None] + 1e-30)
         pole = jnp.arcsin(jnp.clip(sine, -1.0, 1.0))
         distance = 2 * math.pi * (pole - angle) / self.step[..., None]
-        return materialize_real(jnp.where(pole <= low, -1e3, jnp.where(pole >= high, 1e3, distance)))
+        return materialize_real(
+            jnp.where(pole <= low, -1e3, jnp.where(pole >= high, 1e3, distance))
+        )
 
     def pole_shares(self) -> list[list[RealArray]]:
         """The share of each pole's residue that the sum lacks, for a tail above and for one below."""
-        shares = materialize_real(jax.nn.sigmoid(self.pole_distances()[..., None] * np.array([1, -1])))
+        shares = materialize_real(
+            jax.nn.sigmoid(self.pole_distances()[..., None] * np.array([1, -1]))
+        )
         return [[shares[..., pole, side] for side in range(2)] for pole in range(2)]
 
 

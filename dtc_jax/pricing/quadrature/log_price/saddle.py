@@ -67,9 +67,7 @@ def plan_saddles(
     )
 
 
-def _find_saddle(
-    payoff: StrikePayoff, law: Law, k: Row, order: int
-) -> tuple[Row, Row, Row]:
+def _find_saddle(payoff: StrikePayoff, law: Law, k: Row, order: int) -> tuple[Row, Row, Row]:
     """The centre and radius of a real interval around the saddle, and the log size there.
 
     Along the real axis the saddle is a minimum. It is sought to the right of the pole at 1 for
@@ -114,7 +112,9 @@ def sum_saddles(
     def block(option: Int[Array, " n"], index: Int[Array, " n"]) -> Float[Array, "n 2"]:
         own = jax.tree.map(lambda x: x[option], contours)
         p, weights = own.rule(index[:, None] * _BLOCK + np.arange(_BLOCK)[None])
-        terms = hyperbola.terms(payoff, law.take(option // k.shape[1]), p, weights, k.ravel()[option])
+        terms = hyperbola.terms(
+            payoff, law.take(option // k.shape[1]), p, weights, k.ravel()[option]
+        )
         return jnp.stack([terms.imag.sum(axis=1), hyperbola.alternating_sum(terms)], axis=1)
 
     sums = ragged_sum(block, contours.nodes // _BLOCK, max(8, k.size // 64), None, forward_only)

@@ -14,7 +14,7 @@ from typing import NamedTuple, TypeAlias
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Complex, Float, Int
+from jaxtyping import Array, Float, Int
 
 from dtc_jax.jax_tools.elementary import exp, multiply, real_log
 from dtc_jax.jax_tools.loops import ragged_sum
@@ -84,7 +84,9 @@ def plan_shared(
     def largest(x: Table, members: TableMask) -> Float[Array, "rows 1"]:
         return jnp.where(members, x, -jnp.inf).max(axis=-1)
 
-    left, right = jnp.unstack(turn(largest(jnp.stack([k - speed, speed - k], 1), wanted[:, None])).T)
+    left, right = jnp.unstack(
+        turn(largest(jnp.stack([k - speed, speed - k], 1), wanted[:, None])).T
+    )
     two_are_cheaper = (left + right) * (1 / (widest + left) + 1 / (widest + right)) < 0.8
     second = two_are_cheaper[:, None] & (k >= speed)
     members = wanted[:, None] & (second[:, None] == np.array([[False], [True]]))
@@ -123,7 +125,9 @@ def _trial_paths(
     room = jnp.clip(real_log(target / (300 * np.finfo(low.dtype).eps)), 1.0, 5.0)[:, None, None]
     limit = jnp.where(leftward[..., None] == np.array([True, False]), room, 5.0)
     log_size = bounds.log_tail[:, None] + ALPHA * jnp.stack([-low, high], axis=2)[..., None]
-    above, below = jnp.unstack(0.9 * jnp.where(log_size <= limit[..., None], ALPHA, 0.05).max(3), axis=2)
+    above, below = jnp.unstack(
+        0.9 * jnp.where(log_size <= limit[..., None], ALPHA, 0.05).max(3), axis=2
+    )
     scale = materialize_real((above + below) / (jnp.sin(last) - jnp.sin(first)))
     centre = 0.5 + above - scale * jnp.sin(last)
     length = real_log(1 + 2 * reach / scale)

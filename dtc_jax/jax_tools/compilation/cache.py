@@ -1,4 +1,4 @@
-"""Keeps compiled programs on disk, so that a command starts quickly the second time.
+"""Keeps compiled programs on disk, so that a command or a script starts quickly the second time.
 
 The cache is JAX's own, with two workarounds that rely on how it names its files. JAX never replaces
 a damaged entry, so `repair_when_warned` removes it. JAX's limit on the cache's size takes a lock
@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any
 
 import jax
+from jax.experimental.compilation_cache.compilation_cache import reset_cache
 
 MAX_BYTES = 10**9
 _UNREADABLE = "Error reading persistent compilation cache"
@@ -40,12 +41,15 @@ def trim(folder: Path, limit: int = MAX_BYTES) -> None:
             path.unlink()
 
 
-def enable() -> None:
-    """Turns JAX's persistent cache on, unless JAX's own settings say otherwise."""
+def enable(folder: Path | None = None) -> None:
+    """Turns the cache on. Given no folder, it does so unless JAX's own settings say otherwise."""
     settings = jax.config.values
-    if not settings["jax_enable_compilation_cache"]:
+    if folder is not None:
+        jax.config.update("jax_enable_compilation_cache", True)
+        jax.config.update("jax_compilation_cache_dir", str(folder))
+    elif not settings["jax_enable_compilation_cache"]:
         return
-    if settings["jax_compilation_cache_dir"] is None:
+    elif settings["jax_compilation_cache_dir"] is None:
         try:
             folder = default_folder()
             folder.mkdir(mode=0o700, parents=True, exist_ok=True)  # it holds code that we run
@@ -56,14 +60,27 @@ def enable() -> None:
         jax.config.update("jax_compilation_cache_dir", str(folder))
     if "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS" not in os.environ:
         jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.0)
+    reset_cache()  # JAX reads these settings only once, when it first compiles
+
+
+def disable() -> None:
+    """Turns the cache off."""
+    jax.config.update("jax_compilation_cache_dir", None)
+    reset_cache()
+
+
+def folder_in_use() -> Path | None:
+    """The cache's folder, if it is on and is local."""
+    folder = jax.config.values["jax_compilation_cache_dir"]
+    on = folder and jax.config.values["jax_enable_compilation_cache"]
+    return Path(folder) if on and os.path.isdir(folder) else None
 
 
 def repair_when_warned() -> None:
     """Hides JAX's warnings about the cache, and removes each entry that JAX cannot read.
 
     JAX warns of such an entry and compiles the program again, but never overwrites a file. Once the
-    file is removed, the same run stores a good entry. An intact cache costs no extra work. Call
-    this inside `warnings.catch_warnings`, which undoes it.
+    file is removed, the same run stores a good entry. An intact cache costs no extra work.
     """
     show = warnings.showwarning
 
@@ -75,7 +92,8 @@ def repair_when_warned() -> None:
 
     warnings.filterwarnings("always", _UNREADABLE)
     warnings.filterwarnings("ignore", _UNWRITABLE)
-    warnings.showwarning = repair_or_show
+    if getattr(show, "__name__", "") != repair_or_show.__name__:
+        warnings.showwarning = repair_or_show
 
 
 def _remove_entry_being_read() -> None:

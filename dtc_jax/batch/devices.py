@@ -9,6 +9,7 @@ import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from dtc_jax.jax_tools.compilation.memory_maps import bounded_jit
+from dtc_jax.jax_tools.compilation.programs import Program, compiler_options
 from dtc_jax.jax_tools.distributed import identical_programs
 
 
@@ -22,10 +23,12 @@ def sharded_map(function: Callable[..., Any], shared: Any, batch: Any, *static: 
 
     Every process passes the same arguments. The device count must divide the batch's length.
     """
+    if jax.device_count() == 1:
+        return jax.tree.map(np.asarray, map_batch(shared, batch, function=function, static=static))
     mesh = Mesh(np.array(jax.devices()), "batch")
     placed = _place(shared, mesh, PartitionSpec()), _place(batch, mesh, PartitionSpec("batch"))
     with identical_programs():
-        results = _run(function, mesh, static, *placed)
+        results = _on_all_devices()(function, mesh, static, *placed)
     return jax.tree.map(lambda x: np.asarray(x.addressable_data(0)), results)
 
 
@@ -37,11 +40,22 @@ def _place(tree: Any, mesh: Mesh, spec: PartitionSpec) -> Any:
     return jax.tree.map(place, tree)
 
 
-@functools.partial(bounded_jit, static_argnums=(0, 1, 2))
+@Program
+def map_batch(shared: Any, batch: Any, *, function: Callable[..., Any], static: tuple) -> Any:
+    """The program that each device runs on its part of the batch."""
+    return jax.vmap(lambda item: function(shared, item, *static))(batch)
+
+
+@functools.cache
+def _on_all_devices() -> Callable[..., Any]:
+    # With one device's options, so that the results are the same to the last bit.
+    return bounded_jit(_run, static_argnums=(0, 1, 2), compiler_options=compiler_options())
+
+
 def _run(function: Callable[..., Any], mesh: Mesh, static: tuple, shared: Any, batch: Any) -> Any:
     def on_device(shared: Any, batch: Any) -> Any:
         """With `shard_map`, a loop on one device runs only as long as its own items need."""
-        results = jax.vmap(lambda item: function(shared, item, *static))(batch)
+        results = map_batch.function(shared, batch, function=function, static=static)
         return jax.lax.all_gather(results, "batch", tiled=True)
 
     specs = PartitionSpec(), PartitionSpec("batch")

@@ -4,7 +4,9 @@ import hashlib
 import math
 import os
 import warnings
+from collections import deque
 from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +19,7 @@ from dtc_jax.batch.devices import check_chunk
 from dtc_jax.batch.formats import Csv, Npy, is_csv
 from dtc_jax.batch.process_group import ProcessGroup, process_group
 from dtc_jax.batch.scenarios import Columns, base_market, read_columns, tabulate
+from dtc_jax.batch.shared_rule import plan_rule, price_on_rule
 from dtc_jax.contracts.interface import Contract
 from dtc_jax.core.messages import counted
 from dtc_jax.core.percent import warn_if_percent
@@ -113,22 +116,76 @@ def _price_chunks(
     progress: Callable[[int, int], Any],
 ) -> Iterator[np.ndarray]:
     """The prices of the scenarios from row `first` on, one chunk at a time."""
-    prices_per_device = 2**15 if jax.default_backend() == "cpu" else 2**21
+    rule = plan_rule(problem, columns, table) if first < len(table) else None
+    on_cpu, devices = jax.default_backend() == "cpu", jax.device_count()
     per_scenario = max(math.prod(problem.layout.shape), 128)  # even one option needs a transform
-    devices = jax.device_count()
-    size = devices * min(
-        chunk or max(prices_per_device // per_scenario, 1),
-        2 ** (len(table) // devices).bit_length(),
-    )
+
+    def fitting(prices: int) -> int:
+        most = chunk or max((prices if on_cpu else 2**21) // per_scenario, 1)
+        return devices * min(most, 2 ** (len(table) // devices).bit_length())
+
+    # Few scenarios miss a shared rule, so those go on in small chunks.
+    size, own_size = map(fitting, (2**15, 2**15) if rule is None else (2**16, 2**12))
+
+    def price_chunk(start: int) -> np.ndarray:
+        rows = table[start : start + size]
+        passes = [(_price_scenario, (problem, columns), own_size, (x,)) for x in (False, True)]
+        if rule is not None:
+            passes.insert(0, (price_on_rule, (problem, columns, rule), size, ()))
+        return _in_passes(group, passes, rows)
+
     # A price's last bits depend on its chunk, so a resumed run keeps the chunk boundaries.
-    for start in range(first - first % size, len(table) if first < len(table) else 0, size):
-        end = min(start + size, len(table))
-        rows = table[np.minimum(np.arange(start, start + size), end - 1)]
-        prices = group.map(_price_scenario, (problem, columns), rows, False)
-        if np.isnan(prices).any():
-            prices = group.map(_price_scenario, (problem, columns), rows, True)
-        yield prices[max(first - start, 0) : end - start]
-        progress(end, len(table))
+    starts = range(first - first % size, len(table) if first < len(table) else 0, size)
+    threads = _cores() if on_cpu and devices == 1 else 1
+    for start, prices in zip(starts, _in_threads(price_chunk, starts, threads), strict=True):
+        yield prices[max(first - start, 0) :]
+        progress(start + len(prices), len(table))
+
+
+def _in_passes(group: ProcessGroup, passes: list[Any], rows: np.ndarray) -> np.ndarray:
+    """Prices all rows by the first pass, and those that have any NaN by the passes after it."""
+    (function, shared, size, options), *later = passes
+    parts = []
+    for start in range(0, len(rows), size):
+        padded = rows[np.minimum(np.arange(start, start + size), len(rows) - 1)]
+        parts.append(group.map(function, shared, padded, *options)[: len(rows) - start])
+    prices = parts[0] if len(parts) == 1 else np.concatenate(parts)
+    failed = np.isnan(prices.reshape(len(rows), -1).sum(axis=1))
+    if later and failed.any():
+        prices = prices.copy()
+        prices[failed] = _in_passes(group, later, rows[failed])
+    return prices
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _in_threads(
+    function: Callable[[int], np.ndarray], items: range, threads: int
+) -> Iterator[np.ndarray]:
+    """`map`, working a few items ahead. One program on a CPU keeps little more than a core busy."""
+    if threads == 1 or len(items) < 2:
+        yield from map(function, items)
+        return
+    # The threads take the caller's settings with them, since JAX keeps those for each thread.
+    x64 = jax.config.read("jax_enable_x64")
+
+    def in_thread(item: int) -> np.ndarray:
+        with jax.enable_x64(x64):
+            return function(item)
+
+    with ThreadPoolExecutor(threads) as pool:
+        pending: deque[Future[np.ndarray]] = deque()
+        try:
+            for item in items:
+                pending.append(pool.submit(in_thread, item))
+                if len(pending) > threads:
+                    yield pending.popleft().result()
+            while pending:
+                yield pending.popleft().result()
+        finally:
+            pool.shutdown(cancel_futures=True)
 
 
 def _price_scenario(

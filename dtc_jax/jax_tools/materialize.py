@@ -31,7 +31,9 @@ def materialize_cotangent(z: ComplexArray) -> ComplexArray:
 
 def _divide(z: ComplexArray) -> ComplexArray:
     # One barrier for both, or the 1 is moved out of its loop and is no longer a constant there.
-    return lax.div(*lax.optimization_barrier((z, jnp.ones((), z.dtype))))
+    # A real scalar divisor would be turned into a factor, so it has the shape of z.
+    one = jnp.ones(() if jnp.iscomplexobj(z) else z.shape, z.dtype)
+    return lax.div(*lax.optimization_barrier((z, one)))
 
 
 def _identity(name: str) -> Primitive:

@@ -12,6 +12,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 _NUMPY = np.ndarray, np.generic
+_MOST_PACKED = 2**13  # a larger array takes longer to copy than to pass on its own
 
 
 class Structure(NamedTuple):
@@ -22,7 +23,7 @@ class Structure(NamedTuple):
 
 
 def pack(tree: Any) -> tuple[np.ndarray, list[Any], Structure] | None:
-    """The host's floats in one array, and the other leaves. It is `None` if a leaf is traced."""
+    """The host's small arrays of floats in one array, and the other leaves. It is `None` if a leaf is traced."""
     leaves, structure = jax.tree.flatten(tree)
     floats, others = [], []
     shapes: list[tuple[int, ...] | None] = []
@@ -32,7 +33,7 @@ def pack(tree: Any) -> tuple[np.ndarray, list[Any], Structure] | None:
                 return None
             if not isinstance(leaf, jax.Array) or is_on_host(leaf):
                 leaf = np.asarray(leaf)
-        if isinstance(leaf, _NUMPY) and leaf.dtype.kind == "f":
+        if isinstance(leaf, _NUMPY) and leaf.dtype.kind == "f" and leaf.size <= _MOST_PACKED:
             floats.append(leaf)
             shapes.append(leaf.shape)
         else:

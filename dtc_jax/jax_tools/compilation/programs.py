@@ -6,6 +6,7 @@ and load one from disk without tracing.
 """
 
 import functools
+import threading
 from collections.abc import Callable
 from typing import Any
 
@@ -24,6 +25,13 @@ MOST_KEPT = 64
 # Compiling takes about as long for each kernel, however small. This pass doubles the kernels of
 # every reduction, to gain an accuracy in long sums that ours do not need.
 _CPU_OPTIONS = {"xla_disable_hlo_passes": "tree_reduction_rewriter"}
+
+_compiling = threading.RLock()
+
+
+def compiler_options() -> dict[str, str] | None:
+    """XLA's options for our programs. JAX accepts them only on a `jit` that is not inside another."""
+    return _CPU_OPTIONS if jax.default_backend() == "cpu" else None
 
 
 class Program:
@@ -48,9 +56,9 @@ class Program:
             return self.jitted(constants, *args)
         floats, others, structure = packed
         kinds = tuple((x.shape, x.dtype.str) for x in others)
-        return _executable(self, constants, structure, kinds, config.trace_context())(
-            floats, others
-        )
+        with _compiling:  # so that threads which need one program compile it once
+            executable = _executable(self, constants, structure, kinds, config.trace_context())
+        return executable(floats, others)
 
 
 @functools.lru_cache(maxsize=MOST_KEPT)
@@ -63,8 +71,7 @@ def _executable(
     def compile_program() -> Any:
         size = sum(int(np.prod(shape)) for shape in structure.shapes if shape is not None)
         others = [np.empty(shape, dtype) for shape, dtype in kinds]
-        options = _CPU_OPTIONS if jax.default_backend() == "cpu" else None
-        return jax.jit(run).lower(np.empty(size), others).compile(options)
+        return jax.jit(run).lower(np.empty(size), others).compile(compiler_options())
 
     run.__name__ = program.name
     memory_maps.make_room()

@@ -89,8 +89,8 @@ def _closed_form(
 
     real = (x.imag == 0) & (b.imag == 0) & (start is None or start.imag == 0)
     exploded = real & (abs(c) * abs(integral.imag) > 1)  # w has crossed 0, so log w is off by iπ
-    integral = materialize(jnp.where(exploded, jnp.nan, multiply(integral, tau)))
-    return integral, materialize(slope * inverse(w))
+    results = jnp.where(exploded, jnp.nan, multiply(integral, tau)), slope * inverse(w)
+    return jax.tree.map(materialize, results) if for_derivatives else results
 
 
 def _series(

@@ -25,6 +25,11 @@ def flat(x: Array) -> Array:
     return jax.lax.collapse(x, 0, 2)
 
 
+def take_rows(tree: Tree, rows: Array) -> Tree:
+    """These rows of each array in a pytree."""
+    return jax.tree.map(lambda x: x[rows], tree)
+
+
 def select_rows(mask: RowMask, new: Tree, old: Tree) -> Tree:
     """A pytree whose arrays take their rows from `new` where `mask` is true, else from `old`."""
     return jax.tree.map(lambda x, y: jnp.where(mask, x.T, y.T).T, new, old)

@@ -51,9 +51,10 @@ class Contours(NamedTuple):
 
     def rule(self, index: Int[Array, "rows n"]) -> tuple[ComplexNodes, ComplexNodes]:
         """The nodes p of these indices, and their weights h·p′/π."""
-        step = self.step[:, None]
+        step, used = self.step[:, None], self.nodes[:, None] > 0
+        centre, scale = jnp.where(used, self.centre[:, None], 0.5), used * self.scale[:, None]
         y = step * (index.astype(step.dtype) + 0.5)
-        p, dp_dy = hyperbola(self.centre[:, None], self.scale[:, None], self.angles[:, 1:2], y)
+        p, dp_dy = hyperbola(centre, scale, self.angles[:, 1:2], y)
         return p, multiply(dp_dy, step / math.pi)
 
     def decay(self) -> Float[Array, "... 2"]:

@@ -27,15 +27,12 @@ from dtc_jax.pricing.quadrature.log_price.law import Law
 from dtc_jax.pricing.quadrature.log_price.strikes import Strikes
 from dtc_jax.pricing.quadrature.log_price.trial_paths import Paths, choose_contours, sample_paths
 from dtc_jax.pricing.quadrature.payoff import StrikePayoff
-from dtc_jax.pricing.quadrature.rows import ComplexNodes, Row, Table, TableMask, flat
+from dtc_jax.pricing.quadrature.rows import Row, Table, TableMask, flat, take_rows
 
-Sides: TypeAlias = Float[Array, "rows sides"]
+Sides: TypeAlias = Float[Array, "rows 2"]
 
 _MOST_BLOCKS = 128
-
-# The trial angles, as fractions of their range. They crowd at the end that is nearer the vertical,
-# because jumps of nearly one size allow only a slight bend to their side.
-_TRIALS = np.array([0, 1 / 32, 1 / 16, 1 / 8, 1 / 4, 1 / 2, 3 / 4, 1])
+_NARROW = 32  # strikes in a row
 
 # The y of the samples are these fractions of a guess at the contour's length, plus these extras.
 _FRACTIONS = np.minimum(np.arange(12) / 7, 1.0)
@@ -52,11 +49,17 @@ class Shared(NamedTuple):
 
     def by_strike(self, sides: Sides) -> Table:
         """The value for each strike's contour."""
-        return jnp.where(self.second, sides[:, -1:], sides[:, :1])
+        return jnp.where(self.second, sides[:, 1:], sides[:, :1])
 
     def error(self, k: Table) -> Table:
         """The planned bound on the error at each strike, with room for the check of its sum."""
         return self.by_strike(self.contours.error) * jnp.exp(-k / 2) * 1.1
+
+    def offsets(self, k: Table) -> Table:
+        """Each log-strike's distance below its contour's anchor, or 0 if it was not planned for."""
+        slack = 64 * np.finfo(k.dtype).eps * (1 + abs(k))
+        planned = (self.by_strike(self.low) - slack < k) & (k < self.by_strike(self.high) + slack)
+        return materialize_real(jnp.where(planned, self.by_strike(self.anchor) - k, 0.0))
 
     @property
     def anchor(self) -> Sides:
@@ -67,7 +70,7 @@ class Shared(NamedTuple):
 def plan_shared(
     payoff: StrikePayoff, law: Law, strikes: Strikes, bounds: Bounds, order: int
 ) -> Shared:
-    """The contours, in whole blocks of nodes. A row with no wanted strike costs nothing."""
+    """The contours. A row with no wanted strike costs nothing."""
     k, wanted, widest = strikes.k, strikes.wanted, min(law.model.sector, math.pi / 4)
     # A fifth each for aliasing from either side, truncation, rounding, and the check of the sum.
     target = jnp.where(wanted, strikes.allowed / 5 * jnp.exp(k / 2), 1e-3).min(axis=1)
@@ -87,7 +90,7 @@ def plan_shared(
     left, right = jnp.unstack(
         turn(largest(jnp.stack([k - speed, speed - k], 1), wanted[:, None])).T
     )
-    two_are_cheaper = (left + right) * (1 / (widest + left) + 1 / (widest + right)) < 0.8
+    two_are_cheaper = (left + right) * (1 / (widest + left) + 1 / (widest + right)) < 1.2
     second = two_are_cheaper[:, None] & (k >= speed)
     members = wanted[:, None] & (second[:, None] == np.array([[False], [True]]))
     low, high = -largest(-k[:, None], members), largest(k[:, None], members)
@@ -95,13 +98,14 @@ def plan_shared(
     low, high = jnp.where(used, low, speed), jnp.where(used, high, speed)
     nearest = jnp.maximum(low - speed, speed - high)
     reach = jnp.minimum(1.5 * u[:, None], -4 * log_target[:, None] / jnp.maximum(nearest, 1e-7))
-    paths = _trial_paths(bounds, low, high, -turn(high - speed), turn(speed - low), reach, target)
+    paths = _trial_paths(
+        law.model.dips, bounds, low, high, -turn(high - speed), turn(speed - low), reach, target
+    )
 
     def choose(side: Int[Array, " n"], _: Array) -> Contours:
-        trials = jax.tree.map(lambda x: flat(x)[side], paths)
+        trials, target = take_rows((jax.tree.map(flat, paths), jnp.repeat(log_target, 2)), side)
         samples = sample_paths(payoff, law.take(side // 2), trials, order)
-        contours = choose_contours(trials, samples, log_target[side // 2], _MOST_BLOCKS * BLOCK)
-        return contours._replace(nodes=(contours.nodes + BLOCK - 1) // BLOCK * BLOCK)
+        return choose_contours(trials, samples, target, _MOST_BLOCKS * BLOCK)
 
     contours = ragged_sum(choose, used.ravel().astype(jnp.int32), min(used.size, 8), most=1)
     contours = jax.tree.map(lambda x: x.reshape(*used.shape, *x.shape[1:]), contours)
@@ -109,7 +113,14 @@ def plan_shared(
 
 
 def _trial_paths(
-    bounds: Bounds, low: Sides, high: Sides, first: Sides, last: Sides, reach: Sides, target: Row
+    dips: bool,
+    bounds: Bounds,
+    low: Sides,
+    high: Sides,
+    first: Sides,
+    last: Sides,
+    reach: Sides,
+    target: Row,
 ) -> Paths:
     """The widest family of hyperbolas, from angle `first` to `last`, that stays moderate in size.
 
@@ -117,11 +128,21 @@ def _trial_paths(
     """
     first, last = (materialize_real(x) for x in (first - 1e-9, last + 1e-9))
     leftward = -first > last
-    trials = jnp.where(leftward[..., None], 1 - _TRIALS[::-1], _TRIALS)
-    angles = first[..., None] + (last - first)[..., None] * trials
+    # From the wider limit to the narrower, with one about midway and then ever nearer the vertical.
+    # Jumps of nearly one size allow only a slight bend to their side, and so need more of those.
+    wide, narrow = jnp.maximum(-first, last)[..., None], jnp.minimum(-first, last)[..., None]
+    middle = (wide - jnp.minimum(narrow, wide / 2)) / 2
+    halvings = 0.5 ** np.arange(5 if dips else 2)
+    parts = [
+        [1.0] + [0] * (len(halvings) + 3),
+        [0, *halvings, 0, 0, 0],
+        [0] * (len(halvings) + 2) + [-0.5, -1],
+    ]
+    turns = sum(x * np.array(part) for x, part in zip((wide, middle, narrow), parts, strict=True))
+    angles = materialize_real(jnp.where(leftward[..., None], -turns, turns[..., ::-1]))
 
-    # The family crosses the real axis where moments are finite and not large. Where the trials
-    # crowd, the contour itself may cross, so there the size must leave room for rounding.
+    # The family crosses the real axis where moments are finite and not large. Near the narrower
+    # limit the contour itself may cross, so there the size must leave room for rounding.
     room = jnp.clip(real_log(target / (300 * np.finfo(low.dtype).eps)), 1.0, 5.0)[:, None, None]
     limit = jnp.where(leftward[..., None] == np.array([True, False]), room, 5.0)
     log_size = bounds.log_tail[:, None] + ALPHA * jnp.stack([-low, high], axis=2)[..., None]
@@ -138,42 +159,45 @@ def sum_shared(
     payoff: StrikePayoff, law: Law, k: Table, shared: Shared, forward_only: bool = False
 ) -> tuple[Table, Table]:
     """The tails at log-strikes k, and bounds on their errors."""
-    offsets, anchor = flat(strike_offsets(k, shared)), flat(shared.anchor)
+    # In a wide table the exponentials cost most, so a row's contours are summed together, and each
+    # strike pays for one. In a narrow table the transform does, so each is summed on its own.
+    sides = 2 if k.shape[1] > _NARROW else 1
+    blocks = (shared.contours.nodes + BLOCK - 1) // BLOCK
+    blocks = blocks.reshape(-1, sides).max(axis=1)
+    nodes = (shared.contours.nodes > 0) * BLOCK * jnp.repeat(blocks, sides).reshape(-1, 2)
+    shared = shared._replace(contours=shared.contours._replace(nodes=nodes))
+    offsets = shared.offsets(k)
 
-    def block(side: Int[Array, " n"], index: Int[Array, " n"]) -> tuple[Table, Row]:
-        contours = jax.tree.map(lambda x: flat(x)[side], shared.contours)
-        p, weights = contours.rule(index[:, None] * BLOCK + np.arange(BLOCK)[None])
-        terms = hyperbola.terms(payoff, law.take(side // 2), p, weights, anchor[side])
-        return sum_terms(terms, p, offsets[side]), hyperbola.alternating_sum(terms)
+    def block(unit: Int[Array, " n"], index: Int[Array, " n"]) -> tuple[Table, Sides]:
+        side, row = (unit[:, None] * sides + np.arange(sides)[None]).ravel(), unit * sides // 2
+        contours, anchor = take_rows(jax.tree.map(flat, (shared.contours, shared.anchor)), side)
+        p, weights = contours.rule(
+            jnp.repeat(index, sides)[:, None] * BLOCK + np.arange(BLOCK)[None]
+        )
+        terms = hyperbola.terms(payoff, law.take(side // 2), p, weights, anchor)
+        p, terms = (x.reshape(len(unit), sides, BLOCK) for x in (p, terms))
+        second, offset = shared.second[row], offsets[row]
+        if sides == 1:
+            offset = jnp.where(second == (unit % 2 == 1)[:, None], offset, 0.0)
+        own = jnp.where(second[:, None], p[:, -1, :, None], p[:, 0, :, None])
+        basis = exp(multiply(own, offset[:, None]))
+        sums = matmul(terms.real, basis.imag) + matmul(terms.imag, basis.real)
+        return jnp.where(second, sums[:, -1], sums[:, 0]), hyperbola.alternating_sum(terms)
 
-    blocks = flat(shared.contours.nodes) // BLOCK
-    chunk = max(2, min(2 * len(k), 16, 2**12 // k.shape[1]), len(k) // 8)
+    chunk = max(2, min(len(blocks), 16, 2**12 // k.shape[1]), len(k) // 8)
     integral, alternating = ragged_sum(block, blocks, chunk, _MOST_BLOCKS, forward_only)
-    return to_tails(payoff, law, k, shared, integral, alternating)
-
-
-def strike_offsets(k: Table, shared: Shared) -> Float[Array, "rows sides width"]:
-    """Each strike's distance below each contour's anchor, or 0 if it is beyond that one's range."""
-    low, high, k = shared.low[..., None], shared.high[..., None], k[:, None]
-    slack = 64 * np.finfo(k.dtype).eps * (1 + abs(k))
-    return jnp.where((low - slack < k) & (k < high + slack), shared.anchor[..., None] - k, 0.0)
-
-
-def sum_terms(terms: ComplexNodes, p: ComplexNodes, offsets: Table) -> Table:
-    """Im Σ term·e^{p·offset} over the nodes p, for each offset."""
-    basis = exp(multiply(p[..., None], offsets[:, None]))
-    return (matmul(terms.real[:, None], basis.imag) + matmul(terms.imag[:, None], basis.real))[:, 0]
+    if sides == 1:
+        integral = jnp.where(shared.second, integral[1::2], integral[::2])
+    return to_tails(payoff, law, k, shared, integral, alternating.reshape(-1, 2))
 
 
 def to_tails(
-    payoff: StrikePayoff, law: Law, k: Table, shared: Shared, integral: Table, alternating: Row
+    payoff: StrikePayoff, law: Law, k: Table, shared: Shared, integral: Table, alternating: Sides
 ) -> tuple[Table, Table]:
     """The tails and their errors, from each contour's sums over all its nodes."""
     contours, anchor = shared.contours, shared.anchor
-    integral = integral.reshape(*anchor.shape, -1)
-    integral = jnp.where(shared.second, integral[:, -1], integral[:, 0])
     shares = [[shared.by_strike(x) for x in pair] for pair in contours.pole_shares()]
     tail, rounding = hyperbola.to_tail(integral, k, hyperbola.residues(payoff, law, k), shares)
     at_anchor = hyperbola.residues(payoff, law, anchor)
-    error = hyperbola.checked_error(contours, alternating.reshape(anchor.shape), at_anchor, anchor)
+    error = hyperbola.checked_error(contours, alternating, at_anchor, anchor)
     return tail, jax.lax.stop_gradient(shared.by_strike(error) * jnp.exp(-k / 2) + rounding)

@@ -114,7 +114,7 @@ def _plan_rows(
         tried.any(), lambda: plan_shared(payoff, law, strikes._replace(wanted=tried), bounds, order)
     )
     accurate = (~tried | (shared.error(strikes.k) <= strikes.allowed)).all(axis=1)
-    cheaper = 6 * shared.contours.nodes.sum(axis=1) < grid.nodes
+    cheaper = 12 * shared.contours.nodes.max(axis=1) < grid.nodes
     chosen = tried.any(axis=1) & (too_long | (accurate & cheaper))
     contours = shared.contours._replace(nodes=shared.contours.nodes * chosen[:, None])
     shared = shared._replace(contours=contours)

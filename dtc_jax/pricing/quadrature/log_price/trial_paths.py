@@ -2,8 +2,10 @@
 
 The hyperbolas of a contour have one centre and scale, and differ in angle. The contour serves all
 log-strikes in a range. Sizes are in units of e^{−k/2}, and hold for the worst strike in that range.
+A path's size is its largest sample, which stands for 1/π times the integral of its modulus.
 """
 
+import functools
 import math
 from typing import NamedTuple
 
@@ -19,9 +21,6 @@ from dtc_jax.pricing.quadrature.log_price.law import Law
 from dtc_jax.pricing.quadrature.payoff import StrikePayoff
 from dtc_jax.pricing.quadrature.probe import log_derivative_factor, probe
 from dtc_jax.pricing.quadrature.rows import Row
-
-# The log of the factor by which a path's integral may exceed its largest sample.
-_MARGIN = 1.5
 
 # A path whose log size rises this much above its start, and above the smallest path, may be far
 # larger still between its samples.
@@ -47,10 +46,14 @@ class Paths(NamedTuple):
 
 
 class Samples(NamedTuple):
-    """The logs of the integrand's size, with room for its derivatives, and of its rounding error."""
+    """The logs of the integrand's size, with room for its derivatives, and of its rounding error.
+
+    `log_moment` is log M where each path starts, on the real axis.
+    """
 
     size: Float[Array, "rows angles y"]
     rounding: Float[Array, "rows angles y"]
+    log_moment: Complex[Array, "rows angles"]
 
 
 def sample_integrand(
@@ -88,7 +91,7 @@ def sample_paths(
     farthest = jnp.maximum(abs(paths.low), abs(paths.high))[:, None, None]
     exponent = abs(log_m.real) + abs(log_m.imag) + (abs(p.real) + p.imag) * farthest
     noise = (16 + exponent) * np.finfo(size.dtype).eps + law.relative_error()[:, None, None]
-    return Samples(size, log_modulus + real_log(noise / 2))
+    return Samples(size, log_modulus + real_log(noise / 2), log_m[..., 0])
 
 
 def choose_contours(paths: Paths, samples: Samples, log_target: Row, most_nodes: int) -> Contours:
@@ -99,14 +102,16 @@ def choose_contours(paths: Paths, samples: Samples, log_target: Row, most_nodes:
     excess, angles = samples.size - log_target[:, None, None], paths.angles
     excess = materialize_real(jnp.minimum(excess, _HUGE))
     length = _path_lengths(excess, paths.y)
-    # The samples that matter go up to the second one past the end.
-    summed = jnp.pad(paths.y[:, :-2], ((0, 0), (2, 0)))[:, None] < length[..., None]
+    # The samples that matter go up to the first one past the end.
+    summed = jnp.pad(paths.y[:, :-1], ((0, 0), (1, 0)))[:, None] < length[..., None]
     ignored = materialize_real(jnp.where(summed, 0.0, -2 * _HUGE))
     rounding = jnp.where(summed, samples.rounding, -jnp.inf).max(axis=2)
 
     # From here on, axis 1 is the contour and axis 2 a bounding path, up to where the contour ends.
-    size = (excess[:, None] + ignored[:, :, None]).max(axis=3, initial=0.0) + _MARGIN
-    expected = jnp.maximum(size.min(axis=2, keepdims=True), excess[:, None, :, 0] + _MARGIN)
+    # XLA would hand a `max` of this size to a library, whose threads take longer than the work.
+    sizes = jnp.unstack(excess[:, None] + ignored[:, :, None], axis=3)
+    size = materialize_real(functools.reduce(jnp.maximum, sizes, 0.0))
+    expected = jnp.maximum(size.min(axis=2, keepdims=True), excess[:, None, :, 0])
     usable = _reachable(size < jnp.minimum(expected + _MOST_GROWTH, _HUGE))
     distance = angles[:, None] - angles[..., None]
     steps = jnp.where(usable, 2 * math.pi * distance / size, 0.0)
@@ -154,14 +159,3 @@ def _reachable(usable: Bool[Array, "rows angles angles"]) -> Bool[Array, "rows a
     below = jnp.where(~usable & (other <= own), other, -1).max(axis=2, keepdims=True)
     above = jnp.where(~usable & (other >= own), other, len(index)).min(axis=2, keepdims=True)
     return (other > below) & (other < above)
-
-
-def bound_error(samples: Samples, contours: Contours) -> Row:
-    """The contours' errors under another law than they were chosen for.
-
-    The samples are on their three `angles`. The last two are at their `length` and beyond it.
-    """
-    sides = samples.size[:, ::2].max(axis=2) + _MARGIN - contours.decay()
-    truncation, rounding = samples.size[:, 1, -2:].max(axis=1), samples.rounding[:, 1].max(axis=1)
-    error = jnp.exp(sides).sum(axis=1) + jnp.exp(truncation) + jnp.exp(rounding)
-    return jnp.where(samples.size[:, 1].max(axis=1) < jnp.inf, error, jnp.inf)

@@ -43,23 +43,26 @@ def by_horner(terms: Terms, angle: Angles, first: Offsets) -> Sums:
     z, lead = (_shared_by_sets(terms, _phasor(x)) for x in (angle, angle * (first + 3)))
     powers, stride = [z, z**2, z**3, z**4], z**_GROUP
 
-    def group(centre: int, real: Sums, imag: Sums) -> tuple[Sums, Sums]:
-        for n, power in enumerate(powers, 1):
-            up = terms[..., centre + n, None]
-            down = terms[..., centre - n, None] if n < 4 else jnp.zeros_like(up)
-            even, odd = up + down, up - down
-            real = real + even.real * power.real - odd.imag * power.imag
-            imag = imag + even.imag * power.real + odd.real * power.imag
-        return real, imag
-
-    total = None
-    for centre in range(BLOCK - 5, 0, -_GROUP):
-        real, imag = group(centre, terms[..., centre, None].real, terms[..., centre, None].imag)
-        if total is not None:
-            real = real + total[0] * stride.real - total[1] * stride.imag
-            imag = imag + total[0] * stride.imag + total[1] * stride.real
-        total = real, imag
+    real, imag = _add_group(terms[..., -_GROUP:], powers, None, None)
+    for start in range(BLOCK - 2 * _GROUP, -1, -_GROUP):
+        real, imag = _add_group(terms[..., start : start + _GROUP], powers, stride, (real, imag))
     return real * lead.real - imag * lead.imag
+
+
+@jax.jit  # so that it is traced once for all the groups
+def _add_group(terms: Array, powers: list[Array], stride: Any, total: Any) -> tuple[Sums, Sums]:
+    """The real and imaginary parts of stride·total + Σₙ terms[n]·zⁿ⁻³, given z to z⁴."""
+    real, imag = terms[..., 3:4].real, terms[..., 3:4].imag
+    for n, power in enumerate(powers, 1):
+        up = terms[..., 3 + n : 4 + n]
+        down = terms[..., 3 - n : 4 - n] if n < 4 else jnp.zeros_like(up)
+        even, odd = up + down, up - down
+        real = real + even.real * power.real - odd.imag * power.imag
+        imag = imag + even.imag * power.real + odd.real * power.imag
+    if total is not None:
+        real = real + total[0] * stride.real - total[1] * stride.imag
+        imag = imag + total[0] * stride.imag + total[1] * stride.real
+    return real, imag
 
 
 def by_matrix(terms: Terms, angle: Angles, first: Offsets) -> Sums:

@@ -5,6 +5,7 @@ class, so they share their programs too.
 """
 
 import functools
+import math
 from typing import Any
 
 import jax
@@ -12,58 +13,59 @@ import numpy as np
 
 from dtc_jax.contracts.vanilla import Call, DigitalCall, DigitalPut, Put, Vanilla
 from dtc_jax.core.fields import replace, unchecked
-from dtc_jax.jax_tools.compilation.packing import is_on_host
+from dtc_jax.jax_tools.compilation.packing import is_on_host, to_device
 from dtc_jax.pricing.layout import Layout, round_up
 from dtc_jax.pricing.problem import Problem
 
+_VANILLAS, _ARRAYS = (Call, Put, DigitalCall, DigitalPut), (np.ndarray, jax.Array)
+
 # A table of up to 20 maturities and 100 strikes gets this width, and one of these heights.
-_HEIGHTS, _WIDTH = (1, 6, 20), 100
+_HEIGHTS, _WIDTH = (6, 20), 100
 
 
 def pad(problem: Problem) -> tuple[Problem, np.ndarray | None]:
     """The problem as a table, and each element's index in it, or `None` if none has moved."""
-    contract, market, layout = problem.contract, problem.market, problem.layout
-    kind, terms = type(contract), [*vars(contract).values(), *vars(market).values(), *problem[3:5]]
-    known = kind in (Call, Put, DigitalCall, DigitalPut)
-    if not known or 0 in layout.shape or not all(map(is_on_host, terms)):
+    model, contract, market, tol, rtol, layout = problem
+    kind, terms, inputs = type(contract), vars(contract), vars(market)
+    arrays = *terms.values(), *inputs.values(), tol, rtol
+    if kind not in _VANILLAS or 0 in layout.shape or not all(map(is_on_host, arrays)):
         return problem, None
+    fields: dict[str, Any] = {"strike": terms["strike"], "maturity": terms["maturity"]}
+    if kind is Call or kind is Put:
+        kind, fields["is_call"] = Vanilla, np.float64(kind is Call)
+    if not layout.shape:  # one option is asked for often enough to have a program of its own
+        return problem._replace(contract=unchecked(kind, **fields)), None
     if layout.places is None:
         shape, places = _places_by_shape(layout.shape, layout.axes)
     else:
-        shape, places = _places(
-            *np.divmod(layout.places.reshape(layout.shape), np.shape(layout.slots)[1])
-        )
+        cells = np.reshape(layout.places, layout.shape)
+        shape, places = _places(*np.divmod(cells, np.shape(layout.slots)[1]))
 
     def table(values: Any, padding: Any) -> np.ndarray:
+        result = np.full(shape, padding, float)
         if places is None:
-            return np.broadcast_to(values, shape)
-        flat = np.full(shape[0] * shape[1], padding, float)
-        flat[places] = values
-        return flat.reshape(shape)
+            result[:] = values
+        else:
+            result.reshape(-1)[places] = values
+        return result
 
     def spread(term: Any) -> Any:
-        return table(term, np.ravel(term)[0]) if getattr(term, "ndim", 0) else term
+        return table(term, np.ravel(term)[0]) if isinstance(term, _ARRAYS) and term.ndim else term
 
-    fields: dict[str, Any] = {"strike": table(contract.strike, 0.0)}
-    fields["maturity"] = table(contract.maturity, 0.0)[:, :1]
-    if kind in (Call, Put):
-        kind, fields["is_call"] = Vanilla, np.float64(kind is Call)
-    if any(getattr(term, "ndim", 0) for term in vars(market).values()):
-        market = replace(market, **{name: spread(term) for name, term in vars(market).items()})
-    tol, rtol = spread(problem.tol), spread(problem.rtol)
+    fields["strike"] = table(fields["strike"], 0.0)
+    fields["maturity"] = table(fields["maturity"], 0.0)[:, :1]
+    market = unchecked(type(market), **{name: spread(term) for name, term in inputs.items()})
     layout = Layout(shape, (0,))
-    return Problem(problem.model, unchecked(kind, **fields), market, tol, rtol, layout), places
+    return Problem(model, unchecked(kind, **fields), market, spread(tol), spread(rtol), layout), places
 
 
 def unpad(result: Any, places: np.ndarray | None) -> Any:
     """A pytree of results for the table, in the shape of the problem that `pad` was given."""
-    if places is None:
-        return result
 
-    def select(table: Any) -> np.ndarray:
-        return np.asarray(np.asarray(table).reshape(-1, *table.shape[2:])[places])
+    def select(table: Any) -> Any:
+        return to_device(np.asarray(table).reshape(-1, *table.shape[2:]).take(places, axis=0))
 
-    return jax.device_put(jax.tree.map(select, result))
+    return result if places is None else jax.tree.map(select, result)
 
 
 def _places(row: np.ndarray, column: np.ndarray) -> tuple[tuple[int, int], np.ndarray]:
@@ -77,7 +79,7 @@ def _places(row: np.ndarray, column: np.ndarray) -> tuple[tuple[int, int], np.nd
 
 def _places_by_shape(shape: tuple[int, ...], axes: tuple[int, ...]) -> Any:
     # Large arrays bypass the cache, which would keep their places alive.
-    return (_by_shape if np.prod(shape) <= 2**17 else _by_shape.__wrapped__)(shape, axes)
+    return (_by_shape if math.prod(shape) <= 2**17 else _by_shape.__wrapped__)(shape, axes)
 
 
 @functools.lru_cache(maxsize=16)

@@ -9,6 +9,8 @@ from typing import Any, NamedTuple
 
 import jax
 import numpy as np
+from jax._src.interpreters import pxla
+from jax.sharding import SingleDeviceSharding
 from jaxtyping import Array, Float
 
 _NUMPY = np.ndarray, np.generic
@@ -45,7 +47,7 @@ def pack(tree: Any) -> tuple[np.ndarray, list[Any], Structure] | None:
 
 def is_on_host(value: Any) -> bool:
     """False for a tracer, and for an array that must not be moved: one placed, or on a GPU."""
-    if not isinstance(value, jax.Array):
+    if isinstance(value, _NUMPY) or not isinstance(value, jax.Array):
         return True
     concrete = not isinstance(value, jax.core.Tracer)
     return concrete and not value.committed and jax.default_backend() == "cpu"
@@ -60,3 +62,12 @@ def unpack(floats: Float[Array, " n"], others: list[Any], structure: Structure) 
         leaves.append(next(rest) if shape is None else part.reshape(shape))
         first += size
     return jax.tree.unflatten(structure.tree, leaves)
+
+
+def to_device(array: np.ndarray) -> Array:
+    """`jax.device_put`, without its checks, which take longer than pricing a small surface."""
+    if jax.config.jax_default_device is not None:
+        return jax.device_put(array)
+    device = jax.local_devices()[0]
+    aval, sharding = jax.core.ShapedArray(array.shape, array.dtype), SingleDeviceSharding(device)
+    return pxla.batched_device_put(aval, sharding, [array], [device], committed=False)

@@ -5,9 +5,11 @@ runs an executable that it keeps itself. That lets it choose XLA's options, boun
 and load one from disk without tracing.
 """
 
+import contextlib
 import functools
+import gc
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import jax
@@ -71,12 +73,25 @@ def _executable(
     def compile_program() -> Any:
         size = sum(int(np.prod(shape)) for shape in structure.shapes if shape is not None)
         others = [np.empty(shape, dtype) for shape, dtype in kinds]
-        return jax.jit(run).lower(np.empty(size), others).compile(compiler_options())
+        with _no_garbage_collection():
+            return jax.jit(run).lower(np.empty(size), others).compile(compiler_options())
 
     run.__name__ = program.name
     memory_maps.make_room()
     key = program.function.__module__, program.name, constants, structure, kinds
     return load_or_compile(program.name, key, compile_program)
+
+
+@contextlib.contextmanager
+def _no_garbage_collection() -> Iterator[None]:
+    """Tracing makes so many objects that the collector would scan the whole heap several times."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
 
 
 memory_maps.on_clear.append(_executable.cache_clear)

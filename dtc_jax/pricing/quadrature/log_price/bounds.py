@@ -1,4 +1,4 @@
-"""Bounds on each row's tails and on the decay of its transform, from 65 values of that transform.
+"""Bounds on each row's tails and on the decay of its transform, from 64 values of that transform.
 
 Both rules that the strikes of a row share, the grid and the hyperbolas, are planned from these.
 """
@@ -32,7 +32,7 @@ POWERS = 0.5 + np.stack([ALPHA, -ALPHA])
 
 # The decay of the transform is sampled at p = 1/2 + iu. Between samples its log is interpolated
 # linearly in u², which is exact for a Gaussian and too high for any slower decay.
-_U = 1.5 * 1.65 ** np.arange(24)
+_U = 1.5 * 1.69 ** np.arange(23)
 
 
 class Bounds(NamedTuple):

@@ -63,7 +63,8 @@ def plan_grid(
 ) -> Grid:
     """The coarsest, shortest grid that meets the tolerance. The error is infinite if none does.
 
-    Unless it is `patient`, it gives up at the lower end of the range of limits.
+    Unless it is `patient`, it gives up at the lowest of the limits, and then on every row, since a
+    second pass will sum them all again.
     """
     k, wanted = strikes.k, strikes.wanted
     log_tail, log_remainder, peak, _ = bounds
@@ -79,20 +80,22 @@ def plan_grid(
 
     # Aliasing sets the period, and truncation sets the cutoff in u. In units of e^{−k/2}, every
     # strike of a row has the same bounds on both.
-    log_target = jnp.log(jnp.where(inside, budget / jnp.exp(-k / 2), 1.0).min(axis=1))
-    extent = jnp.stack([jnp.where(inside, side, -jnp.inf).max(axis=1) for side in (-k, k)], axis=1)
+    log_target = jnp.log(jnp.where(inside, budget * jnp.exp(k / 2), 1.0).min(axis=1))
+    extent = jnp.where(inside[:, None], k[:, None] * np.array([[[-1], [1]]]), -jnp.inf).max(axis=2)
     period = (((log_tail - log_target[:, None, None]) / alpha).min(axis=2) + extent).max(axis=1)
     cutoff = cutoff_for(log_remainder, log_target)
     nodes = jnp.maximum(period, 1e-9) * cutoff / (2 * math.pi)
-    count = inside.sum(axis=1) if patient else 0
-    limit = jnp.clip(_NODES_PER_STRIKE * count, *_NODE_LIMIT_RANGE)
-    affordable = (extent[:, 0] > -jnp.inf) & (nodes <= limit)
+    affordable = extent[:, 0] > -jnp.inf
+    if patient:
+        affordable &= nodes <= jnp.clip(_NODES_PER_STRIKE * inside.sum(axis=1), *_NODE_LIMIT_RANGE)
+    else:
+        affordable &= (~affordable | (nodes <= _NODE_LIMIT_RANGE[0])).all()
 
     # Rounding up to whole blocks adds nodes, which lengthen both the period and the cutoff.
     blocks = jnp.where(affordable, jnp.ceil(nodes / BLOCK), 0.0)
     stretch = jnp.sqrt(jnp.clip(blocks * BLOCK / nodes, 1.0, 1.5))
     cutoff = jnp.where(affordable, cutoff * stretch, 1.0)
-    step = cutoff / (jnp.maximum(blocks, 1.0) * BLOCK)
+    step = cutoff * (1 / BLOCK / jnp.maximum(blocks, 1.0))
 
     nearest_alias = 2 * math.pi / step[:, None] - extent
     aliasing = jnp.exp((log_tail - alpha * nearest_alias[..., None]).min(axis=2)).sum(axis=1)

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 
-from dtc_jax.jax_tools.loops import compute_if
+from dtc_jax.jax_tools.loops import compute_if, ragged_sum
 from dtc_jax.pricing.quadrature.log_price.bounds import sample_bounds
 from dtc_jax.pricing.quadrature.log_price.grid import Grid, plan_grid, sum_grid
 from dtc_jax.pricing.quadrature.log_price.hyperbola import Contours
@@ -99,16 +99,19 @@ def _plan_rows(
     strikes: Strikes,
     order: int,
 ) -> TailPlan:
-    bounds, wanted = sample_bounds(payoff, law, order), strikes.wanted
+    wanted = strikes.wanted
+    if law.model.accuracy:  # a transform that is solved numerically is too dear for empty rows
+        live, chunk = wanted.any(axis=1).astype(jnp.int32), max(min(len(wanted), 2), len(wanted) // 8)
+        bounds = ragged_sum(lambda rows, _: sample_bounds(payoff, law.take(rows), order), live, chunk)
+    else:
+        bounds = sample_bounds(payoff, law, order)
     if not use_grid:
         return TailPlan(None, plan_shared(payoff, law, strikes, bounds, order), wanted, wanted)
     grid = plan_grid(payoff, law, strikes, bounds, patient=fallback or not law.model.sector)
-    too_long = (grid.inside & (grid.error == jnp.inf)).any(axis=1)
     if not use_shared:
-        # Without the fallback, one row that fails means a second pass, so no row is worth summing.
-        grid = grid if fallback else grid.without(too_long.any() & ~too_long)
         return TailPlan(grid, None, jnp.zeros_like(wanted), wanted)
 
+    too_long = (grid.inside & (grid.error == jnp.inf)).any(axis=1)
     tried = grid.inside & (too_long | (grid.nodes >= _FEWEST_NODES))[:, None]
     shared = compute_if(
         tried.any(), lambda: plan_shared(payoff, law, strikes._replace(wanted=tried), bounds, order)

@@ -3,7 +3,6 @@
 import ctypes
 import gc
 import platform
-from pathlib import Path
 
 import jax
 import jax.numpy as jnp
@@ -11,15 +10,14 @@ import psutil
 import pytest
 
 import dtc_jax as dtc
+from dtc_jax.jax_tools.compilation import memory_maps
 
 jax.config.update("jax_enable_x64", True)
 
 # Tracing makes so many objects that the collector is better run seldom.
 gc.set_threshold(100_000, 50, 100)
 
-MAPS = Path("/proc/self/maps")
-MOST_MAPS = 40_000  # XLA aborts at Linux's usual limit of 65,530
-MOST_BYTES = 1.1e9  # so that two workers, each with a large test on top of this, fit in 4 GB
+MOST_BYTES = 1.5e9  # so that two workers, each with a large test on top of this, fit in 4 GB
 
 
 @pytest.fixture(autouse=True)
@@ -29,12 +27,10 @@ def _example_names(doctest_namespace):
 
 @pytest.fixture(autouse=True)
 def _room_to_compile(request):
-    """JAX keeps every trace and compiled program, and each holds memory and memory maps."""
-    maps = MAPS.read_bytes().count(b"\n") if MAPS.exists() else 0
+    """JAX keeps every trace and compiled program, and each holds memory."""
     # Tests that start other processes need room for those too.
     most = 0.7e9 if hasattr(getattr(request, "module", None), "subprocess") else MOST_BYTES
-    if maps > MOST_MAPS or psutil.Process().memory_info().rss > most:
-        jax.clear_caches()
-        gc.collect()
+    if psutil.Process().memory_info().rss > most:
+        memory_maps.clear()
         if platform.libc_ver()[0] == "glibc":  # which keeps what is freed until asked for it
             ctypes.CDLL(None).malloc_trim(0)

@@ -5,6 +5,7 @@ minimize the same squared errors in implied volatility. QuantLib's helpers are b
 """
 
 import dataclasses
+import functools
 import time
 import tracemalloc
 
@@ -107,7 +108,8 @@ def memory(start, chain):
     tracemalloc.stop()
     least_squares = build_problem(start, chain).least_squares
     state = initial_state(least_squares, least_squares.parameters.flatten(start))
-    use = iterate.lower(least_squares, state, 1, 1e-8, False).compile().memory_analysis()
+    search = functools.partial(iterate, fallback=False)
+    use = jax.jit(search).lower(least_squares, state, 1, 1e-8).compile().memory_analysis()
     return host + use.argument_size_in_bytes + use.output_size_in_bytes + use.temp_size_in_bytes
 
 

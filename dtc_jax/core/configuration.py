@@ -1,9 +1,11 @@
 """`configure`, which sets JAX up for this package, and says when a wait is a compilation."""
 
+import contextlib
 import functools
 import os
 import sys
 import threading
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -52,19 +54,25 @@ def _make_folder(name: str | os.PathLike[str]) -> Path:
 
 
 class CompilationNotice:
-    """Shows a line on a terminal while XLA takes long over a program, and then erases it.
-
-    A caller that has a live line of its own can set `show` to write there instead.
-    """
+    """Shows a line on a terminal while XLA takes long over a program, and then erases it."""
 
     def __init__(self) -> None:
         self._timers: dict[int, threading.Timer] = {}
         self._shown = ""
+        self._show: Callable[[str], None] = self._write
         jax.monitoring.register_scalar_listener(self._begin)
         jax.monitoring.register_event_duration_secs_listener(self._end)
 
-    def show(self, text: str) -> None:
-        """Replaces the notice with this text. An empty one erases it."""
+    @contextlib.contextmanager
+    def redirected(self, show: Callable[[str], None]) -> Iterator[None]:
+        """Passes the notice to a caller that has a live line of its own, and "" when it ends."""
+        before, self._show = self._show, show
+        try:
+            yield
+        finally:
+            self._show = before
+
+    def _write(self, text: str) -> None:
         sys.stderr.write(f"\r{text}" if text else "\r" + " " * len(self._shown) + "\r")
         sys.stderr.flush()
 
@@ -75,15 +83,15 @@ class CompilationNotice:
             timer.start()
 
     def _announce(self) -> None:
-        self._shown = "Compiling, which is needed only once for each model..."
-        self.show(self._shown)
+        self._shown = "Compiling for this model. Later calls will be quick..."
+        self._show(self._shown)
 
     def _end(self, event: str, duration_secs: float, **_: Any) -> None:
         if event == _COMPILING and (timer := self._timers.pop(threading.get_ident(), None)):
             timer.cancel()
             timer.join()
             if self._shown:
-                self.show("")
+                self._show("")
                 self._shown = ""
 
 

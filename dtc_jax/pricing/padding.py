@@ -12,7 +12,7 @@ import jax
 import numpy as np
 
 from dtc_jax.contracts.vanilla import Call, DigitalCall, DigitalPut, Put, Vanilla
-from dtc_jax.core.fields import replace, unchecked
+from dtc_jax.core.fields import unchecked
 from dtc_jax.jax_tools.compilation.packing import is_on_host, to_device
 from dtc_jax.pricing.layout import Layout, round_up
 from dtc_jax.pricing.problem import Problem
@@ -56,7 +56,9 @@ def pad(problem: Problem) -> tuple[Problem, np.ndarray | None]:
     fields["maturity"] = table(fields["maturity"], 0.0)[:, :1]
     market = unchecked(type(market), **{name: spread(term) for name, term in inputs.items()})
     layout = Layout(shape, (0,))
-    return Problem(model, unchecked(kind, **fields), market, spread(tol), spread(rtol), layout), places
+    return Problem(
+        model, unchecked(kind, **fields), market, spread(tol), spread(rtol), layout
+    ), places
 
 
 def unpad(result: Any, places: np.ndarray | None) -> Any:

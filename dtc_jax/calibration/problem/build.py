@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+from collections.abc import Mapping
 from typing import Any
 
 import jax
@@ -16,6 +17,7 @@ from dtc_jax.calibration.problem.parameters import Parameters, Theta, parameters
 from dtc_jax.calibration.problem.quotes import Cells, tabulate, tighten_tolerances
 from dtc_jax.calibration.problem.subsample import subsample
 from dtc_jax.chains.chain import Chain
+from dtc_jax.core.fields import replace
 from dtc_jax.core.precision import require_x64
 from dtc_jax.core.validation import require_type
 from dtc_jax.jax_tools.tracers import is_traced
@@ -30,12 +32,14 @@ class FitProblem:
 
     Attributes:
         model: The instance that the user gave, or else the class's guess from the quotes.
+        kind: The class being fitted. It is `model`'s, or one that held parameters reduce it to.
         is_guess: Whether `model` is such a guess.
         least_squares: The cost and the constraints, as arrays for the compiled solvers.
         cells: Where each quote of `chain` is in the flattened table of `least_squares.quotes`.
     """
 
     model: Model
+    kind: type[Model]
     is_guess: bool
     chain: Chain
     options: Options
@@ -45,7 +49,7 @@ class FitProblem:
     @property
     def name(self) -> str:
         """The name of the model's class."""
-        return type(self.model).__name__
+        return self.kind.__name__
 
     @property
     def parameters(self) -> Parameters:
@@ -80,16 +84,33 @@ class FitProblem:
         options = dataclasses.replace(self.options, weights=weights, also=())
         table = self.least_squares.quotes.vol
         shape = table.shape if same_program and table.size <= _MOST_SHARED_CELLS else None
-        return assemble_problem(self.model, chain, options, is_guess=self.is_guess, shape=shape)
+        small = assemble_problem(self.model, chain, options, is_guess=self.is_guess, shape=shape)
+        return dataclasses.replace(small, kind=self.kind)
 
-    def for_simpler_model(self, kind: type[Model]) -> "FitProblem":
+    def for_simpler_model(
+        self, kind: type[Model], off: Mapping[str, float] | None = None
+    ) -> "FitProblem":
         """The same problem for another class of model, without the instruments of `also`.
 
-        Parameters of the same name keep their bounds and their prior.
+        Parameters of the same name keep their bounds and their prior. If the values `off` reduce
+        this problem's model to that class, they are held, so that no other search is compiled.
         """
         model = _guess(kind, self.chain)
-        options = self.options.transfer(self.parameters, parameters_of(model))
-        return assemble_problem(model, self.chain, options, is_guess=True)
+        if off is None:
+            options = self.options.transfer(self.parameters, parameters_of(model))
+        else:
+            model = replace(self.model, **vars(model), **off)
+            held, theta = np.isin(self.parameters.names, list(off)), self.parameters.flatten(model)
+            options = dataclasses.replace(
+                self.options,
+                low=np.where(held, theta, self.options.low),
+                high=np.where(held, theta, self.options.high),
+                prior_root_weight=np.where(held, 0.0, self.options.prior_root_weight),
+                also=(),
+            )
+        shape = self.least_squares.quotes.vol.shape
+        problem = assemble_problem(model, self.chain, options, is_guess=True, shape=shape)
+        return dataclasses.replace(problem, kind=kind)
 
 
 def build_problem(model: Model | type[Model], chain: Chain, **options: Any) -> FitProblem:
@@ -132,7 +153,7 @@ def assemble_problem(
         prior_root_weight=options.prior_root_weight,
         targets=tuple(price_target(quoted, model, chain) for quoted in options.also),
     )
-    return FitProblem(model, is_guess, chain, options, least_squares, cells)
+    return FitProblem(model, type(model), is_guess, chain, options, least_squares, cells)
 
 
 def _check_model(model: Any) -> Model:

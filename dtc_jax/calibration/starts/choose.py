@@ -12,6 +12,7 @@ from dtc_jax.calibration.solvers.solve import Baseline, Start, solve
 from dtc_jax.calibration.starts.scatter import scatter
 from dtc_jax.calibration.starts.simpler_models import SIMPLER_MODELS
 from dtc_jax.calibration.starts.successive_halving import successive_halving
+from dtc_jax.core.fields import replace, specs, unchecked
 
 _MAX_DEFAULT_STARTS = 16
 
@@ -39,7 +40,7 @@ def _start_for_class(search: Search) -> Start:
     centres, baseline = [problem.theta], None
     if problem.options.prior_root_weight.any():
         centres.insert(0, problem.parameters.coordinates.decode(problem.options.prior_coordinates))
-    if type(problem.model) in SIMPLER_MODELS and starts != 1:
+    if problem.kind in SIMPLER_MODELS and starts != 1:
         extended, baseline = _starts_from_simpler_model(search)
         centres += extended[::-1]
     free = int(problem.constraints.free.sum())
@@ -51,17 +52,22 @@ def _start_for_class(search: Search) -> Start:
 def _starts_from_simpler_model(search: Search) -> tuple[list[Theta], Baseline | None]:
     """Fits the simpler model approximately, on a subsample, and extends it to the full model."""
     problem = search.problem
-    simpler = SIMPLER_MODELS[type(problem.model)]
-    small = problem.for_simpler_model(simpler.kind).subsample()
+    simpler = SIMPLER_MODELS[problem.kind]
+    small = problem.for_simpler_model(simpler.kind, simpler.off).subsample(bool(simpler.off))
     options = dataclasses.replace(
         search.options, starts=None, optimizer=None, resolve_wings=False, allow_fallback=False
     )
     solution = solve(small, choose_start(small, options), options)
     search.steps += solution.steps
 
-    models = simpler.extend(small.parameters.build(solution.theta))
-    starts = [problem.parameters.flatten(model) for model in models]
-    if not simpler.nested:
+    fitted = vars(small.parameters.build(solution.theta))
+    models = simpler.extend(
+        unchecked(simpler.kind, **{name: fitted[name] for name in specs(simpler.kind)})
+    )
+    starts = [problem.parameters.flatten(replace(problem.model, **vars(model))) for model in models]
+    if simpler.off is None:
         return starts, None
     same_model = np.clip(starts[0], problem.constraints.low, problem.constraints.high)
-    return starts, Baseline(same_model, ~np.isin(problem.parameters.names, small.parameters.names))
+    return starts, Baseline(
+        same_model, ~np.isin(problem.parameters.names, list(specs(simpler.kind)))
+    )

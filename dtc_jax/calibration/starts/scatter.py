@@ -22,7 +22,7 @@ def scatter(constraints: Constraints, centres: list[Theta], count: int) -> list[
     coordinates, random = constraints.parameters.coordinates, np.random.default_rng(0)
     points = centres[:count]
     for i in range(count - len(points)):
-        centre = coordinates.encode(centres[i % len(centres)])
-        x = centre + _SPREAD * random.standard_normal(len(centre))
+        x = coordinates.encode(centres[i % len(centres)])
+        x[constraints.free] += _SPREAD * random.standard_normal(constraints.free.sum())
         points.append(np.clip(coordinates.decode(x), constraints.low, constraints.high))
     return [constraints.move_inside(point) for point in points]

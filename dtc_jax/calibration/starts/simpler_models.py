@@ -18,13 +18,13 @@ class SimplerModel(NamedTuple):
 
     Attributes:
         extend: Gives the larger model's starts from the fitted simpler model.
-        nested: Whether the first of those starts is the simpler model itself. If so it becomes the
-            baseline, which ensures that the larger model never fits worse.
+        off: Values of the larger model's other parameters that reduce it to the simpler one, if any
+            do. Then the first start is that model, which as the baseline ensures no worse a fit.
     """
 
     kind: type[Model]
     extend: Callable[[Any], list[Model]]
-    nested: bool
+    off: dict[str, float] | None
 
 
 def _fields(model: Model) -> dict[str, Any]:
@@ -75,7 +75,13 @@ def _wishart_from_bates(bates: Bates) -> list[Model]:
 
 
 SIMPLER_MODELS: dict[type[Model], SimplerModel] = {
-    Bates: SimplerModel(Heston, _bates_from_heston, nested=True),
-    Fang: SimplerModel(Bates, _fang_from_bates, nested=True),
-    Wishart: SimplerModel(Bates, _wishart_from_bates, nested=False),
+    Bates: SimplerModel(
+        Heston, _bates_from_heston, {"intensity": 0.0, "jump_mean": 0.0, "jump_std": 0.0}
+    ),
+    Fang: SimplerModel(
+        Bates,
+        _fang_from_bates,
+        {"intensity_kappa": 0.0, "intensity_theta": 0.0, "intensity_sigma": 0.0},
+    ),
+    Wishart: SimplerModel(Bates, _wishart_from_bates, None),
 }

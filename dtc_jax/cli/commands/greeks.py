@@ -22,7 +22,6 @@ from dtc_jax.cli.arguments.output_options import (
 from dtc_jax.cli.display import figures, prices
 from dtc_jax.cli.display.console import say
 from dtc_jax.cli.display.formats import print_csv, print_json, print_table
-from dtc_jax.cli.display.progress import note_if_slow
 from dtc_jax.core.classes import dashed_name
 
 
@@ -68,8 +67,7 @@ def greeks(
             "--plot needs several strikes, and only one value of each other term except --maturity."
         )
 
-    with note_if_slow():
-        risk = pricing.greeks(built, grid.contract, market, **parse_tolerances(tol, rtol))
+    risk = pricing.greeks(built, grid.contract, market, **parse_tolerances(tol, rtol))
 
     risk = jax.tree.map(grid.to_rows, risk)
     standard = prices.greek_columns(risk, grid.contract)

@@ -12,7 +12,6 @@ from dtc_jax.cli.arguments.model_options import ModelName, ParameterPairs, build
 from dtc_jax.cli.arguments.output_options import AsCsv, AsJson, check_one_format
 from dtc_jax.cli.display import prices
 from dtc_jax.cli.display.formats import print_csv, print_json, print_table
-from dtc_jax.cli.display.progress import note_if_slow
 from dtc_jax.contracts import VarianceSwap, VolatilitySwap
 from dtc_jax.pricing import value
 
@@ -46,8 +45,7 @@ def price(
     built, grid = build_model(source, parameters), build_grid(cls, terms)
     market = build_market(source.fit, spot, rate, dividend, needs_spot=cls.reads_spot)
 
-    with note_if_slow():
-        result = value(built, grid.contract, market, **parse_tolerances(tol, rtol))
+    result = value(built, grid.contract, market, **parse_tolerances(tol, rtol))
 
     columns = grid.columns()
     columns |= {name: grid.to_rows(getattr(result, name)) for name in ("price", "error", "ok")}

@@ -21,7 +21,6 @@ from dtc_jax.cli.arguments.output_options import (
 from dtc_jax.cli.display import figures, prices
 from dtc_jax.cli.display.console import say
 from dtc_jax.cli.display.formats import print_csv, print_json, print_table, records
-from dtc_jax.cli.display.progress import note_if_slow
 from dtc_jax.contracts import Call
 from dtc_jax.core.classes import dashed_name
 from dtc_jax.core.domains import POSITIVE
@@ -84,8 +83,7 @@ def surface(
         check_value(f"--{term}", min(axis), POSITIVE)
 
     calls = cast(Call, grid.contract)
-    with note_if_slow():
-        result = prices_and_vols(built, calls, market, **parse_tolerances(tol, rtol))
+    result = prices_and_vols(built, calls, market, **parse_tolerances(tol, rtol))
 
     name, columns = dashed_name(type(built)), _columns(grid, market, result)
     if as_json:

@@ -2,11 +2,11 @@
 
 import contextlib
 import sys
-import threading
 import time
 from collections.abc import Callable, Iterator
 
 from dtc_jax.cli.display.console import note, printable
+from dtc_jax.core.configuration import compilation_notice
 
 
 @contextlib.contextmanager
@@ -35,16 +35,15 @@ def show_progress(title: str) -> Iterator[Callable[[str], None]]:
     console = Console(stderr=True)
     with Progress(*columns, console=console, transient=True, redirect_stdout=False) as display:
         task = display.add_task(printable(title))
-        yield lambda status: display.update(task, description=printable(f"{title}: {status}"))
+        latest = title
 
+        def update(status: str) -> None:
+            nonlocal latest
+            latest = f"{title}: {status}"
+            display.update(task, description=printable(latest))
 
-@contextlib.contextmanager
-def note_if_slow() -> Iterator[None]:
-    """If a task that is usually quick takes long, tells the user at a terminal why."""
-    timer = threading.Timer(4.0, note, ["Working. The first run of a model has to compile it..."])
-    if sys.stderr.isatty():
-        timer.start()
-    try:
-        yield
-    finally:
-        timer.cancel()
+        def compiling(text: str) -> None:
+            display.update(task, description=printable(f"{title}: compiling" if text else latest))
+
+        with compilation_notice().redirected(compiling):
+            yield update

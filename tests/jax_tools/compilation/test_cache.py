@@ -8,7 +8,7 @@ import pytest
 from jax.experimental.compilation_cache import compilation_cache
 
 from dtc_jax.cli import app
-from dtc_jax.jax_tools import compilation_cache as cache
+from dtc_jax.jax_tools.compilation import cache
 
 
 @pytest.fixture

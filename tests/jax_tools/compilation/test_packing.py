@@ -4,27 +4,18 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from dtc_jax.jax_tools.packing import call_packed, pack
+from dtc_jax.jax_tools.compilation.packing import pack, to_device, unpack
 
 PROBLEM = {"a": 1.5, "b": np.arange(6.0).reshape(2, 3), "c": np.ones(0), "d": np.ones(2)}
 
 
-def echo(problem, fallback):
-    return problem, fallback
-
-
-def count_inputs(lowered):
-    return len(jax.tree.leaves(lowered.compile().input_shardings))
-
-
 def test_the_program_gets_the_problem_unchanged():
     placed = jax.device_put(np.ones(2), jax.devices()[0])
-    problem = PROBLEM | {"whole": np.arange(3), "jax": jnp.ones(3), "placed": placed}
-    packed = pack(problem)
-    assert any(other is placed for other in packed.others)
-    seen, fallback = call_packed(echo, True, *packed)
-    assert fallback
-    for name, value in problem.items():
+    others = {"whole": np.arange(3), "jax": jnp.ones(3), "placed": placed, "big": np.ones(10**5)}
+    floats, rest, structure = pack(PROBLEM | others)
+    assert any(other is placed for other in rest)
+    seen = jax.jit(unpack, static_argnums=2)(floats, rest, structure)
+    for name, value in (PROBLEM | others).items():
         np.testing.assert_array_equal(seen[name], value, strict=True)
 
 
@@ -33,9 +24,17 @@ def test_a_traced_problem_is_not_packed():
 
 
 def test_the_floats_are_one_input():
-    assert count_inputs(call_packed.lower(echo, False, *pack(PROBLEM))) == 1
+    floats, others, _ = pack(PROBLEM)
+    assert (floats.shape, others) == ((9,), [])
 
 
 def test_still_needed_as_jax_passes_each_array_separately():
-    inputs = count_inputs(jax.jit(echo, static_argnums=1).lower(PROBLEM, False))
-    assert inputs > 1, "JAX now packs small arrays itself. Delete packing.py."
+    inputs = jax.tree.leaves(jax.jit(lambda x: x).lower(PROBLEM).compile().input_shardings)
+    assert len(inputs) > 1, "JAX now packs small arrays itself. Delete packing.py."
+
+
+def test_to_device_gives_what_device_put_does():
+    for array in np.arange(6.0).reshape(2, 3), np.array([True]):
+        ours, plain = to_device(array), jax.device_put(array)
+        np.testing.assert_array_equal(ours, plain, strict=True)
+        assert (ours.committed, ours.sharding) == (plain.committed, plain.sharding)

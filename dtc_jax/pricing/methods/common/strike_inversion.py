@@ -38,7 +38,9 @@ class StrikeInversion(Method):
         has_strike = contract.strike > 0  # a zero strike has no tail
         strike = jnp.where(has_strike, contract.strike, 1.0)
         k = jnp.where(has_strike, real_log(strike / forward), -1.0)
-        allowed = allowed_error(problem) * (1 / (discount * jnp.where(has_strike, _unit(problem), 1.0)))
+        allowed = allowed_error(problem) * (
+            1 / (discount * jnp.where(has_strike, _unit(problem), 1.0))
+        )
         rtol = None if problem.rtol is None else layout.to_table(problem.rtol)
         k, allowed = layout.to_table(k), layout.to_table(allowed)
         return Strikes(k, allowed, rtol, layout.occupied() & layout.to_table(has_strike))

@@ -101,8 +101,13 @@ def _plan_rows(
 ) -> TailPlan:
     wanted = strikes.wanted
     if law.model.accuracy:  # a transform that is solved numerically is too dear for empty rows
-        live, chunk = wanted.any(axis=1).astype(jnp.int32), max(min(len(wanted), 2), len(wanted) // 8)
-        bounds = ragged_sum(lambda rows, _: sample_bounds(payoff, law.take(rows), order), live, chunk)
+        live, chunk = (
+            wanted.any(axis=1).astype(jnp.int32),
+            max(min(len(wanted), 2), len(wanted) // 8),
+        )
+        bounds = ragged_sum(
+            lambda rows, _: sample_bounds(payoff, law.take(rows), order), live, chunk
+        )
     else:
         bounds = sample_bounds(payoff, law, order)
     if not use_grid:

@@ -83,8 +83,11 @@ def _vols(
     model: DTCModel, quotes: Quotes, fallback: bool, derivatives: Derivatives
 ) -> tuple[Table, Table]:
     """The volatilities, and for each `_RESOLVED`, `_PRICED` or 0."""
+    return _invert(quotes, *_otm_prices(model, quotes, fallback, derivatives))
+
+
+def _invert(quotes: Quotes, price: Table, error: Table, floor: Table) -> tuple[Table, Table]:
     k = quotes.k
-    price, error, floor = _otm_prices(model, quotes, fallback, derivatives)
     priced = (error <= 10 * quotes.allowed) & jnp.isfinite(price)
     above_floor = quotes.live & priced & (price > floor)
     moneyness, root_time = jnp.exp(k), jnp.sqrt(quotes.maturity)[:, None]
@@ -103,7 +106,8 @@ def _otm_prices(
     forward_only = derivatives is Derivatives.JACOBIAN
 
     def accepts(tail: Table, error: Table) -> TableMask:
-        return (error <= VOL_TOL / 4 * (sign * tail)) & (sign * tail > floor)
+        price = jax.lax.stop_gradient(sign * tail)
+        return _invert(quotes, price, error, floor)[1] == _RESOLVED
 
     def with_order(step: Callable[..., Any], *args: Any) -> Any:
         if derivatives is Derivatives.ACCURATE:

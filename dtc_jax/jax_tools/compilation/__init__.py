@@ -7,5 +7,5 @@ From top to bottom, each part imports only those after it:
 - `packing`, `cache`, `memory_maps`: many small arguments as one, the folder of compiled programs,
   and the limit on those that a process keeps.
 
-It may import `jax_tools.tracers` and `array_types`.
+It may import `jax_tools.lapack`, `jax_tools.tracers` and `array_types`.
 """

@@ -24,6 +24,7 @@ import jaxlib
 import numpy as np
 from jax.experimental import serialize_executable
 
+from dtc_jax.jax_tools import lapack
 from dtc_jax.jax_tools.compilation import cache
 
 _KNOWN = {"builtins", "dtc_jax", "equinox", "jax", "jaxlib", "numpy"}
@@ -95,7 +96,7 @@ def _load(path: Path) -> Any:
     if hashlib.sha256(payload).digest() != checksum:
         raise ValueError("The file is damaged.")
     if b"lapack_" in payload:  # jaxlib binds its LAPACK routines only when it lowers one of them
-        jax.jit(jax.lax.linalg.eigh).lower(np.eye(2))
+        jax.jit(lapack.eigh).lower(np.eye(2))
     return serialize_executable.deserialize_and_load(*pickle.loads(payload))
 
 

@@ -31,7 +31,8 @@ from dtc_jax.pricing.quadrature.rows import Row, Table, TableMask, flat, take_ro
 
 Sides: TypeAlias = Float[Array, "rows 2"]
 
-_MOST_BLOCKS = 128
+# A contour's most blocks in a first pass, which a GPU computes all at once, and in the fallback.
+_MOST_BLOCKS, _MOST_IF_PATIENT = 128, 1024
 _NARROW = 32  # strikes in a row
 
 # The y of the samples are these fractions of a guess at the contour's length, plus these extras.
@@ -68,9 +69,17 @@ class Shared(NamedTuple):
 
 
 def plan_shared(
-    payoff: StrikePayoff, law: Law, strikes: Strikes, bounds: Bounds, order: int
+    payoff: StrikePayoff,
+    law: Law,
+    strikes: Strikes,
+    bounds: Bounds,
+    order: int,
+    patient: bool = False,
 ) -> Shared:
-    """The contours. A row with no wanted strike costs nothing."""
+    """The contours. A row with no wanted strike costs nothing.
+
+    If `patient`, it tries slighter bends, and allows more nodes.
+    """
     k, wanted, widest = strikes.k, strikes.wanted, min(law.model.sector, math.pi / 4)
     # A fifth each for aliasing from either side, truncation, rounding, and the check of the sum.
     target = jnp.where(wanted, strikes.allowed / 5 * jnp.exp(k / 2), 1e-3).min(axis=1)
@@ -98,14 +107,17 @@ def plan_shared(
     low, high = jnp.where(used, low, speed), jnp.where(used, high, speed)
     nearest = jnp.maximum(low - speed, speed - high)
     reach = jnp.minimum(1.5 * u[:, None], -4 * log_target[:, None] / jnp.maximum(nearest, 1e-7))
+    # Jumps of nearly one size allow only a slight bend to their side.
+    halvings = (8 if patient else 5) if law.model.dips else 2
+    most = BLOCK * (_MOST_IF_PATIENT if patient else _MOST_BLOCKS)
     paths = _trial_paths(
-        law.model.dips, bounds, low, high, -turn(high - speed), turn(speed - low), reach, target
+        halvings, bounds, low, high, -turn(high - speed), turn(speed - low), reach, target
     )
 
     def choose(side: Int[Array, " n"], _: Array) -> Contours:
         trials, target = take_rows((jax.tree.map(flat, paths), jnp.repeat(log_target, 2)), side)
         samples = sample_paths(payoff, law.take(side // 2), trials, order)
-        return choose_contours(trials, samples, target, _MOST_BLOCKS * BLOCK)
+        return choose_contours(trials, samples, target, most)
 
     contours = ragged_sum(choose, used.ravel().astype(jnp.int32), min(used.size, 8), most=1)
     contours = jax.tree.map(lambda x: x.reshape(*used.shape, *x.shape[1:]), contours)
@@ -113,7 +125,7 @@ def plan_shared(
 
 
 def _trial_paths(
-    dips: bool,
+    halvings: int,
     bounds: Bounds,
     low: Sides,
     high: Sides,
@@ -129,16 +141,11 @@ def _trial_paths(
     first, last = (materialize_real(x) for x in (first - 1e-9, last + 1e-9))
     leftward = -first > last
     # From the wider limit to the narrower, with one about midway and then ever nearer the vertical.
-    # Jumps of nearly one size allow only a slight bend to their side, and so need more of those.
     wide, narrow = jnp.maximum(-first, last)[..., None], jnp.minimum(-first, last)[..., None]
     middle = (wide - jnp.minimum(narrow, wide / 2)) / 2
-    halvings = 0.5 ** np.arange(5 if dips else 2)
-    parts = [
-        [1.0] + [0] * (len(halvings) + 3),
-        [0, *halvings, 0, 0, 0],
-        [0] * (len(halvings) + 2) + [-0.5, -1],
-    ]
-    turns = sum(x * np.array(part) for x, part in zip((wide, middle, narrow), parts, strict=True))
+    turns = jnp.concatenate(
+        [wide, middle * 0.5 ** np.arange(halvings), narrow * np.array([0, -0.5, -1])], axis=2
+    )
     angles = materialize_real(jnp.where(leftward[..., None], -turns, turns[..., ::-1]))
 
     # The family crosses the real axis where moments are finite and not large. Near the narrower
@@ -156,7 +163,7 @@ def _trial_paths(
 
 
 def sum_shared(
-    payoff: StrikePayoff, law: Law, k: Table, shared: Shared, forward_only: bool = False
+    payoff: StrikePayoff, law: Law, k: Table, shared: Shared, patient: bool, forward_only: bool
 ) -> tuple[Table, Table]:
     """The tails at log-strikes k, and bounds on their errors."""
     # In a wide table the exponentials cost most, so a row's contours are summed together, and each
@@ -185,7 +192,9 @@ def sum_shared(
         return jnp.where(second, sums[:, -1], sums[:, 0]), hyperbola.alternating_sum(terms)
 
     chunk = max(2, min(len(blocks), 16, 2**12 // k.shape[1]), len(k) // 8)
-    integral, alternating = ragged_sum(block, blocks, chunk, _MOST_BLOCKS, forward_only)
+    integral, alternating = ragged_sum(
+        block, blocks, chunk, None if patient else _MOST_BLOCKS, forward_only
+    )
     if sides == 1:
         integral = jnp.where(shared.second, integral[1::2], integral[::2])
     return to_tails(payoff, law, k, shared, integral, alternating.reshape(-1, 2))

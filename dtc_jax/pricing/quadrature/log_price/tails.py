@@ -81,7 +81,9 @@ def plan_tails(
     if strikes.rtol is None:
         met = _planned_error(plan, strikes.k) <= strikes.allowed
     else:
-        plan = plan._replace(summed=_sum_rows(payoff, law, strikes.k, plan, None, forward_only))
+        plan = plan._replace(
+            summed=_sum_rows(payoff, law, strikes.k, plan, None, fallback, forward_only)
+        )
         met = accepts(*plan.summed or ())
     plan = plan._replace(unmet=strikes.wanted & ~met)
     if not fallback:
@@ -111,7 +113,9 @@ def _plan_rows(
     else:
         bounds = sample_bounds(payoff, law, order)
     if not use_grid:
-        return TailPlan(None, plan_shared(payoff, law, strikes, bounds, order), wanted, wanted)
+        return TailPlan(
+            None, plan_shared(payoff, law, strikes, bounds, order, fallback), wanted, wanted
+        )
     grid = plan_grid(payoff, law, strikes, bounds, patient=fallback or not law.model.sector)
     if not use_shared:
         return TailPlan(grid, None, jnp.zeros_like(wanted), wanted)
@@ -119,7 +123,8 @@ def _plan_rows(
     too_long = (grid.inside & (grid.error == jnp.inf)).any(axis=1)
     tried = grid.inside & (too_long | (grid.nodes >= _FEWEST_NODES))[:, None]
     shared = compute_if(
-        tried.any(), lambda: plan_shared(payoff, law, strikes._replace(wanted=tried), bounds, order)
+        tried.any(),
+        lambda: plan_shared(payoff, law, strikes._replace(wanted=tried), bounds, order, True),
     )
     accurate = (~tried | (shared.error(strikes.k) <= strikes.allowed)).all(axis=1)
     cheaper = 12 * shared.contours.nodes.max(axis=1) < grid.nodes
@@ -140,6 +145,7 @@ def _sum_rows(
     k: Table,
     plan: TailPlan,
     series: Callable[[Table], Table] | None,
+    fallback: bool,
     forward_only: bool,
 ) -> Tails:
     tails = Tails(jnp.zeros_like(k), jnp.zeros_like(k))
@@ -147,7 +153,9 @@ def _sum_rows(
         tails = Tails(sum_grid(payoff, law, k, plan.grid, series, forward_only), plan.grid.error)
     if plan.shared is None:
         return tails
-    return _select(plan.on_shared, sum_shared(payoff, law, k, plan.shared, forward_only), tails)
+    return _select(
+        plan.on_shared, sum_shared(payoff, law, k, plan.shared, fallback, forward_only), tails
+    )
 
 
 def sum_tails(
@@ -168,7 +176,8 @@ def sum_tails(
             caller that still uses a result which misses its tolerance.
         forward_only: A promise that no derivative is taken in reverse mode, which saves work.
     """
-    tails = plan.summed or _sum_rows(payoff, law, k, plan, series, forward_only)
+    fallback = plan.saddles is not None
+    tails = plan.summed or _sum_rows(payoff, law, k, plan, series, fallback, forward_only)
     if plan.saddles is None:
         return tails, jnp.zeros_like(plan.unmet)
     own, use = sum_saddles(payoff, law, k, plan.saddles, forward_only), plan.unmet

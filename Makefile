@@ -1,11 +1,12 @@
 PYTHON ?= python3
 VENV ?= .venv
+GPU_VENV ?= .venv-gpu
 BIN := $(VENV)/bin
 QUICK := tests/chains tests/market tests/core tests/jax_tools tests/test_api.py \
 	tests/test_structure.py tests/cli/test_arguments.py tests/cli/arguments \
 	tests/cli/commands/test_models.py tests/pricing/test_bad_input.py tests/pricing/test_references.py -k 'not greeks'
 
-.PHONY: demo test test-quick test-all lint api docs notebooks wheel bench
+.PHONY: demo test test-quick test-all lint api docs notebooks wheel bench check-gpu
 
 demo: $(VENV)/.base
 	$(BIN)/dtc-jax demo
@@ -41,6 +42,11 @@ wheel:
 bench: $(VENV)/.bench
 	$(BIN)/python -m benchmarks
 
+# Compiles for an A100, which need not be present. It installs 6 GB, so CI leaves it out.
+check-gpu:
+	$(MAKE) VENV=$(GPU_VENV) $(GPU_VENV)/.cuda
+	$(GPU_VENV)/bin/python scripts/check_gpu.py
+
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and \
 		"dtc-jax needs Python 3.11 or later: try make PYTHON=python3.11")'
@@ -50,6 +56,6 @@ $(VENV)/.base: pyproject.toml | $(BIN)/python
 	$(BIN)/pip install --quiet --editable .
 	@touch $@
 
-$(VENV)/.dev $(VENV)/.bench: $(VENV)/.%: pyproject.toml | $(BIN)/python
+$(VENV)/.dev $(VENV)/.bench $(VENV)/.cuda: $(VENV)/.%: pyproject.toml | $(BIN)/python
 	$(BIN)/pip install --quiet --editable ".[$*]" $(CONSTRAINTS:%=--constraint %)
 	@touch $@

@@ -5,8 +5,9 @@ import importlib
 
 from benchmarks.timing import machine
 
-USUAL = ["surface", "accuracy", "calibration"]
+USUAL = ["surface", "batch", "accuracy", "calibration"]
 OTHERS = [
+    "first_call",
     "volatility",
     "models",
     "frontier",

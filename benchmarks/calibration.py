@@ -1,7 +1,7 @@
-"""Calibration time beside QuantLib's on Sepp's DAX surface, and how it grows with the chain.
+"""Calibration time beside QuantLib's on two real chains, and how it grows with the chain.
 
-Run with `python -m benchmarks.calibration`. Both libraries start from the same parameters and
-minimize the same squared errors in implied volatility. QuantLib's helpers are built beforehand.
+Run with `python -m benchmarks.calibration`. On the DAX both libraries start from the same
+parameters. They minimize the same squared errors in implied volatility. QuantLib's helpers are built beforehand.
 """
 
 import dataclasses
@@ -41,7 +41,7 @@ def quantlib(start, chain):
 
     today, count = ql.Date(5, 7, 2002), ql.Actual365Fixed()
     ql.Settings.instance().evaluationDate = today
-    days = np.rint(365 * chain.maturity).astype(int).tolist()
+    days = np.maximum(np.rint(365 * chain.maturity), 1).astype(int).tolist()
     knots, first = np.unique(days, return_index=True)
     dates = [today + day for day in [0, *knots.tolist()]]
     rates, dividends = (
@@ -83,6 +83,33 @@ def against_quantlib(repeats):
             f"{name:7}  {first:12.1f}  {1e3 * seconds:7.1f}  {fit.steps:5}  "
             f"{np.sum((100 * fit.residuals) ** 2):7.3f}  {1e3 * theirs:11.1f}  {squares:7.3f}  "
             f"{theirs / seconds:7.1f}x"
+        )
+
+
+def from_no_start():
+    """A real chain whose best fits have ρ = −1. QuantLib needs a start, and gets a usual one."""
+    path = FOLDER / "cboe_table_spx_2026-03-13.csv"
+    if not path.exists():
+        print(f"Skipped the SPX fits: {path} is absent.")
+        return
+    chain = dtc.read_chain(path)
+    # Each quote as its strike over its forward, so that rounding to whole days moves no forward.
+    relative = dtc.Chain(
+        maturity=chain.maturity,
+        strike=chain.strike / chain.forward,
+        forward=1,
+        discount=1,
+        implied_vol=chain.implied_vol,
+    )
+    theirs, squares = quantlib(dtc.Bates(0.04, 2, 0.04, 0.6, -0.6, 0.3, -0.1, 0.1), relative)
+    rmse = (squares / len(chain)) ** 0.5
+    print(f"SPX fit: QuantLib's Bates takes {theirs:.1f} s, and ends at an RMSE of {rmse:.3f}.")
+    print("         first call s  ours s  steps   RMSE  speed-up")
+    for kind in (dtc.Heston, dtc.Bates, dtc.Fang, dtc.Wishart):
+        fit, first, seconds = ours(kind, chain, 3 if kind in (dtc.Heston, dtc.Bates) else 1)
+        print(
+            f"{kind.__name__:7}  {first:12.1f}  {seconds:6.2f}  {fit.steps:5}  "
+            f"{100 * fit.rmse:.3f}  {theirs / seconds:7.1f}x"
         )
 
 
@@ -129,6 +156,7 @@ def growth(repeats):
 def main(repeats=7):
     jax.config.update("jax_enable_x64", True)
     against_quantlib(repeats)
+    from_no_start()
     growth(repeats)
 
 

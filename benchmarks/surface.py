@@ -1,10 +1,5 @@
 """A surface of 2,000 Heston calls, beside QuantLib and fourier-option-pricer."""
 
-import os
-import subprocess
-import sys
-import tempfile
-
 import jax
 import numpy as np
 import QuantLib as ql
@@ -26,6 +21,7 @@ WISHART = dtc.Wishart(
     jump_mean=np.log(0.8) - 0.3**2 / 2,
     jump_std=0.3,
 )
+VARIANCE_GAMMA = dtc.VarianceGamma(sigma=0.12, nu=0.2, theta=-0.14)
 DAYS = np.array(
     [7, 14, 21, 30, 45, 60, 91, 121, 152, 182, 273, 365, 456, 547, 730, 912, 1095, 1460, 1825, 3650]
 )
@@ -35,7 +31,7 @@ CALLS, MARKET = dtc.Call(STRIKE, MATURITY), dtc.Market(100.0)
 
 # Points a maturity that size the grid; multiply-adds in one of Heston's transforms and in one
 # exp(ix), counted roughly from the source.
-LADDER, TRANSFORM, TURN = 65, 300, 25
+LADDER, TRANSFORM, TURN = 64, 300, 25
 
 
 def quantlib_surface(engine):
@@ -89,7 +85,6 @@ def main():
     print()
     other_work(model)
     print()
-    start_up()
     floor(model, ours.seconds)
 
 
@@ -110,6 +105,7 @@ def other_work(model):
         "Forward starts, a year from now": (pricing(model, forward), "Heston"),
         "All Heston Greeks": (lambda: dtc.greeks(model, CALLS, MARKET), "Heston"),
         "Gradient of a loss, Heston": (lambda: gradient(model), "Heston"),
+        "Variance gamma surface": (pricing(VARIANCE_GAMMA, CALLS), "Heston"),
         "Wishart surface": (bases["Wishart"], "Heston"),
         "Gradient of a loss, Wishart": (lambda: gradient(WISHART), "Wishart"),
     }
@@ -119,23 +115,6 @@ def other_work(model):
         ratio = f"{run.seconds / unit.seconds:.2f} {base}"
         rows.append([name, f"{1e3 * run.seconds:.2f}", ratio, f"{run.first:.1f}"])
     table(["Work", "Time (ms)", "In surfaces", "First call (s)"], rows)
-
-
-def start_up():
-    line = "-m dtc_jax price --model heston --spot 100 --strike 90,100,110 --maturity 1"
-    arguments = [*line.split(), *(f"{name}={value}" for name, value in HESTON.items())]
-    with tempfile.TemporaryDirectory() as cache:
-
-        def python(*arguments):
-            env = os.environ | {"XDG_CACHE_HOME": cache}
-            command = [sys.executable, *arguments]
-            return lambda: subprocess.run(command, env=env, check=True, capture_output=True).stdout
-
-        ours, bare = (measure(job) for job in (python(*arguments), python("-c", "import jax")))
-    print(
-        f"dtc-jax price takes {ours.first:.1f} s at first and {ours.seconds:.1f} s later: "
-        f"{ours.seconds / bare.seconds:.1f} times the {bare.seconds:.1f} s of importing JAX."
-    )
 
 
 def floor(model, seconds):

@@ -26,7 +26,7 @@ SECTIONS = {
     "Plots": dtc.plots,
     "Clocks": dtc.clocks,
     "Jump laws": dtc.jumps,
-    "Fields and their domains": dtc.numerics,
+    "Set-up, fields and their domains": dtc.numerics,
 }
 
 INTRODUCTION = """\

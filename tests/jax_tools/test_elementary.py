@@ -74,3 +74,10 @@ def test_multiply_is_still_needed_as_xla_makes_a_real_factor_complex():
     assert count("fmul", elementary.multiply, Z, Z.imag) == 2
     needed = count("fmul", jnp.multiply, Z, Z.imag) > 2
     assert_needed_by_old_jax(needed, "Use * in place of multiply.")
+
+
+def test_the_real_logarithm_agrees_with_numpy():
+    x = np.append(abs(WIDE), [1 + 1e-12, 1 - 1e-15, np.inf])
+    value, slope = jax.jvp(elementary.real_log, (x,), (np.ones_like(x),))
+    np.testing.assert_allclose(value, np.log(x), rtol=1e-15)
+    np.testing.assert_allclose(slope, 1 / x, rtol=1e-15)

@@ -2,6 +2,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from dtc_jax.jax_tools import loops
 from dtc_jax.jax_tools.loops import compute_if, dynamic_sum, ragged_sum
 from tests.jax_tools.inspection import fails_in_plain_jax
 
@@ -71,3 +72,26 @@ def test_compute_if_is_still_needed_as_a_batched_cond_runs_both_branches():
     text = jax.jit(plain).lower(np.zeros(2, bool), np.ones(2)).as_text()
     branches = any(f"stablehlo.{name}" in text for name in ("case", "if", "while"))
     assert not branches, "Use lax.cond in place of compute_if."
+
+
+@pytest.mark.parametrize("count", [0, 3, 5])
+def test_a_bounded_sum_has_no_loop_on_a_gpu_and_the_same_value(count):
+    def total(x, count):
+        return dynamic_sum(lambda i: x**i, count, limit=5)
+
+    traced = jax.jit(total).trace(2.0, count)
+    assert "stablehlo.while" not in traced.lower(lowering_platforms=("cuda",)).as_text()
+    (equation,) = (x for x in traced.jaxpr.eqns if x.primitive.name == "dynamic_sum")
+    at_once = loops._run_at_once(count, jnp.asarray(2.0), **equation.params)
+    assert float(at_once[0]) == float(total(2.0, count)) == 2**count - 1
+
+
+def test_a_forward_only_sum_shares_one_loop_with_its_derivatives():
+    def both(x, count):
+        total = lambda x: (dynamic_sum(lambda i: x.prod() * i, count, forward_only=True),) * 2  # noqa: E731
+        return jax.jacfwd(total, has_aux=True)(x)
+
+    x = np.array([2.0, 5.0])
+    assert jax.jit(both).lower(x, 4).as_text().count("stablehlo.while") == 1
+    slopes, value = both(x, 4)
+    assert (slopes.tolist(), float(value)) == ([30, 12], 60)

@@ -3,7 +3,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from dtc_jax.jax_tools.materialize import materialize, materialize_cotangent
+from dtc_jax.jax_tools.materialize import materialize, materialize_cotangent, materialize_real
 from tests.jax_tools.inspection import assert_needed_by_old_jax
 
 
@@ -58,3 +58,8 @@ def test_still_needed_as_xla_copies_a_chain_into_each_consumer():
 def test_the_division_is_still_needed_as_xla_ignores_a_barrier():
     needed = copies(lambda z: twice(jax.lax.optimization_barrier(chain(z)))) == 2
     assert_needed_by_old_jax(needed, "Let materialize use a barrier, with no division.")
+
+
+def test_a_materialized_real_value_is_computed_once():
+    assert copies(lambda z: twice(chain(z.imag))) == 2
+    assert copies(lambda z: twice(materialize_real(chain(z.imag)))) == 1

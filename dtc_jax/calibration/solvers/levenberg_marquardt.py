@@ -79,7 +79,7 @@ def iterate(
 
     def step(state: State) -> State:
         theta = least_squares.constraints.restore_feasibility(state.trial)
-        point, failure = _evaluate(least_squares, theta, fallback)
+        point, failure = evaluate(least_squares, theta, fallback)
         state = _accept_or_reject(least_squares, state, point, failure)
         return _propose_step(least_squares, state, tol, fallback)
 
@@ -88,7 +88,7 @@ def iterate(
     )
 
 
-def _evaluate(
+def evaluate(
     least_squares: LeastSquares, theta: Theta, fallback: bool
 ) -> tuple[Point, Int[Array, ""]]:
     """The point, and 0 or else the `Status` that tells why its cost is infinite."""

@@ -11,7 +11,6 @@ import typer
 
 from dtc_jax.cli.arguments import catalog, values
 from dtc_jax.contracts import Contract
-from dtc_jax.contracts.common.strike import StrikeContract
 from dtc_jax.core.classes import dashed_name, field_defaults, numeric_fields, required_fields
 from dtc_jax.core.names import join_names
 from dtc_jax.core.validation import check_value
@@ -33,7 +32,6 @@ _HELP = {
     "periods": "the number of periods in a cliquet, 12 by default",
     "annualized": "whether variance is divided by the contract's life, as it is by default",
 }
-_PADDED_LENGTHS = (12, 64)
 
 
 def flag_name(term: str) -> str:
@@ -87,15 +85,14 @@ def with_term_options(command: Callable[..., None]) -> Callable[..., None]:
 
 
 class ContractGrid(NamedTuple):
-    """One contract for each combination of the values in `axes`, and perhaps some padding."""
+    """One contract for each combination of the values in `axes`."""
 
     contract: Contract
     axes: dict[str, Any]
 
     def to_rows(self, array: Any) -> Any:
-        """An array of the contract's shape, with one row for each combination and no padding."""
-        kept = np.asarray(array)[tuple(slice(len(axis)) for axis in self.axes.values())]
-        return kept.reshape(-1, *kept.shape[len(self.axes) :])
+        """An array of the contract's shape, with one row for each combination."""
+        return np.reshape(np.asarray(array), (-1, *np.shape(array)[len(self.axes) :]))
 
     def columns(self) -> dict[str, Any]:
         """The terms of each row."""
@@ -103,7 +100,7 @@ class ContractGrid(NamedTuple):
         return {term: array.ravel() for term, array in zip(self.axes, dense, strict=True)}
 
 
-def build_grid(cls: type[Contract], terms: dict[str, Any], pad: bool = True) -> ContractGrid:
+def build_grid(cls: type[Contract], terms: dict[str, Any]) -> ContractGrid:
     """Parses the text of the terms' flags. Each term gets its own axis, and maturity the first."""
     name, specs = dashed_name(cls), numeric_fields(cls)
     given = {term: text for term, text in terms.items() if text is not None}
@@ -128,17 +125,5 @@ def build_grid(cls: type[Contract], terms: dict[str, Any], pad: bool = True) -> 
         raise ValueError(
             f"These terms make {count:,} contracts, and the limit is {values.MAX_CONTRACTS:,}."
         )
-    vanilla = pad and issubclass(cls, StrikeContract) and len(axes) == 2
-    padded = [_padded(axis) if vanilla else axis for axis in axes.values()]
-    sparse = dict(zip(axes, np.meshgrid(*padded, indexing="ij", sparse=True), strict=True))
+    sparse = dict(zip(axes, np.meshgrid(*axes.values(), indexing="ij", sparse=True), strict=True))
     return ContractGrid(cls(**given | sparse), axes)
-
-
-def _padded(axis: list[float]) -> list[float]:
-    """A short axis, with its last value repeated up to one of a few standard lengths.
-
-    Grids of different sizes then share a program in the compilation cache. Compiling for a new
-    shape takes far longer than pricing the extra vanillas.
-    """
-    length = next((n for n in _PADDED_LENGTHS if len(axis) <= n), len(axis))
-    return axis + axis[-1:] * (length - len(axis))

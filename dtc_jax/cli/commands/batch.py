@@ -72,7 +72,7 @@ def batch(
     is_csv(out)  # refuses a suffix that is neither .csv nor .npy
     check_outputs(out, inputs=[scenarios, Path(model)])
     source, cls = find_source(model), catalog.find_contract(contract)
-    grid, from_file = build_grid(cls, terms, pad=False), read_columns(scenarios)
+    grid, from_file = build_grid(cls, terms), read_columns(scenarios)
     base: Model | type[Model]
     if source.model is None:
         base, typed = source.cls, _typed_columns(source.cls, parameters or [])

@@ -28,7 +28,7 @@ from dtc_jax.pricing.quadrature.payoff import StrikePayoff
 from dtc_jax.pricing.quadrature.probe import before_explosion
 from dtc_jax.pricing.quadrature.rows import Row, Table, TableMask
 
-_MOST_NODES, _BLOCK = 2**15, 32
+_BLOCK = 32
 
 # The integrand is sampled on trial paths at these angles, and at these y along each.
 _TILTS = np.array([0.003, 0.008, 0.025, 0.08, 0.2, 0.4, 0.7])
@@ -37,7 +37,7 @@ _Y = 0.3 * np.arange(44) + 0.0125 * np.arange(44) ** 2
 
 
 def plan_saddles(
-    payoff: StrikePayoff, law: Law, strikes: Strikes, needed: TableMask, order: int
+    payoff: StrikePayoff, most_nodes: int, law: Law, strikes: Strikes, needed: TableMask, order: int
 ) -> Contours:
     """Contours for the options marked `needed`, in flat arrays. It costs nothing if none is."""
 
@@ -52,7 +52,7 @@ def plan_saddles(
         angles, y = (jnp.broadcast_to(x, (len(k), len(x))) for x in (_ANGLES, _Y))
         paths = Paths(k, k, centre, radius * (0.9 / math.sin(_TILTS[-1])), angles, y)
         samples = sample_paths(payoff, laws, paths, order, strip=radius)
-        contours = choose_contours(paths, samples, log_target, _MOST_NODES)
+        contours = choose_contours(paths, samples, log_target, most_nodes)
         # Chernoff's bound may show that the tail is negligible, as when S cannot reach the strike.
         log_bound = log_peak + jnp.log1p(abs(centre))
         negligible = (log_bound < log_target - 10) & (abs(centre - 0.5) > 0.5)

@@ -88,7 +88,8 @@ def plan_tails(
     plan = plan._replace(unmet=strikes.wanted & ~met)
     if not fallback:
         return plan
-    step = functools.partial(plan_saddles, payoff)
+    # A caller that prefers shared contours pays for many derivatives at each node of each option.
+    step = functools.partial(plan_saddles, payoff, 2**15 if use_grid else 2**11)
     return plan._replace(saddles=with_order(step, law, strikes, plan.unmet))
 
 

@@ -1,6 +1,7 @@
 import jax
 import jax.numpy as jnp
 import numpy as np
+import pytest
 
 from dtc_jax.jax_tools import loops
 from dtc_jax.jax_tools.loops import compute_if, dynamic_sum, ragged_sum

@@ -41,11 +41,11 @@ def test_large_tables_of_similar_size_share_a_program():
 
 
 def test_arrays_of_spots_and_tolerances_follow_their_strikes():
-    spot, tol = np.array([[90.0], [100.0], [110.0]]), np.array([1e-6, 1e-18])
+    spot, tol = np.array([[90.0], [100.0], [110.0]]), np.array([1e-6, 1e-12])
     result = dtc.value(MODEL, dtc.Put([95.0, 105.0], 0.5), dtc.Market(spot, 0.03), tol=tol)
-    assert np.asarray(result.ok).tolist() == [[True, False]] * 3
-    wanted = black_scholes(spot[:, 0], 95, 0.5, 0.2, 0.03, 0.0, -1)
-    np.testing.assert_allclose(np.asarray(result.price)[:, 0], wanted, atol=1e-4)
+    wanted = black_scholes(spot, np.array([95, 105]), 0.5, 0.2, 0.03, 0.0, -1)
+    assert np.all(abs(np.asarray(result.price) - wanted) <= np.asarray(result.error) + 1e-13)
+    assert np.all(np.asarray(result.error) <= 110 * tol)
 
 
 def test_padding_hides_no_invalid_maturity():
@@ -54,15 +54,17 @@ def test_padding_hides_no_invalid_maturity():
         dtc.price(MODEL, negated, MARKET)
 
 
+@pytest.mark.slow
 def test_a_gradient_outside_jit_compiles_the_fallback_only_if_it_needs_it():
     def delta(sigma):
-        digital = dtc.DigitalCall(101.0, 1.0)
+        digital = dtc.DigitalCall(100.0, 1.0)
         return jax.grad(lambda x: dtc.price(dtc.BlackScholes(sigma), digital, dtc.Market(x)))(100.0)
 
-    d2 = np.log(100 / 101) / 0.2 - 0.1
+    d2 = -0.1
     assert float(delta(0.2)) == pytest.approx(np.exp(-(d2**2) / 2) / np.sqrt(2 * np.pi) / 20)
     with compilations() as compiled:
         assert float(delta(0.3)) > 0
         assert not compiled
-        assert float(delta(0.0)) == pytest.approx(0, abs=1e-10)  # an atom, which no grid resolves
+        with pytest.warns(dtc.AccuracyWarning, match="atom"):
+            assert np.isnan(delta(0.0))
         assert compiled

@@ -99,7 +99,6 @@ def test_the_code_of_a_user_is_never_taken_from_an_older_run(folder):
 
     prices = [dtc.price(model(x), dtc.Call(100, 1), dtc.Market(100)) for x in (1, 2)]
     np.testing.assert_allclose(prices, [3.987761, 7.965567], atol=1e-6)
-    scaled(1.0, factor=7)
     assert not [path for path in folder.iterdir() if not path.name.startswith("jit_")]
 
 

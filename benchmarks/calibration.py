@@ -1,7 +1,8 @@
 """Calibration time beside QuantLib's on two real chains, and how it grows with the chain.
 
 Run with `python -m benchmarks.calibration`. On the DAX both libraries start from the same
-parameters. They minimize the same squared errors in implied volatility. QuantLib's helpers are built beforehand.
+parameters. They minimize the same squared errors in implied volatility. QuantLib's helpers
+are built beforehand.
 """
 
 import dataclasses

@@ -129,7 +129,9 @@ def _price_chunks(
 
     def price_chunk(start: int) -> np.ndarray:
         rows = table[start : start + size]
-        passes = [(_price_scenario, (problem, columns), own_size, (x,)) for x in (False, True)]
+        passes: list[Any] = [
+            (_price_scenario, (problem, columns), own_size, (x,)) for x in (False, True)
+        ]
         if rule is not None:
             passes.insert(0, (price_on_rule, (problem, columns, rule), size, ()))
         return _in_passes(group, passes, rows)

@@ -5,6 +5,7 @@ plan: each bounds its own error on those contours, and is NaN if the bound misse
 program has no loop.
 """
 
+import math
 from typing import Any, NamedTuple
 
 import jax
@@ -22,9 +23,10 @@ from dtc_jax.pricing.interface import method_for
 from dtc_jax.pricing.methods.common.strike_inversion import StrikeInversion, payoff_of
 from dtc_jax.pricing.problem import Problem
 from dtc_jax.pricing.quadrature.log_price.bounds import sample_bounds
-from dtc_jax.pricing.quadrature.log_price.hyperbola import Contours
+from dtc_jax.pricing.quadrature.log_price.contour_sums import Contours, to_tails
+from dtc_jax.pricing.quadrature.log_price.hyperbola import Hyperbolas
 from dtc_jax.pricing.quadrature.log_price.law import Law
-from dtc_jax.pricing.quadrature.log_price.shared import Shared, plan_shared, to_tails
+from dtc_jax.pricing.quadrature.log_price.shared import plan_shared
 from dtc_jax.pricing.quadrature.log_price.trial_paths import Paths, sample_paths
 from dtc_jax.pricing.quadrature.payoff import StrikePayoff
 from dtc_jax.pricing.quadrature.probe import before_explosion
@@ -42,7 +44,7 @@ _SAMPLE, _PATH_SAMPLES = 24, 7
 
 
 class Rule(NamedTuple):
-    """All that the scenarios share. Each row's nodes are those of its first contour, then its second.
+    """All that the scenarios share. A row's nodes are its first contour's, then its second's.
 
     Attributes:
         forward: That of the scenario whose log-strikes the contours are placed for.
@@ -51,7 +53,7 @@ class Rule(NamedTuple):
             strike and then for each contour's alternating sum.
     """
 
-    shared: Shared
+    contours: Contours
     forward: Row
     p: ComplexNodes
     log_weights: ComplexNodes
@@ -60,15 +62,15 @@ class Rule(NamedTuple):
 
 def plan_rule(problem: Problem, columns: Columns, table: np.ndarray) -> Rule | None:
     """The rule for this batch, or `None` if no one rule serves its sample well."""
-    size = np.prod(problem.layout.shape)
+    size = math.prod(problem.layout.shape)
     if len(table) < _FEWEST_SCENARIOS or problem.rtol is not None or not size:
         return None
     if not isinstance(method_for(problem.contract), StrikeInversion):
         return None
     planned = _plan(problem, columns, table[_sample(table)])
-    if planned is None or not (np.asarray(planned[0].contours.error) < np.inf).all():
+    if planned is None or not (np.asarray(planned[0].hyperbolas.error) < np.inf).all():
         return None
-    nodes = -(-int(np.asarray(planned[0].contours.nodes).sum(axis=1).max()) // 8) * 8
+    nodes = -(-int(np.asarray(planned[0].hyperbolas.nodes).sum(axis=1).max()) // 8) * 8
     if not 0 < nodes <= min(_MOST_NODES, _MOST_EXPONENTIALS // size):
         return None
     return jax.tree.map(np.asarray, _tabulate(*planned, payoff=payoff_of(problem), count=nodes))
@@ -148,30 +150,30 @@ def _plan(problem: Problem, columns: Columns, rows: Float[Array, "sample columns
     bounds = sample_bounds(payoff, law, 0)
     explodes_next = jnp.pad(bounds.log_tail[..., 1:], ((0, 0), (0, 0), (0, 1))) == jnp.inf
     bounds = bounds._replace(log_tail=jnp.where(explodes_next, jnp.inf, bounds.log_tail))
-    return plan_shared(payoff, law, own, bounds, 0), own.k, forward[0]
+    return plan_shared(payoff, law, own, bounds, 0, False), own.k, forward[0]
 
 
 @Program
-def _tabulate(shared: Shared, k: Table, forward: Row, *, payoff: StrikePayoff, count: int) -> Rule:
+def _tabulate(contours: Contours, k: Table, forward: Row, *, payoff: Any, count: int) -> Rule:
     """The rule with `count` nodes in each row. Those that a row has to spare refine its steps."""
-    needed = shared.contours.nodes
+    needed = contours.hyperbolas.nodes
     first = needed[:, :1] * count // jnp.maximum(needed.sum(axis=1, keepdims=True), 1)
-    nodes = jnp.where(needed > 0, jnp.concatenate([first, count - first], axis=1), 0)
-    shared = shared._replace(contours=shared.contours._replace(nodes=nodes))
-    second = np.arange(count)[None] >= first
-    index = np.arange(count)[None] - second * first
-    p, weights = (
-        jnp.where(second, x[1::2], x[::2])
-        for x in jax.tree.map(flat, shared.contours).rule(jnp.repeat(index, 2, axis=0))
-    )
-    anchor = jnp.where(second, shared.anchor[:, 1:], shared.anchor[:, :1])
+    contours = contours.with_nodes(jnp.concatenate([first, count - first], axis=1))
+    side = (np.arange(count)[None] >= first).astype(int)
+    index = np.arange(count)[None] - side * first
+    both = jax.tree.map(flat, contours.hyperbolas).rule(jnp.repeat(index, 2, axis=0))
+    p, weights = (jnp.where(side, x[1::2], x[::2]) for x in both)
+    anchor = jnp.take_along_axis(contours.anchor, side, axis=1)
     log_weights = log(payoff.kernel(p) * weights) - multiply(p, anchor)
 
-    own = second[..., None] == shared.second[:, None]
-    basis = own * exp(multiply(p[..., None], own * shared.offsets(k)[:, None]))
-    signs = (1 - 2 * (index % 2))[..., None] * (second[..., None] == np.array([[[False, True]]]))
-    basis = jnp.concatenate([basis, 1j * signs], axis=2)
-    return Rule(shared, forward, p, log_weights, jnp.concatenate([basis.imag, basis.real], axis=1))
+    members, offsets = (
+        jnp.take_along_axis(x, side[..., None], axis=1)
+        for x in (contours.members, contours.offsets(k))
+    )
+    signs = (1 - 2 * (index % 2))[..., None] * (side[..., None] == np.arange(2))
+    basis = jnp.concatenate([members * exp(multiply(p[..., None], offsets)), 1j * signs], axis=2)
+    basis = jnp.concatenate([basis.imag, basis.real], axis=1)
+    return Rule(contours, forward, p, log_weights, basis)
 
 
 def price_on_rule(shared: tuple[Problem, Columns, Rule], row: Float[Array, " columns"]) -> Array:
@@ -185,15 +187,15 @@ def price_on_rule(shared: tuple[Problem, Columns, Rule], row: Float[Array, " col
     parts = stack_by_select([terms.real, terms.imag]).reshape(len(terms), 1, -1)
     sums = matmul(parts, rule.basis)[:, 0]
 
-    plan = rule.shared._replace(low=rule.shared.low + shift, high=rule.shared.high + shift)
-    laws = law.take(np.arange(plan.low.size) // 2)
+    plan = rule.contours._replace(low=rule.contours.low + shift, high=rule.contours.high + shift)
+    laws = law.take(jnp.arange(plan.low.size) // 2)
     error = _bound_error(payoff, laws, *jax.tree.map(flat, plan[:3])).reshape(-1, 2)
-    plan = plan._replace(contours=plan.contours._replace(error=error))
+    plan = plan._replace(hyperbolas=plan.hyperbolas._replace(error=error))
     tails = to_tails(payoff, law, method.strikes(masked).k, plan, sums[:, :-2], sums[:, -2:])
     return finalize(given, masked, valid, method.prices(masked, *tails)).price
 
 
-def _bound_error(payoff: StrikePayoff, law: Law, contours: Contours, low: Row, high: Row) -> Row:
+def _bound_error(payoff: StrikePayoff, law: Law, contours: Hyperbolas, low: Row, high: Row) -> Row:
     """The errors of contours that were chosen for another law, from samples of this one."""
     y = contours.length[:, None] * np.arange(_PATH_SAMPLES)[None] / (_PATH_SAMPLES - 1)
     paths = Paths(low, high, contours.centre, contours.scale, contours.angles, y)

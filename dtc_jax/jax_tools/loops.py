@@ -177,7 +177,7 @@ def _batch(
         values = term(i, *args)
         if axes[0] is not None:
             values = [jnp.where(i < count, value, jnp.zeros_like(value)) for value in values]
-        # An output that is not batched stays so, as `jacfwd` requires of a value beside its tangent.
+        # An output that is not batched stays so, as `jacfwd` requires of the value.
         out_axes[:] = [0 if is_batched(value) else None for value in values]
         pairs = [(x, None) if is_batched(x) else (None, x) for x in values]
         return [x for x, _ in pairs], [x for _, x in pairs]

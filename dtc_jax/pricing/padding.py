@@ -35,11 +35,11 @@ def pad(problem: Problem) -> tuple[Problem, np.ndarray | None]:
         kind, fields["is_call"] = Vanilla, np.float64(kind is Call)
     if not layout.shape:  # one option is asked for often enough to have a program of its own
         return problem._replace(contract=unchecked(kind, **fields)), None
-    if layout.places is None:
+    if layout.places is None or layout.slots is None:
         shape, places = _places_by_shape(layout.shape, layout.axes)
     else:
         cells = np.reshape(layout.places, layout.shape)
-        shape, places = _places(*np.divmod(cells, np.shape(layout.slots)[1]))
+        shape, places = _places(*np.divmod(cells, layout.slots.shape[1]))
 
     def table(values: Any, padding: Any) -> np.ndarray:
         result = np.full(shape, padding, float)
@@ -63,11 +63,13 @@ def pad(problem: Problem) -> tuple[Problem, np.ndarray | None]:
 
 def unpad(result: Any, places: np.ndarray | None) -> Any:
     """A pytree of results for the table, in the shape of the problem that `pad` was given."""
+    if places is None:
+        return result
 
     def select(table: Any) -> Any:
         return to_device(np.asarray(table).reshape(-1, *table.shape[2:]).take(places, axis=0))
 
-    return result if places is None else jax.tree.map(select, result)
+    return jax.tree.map(select, result)
 
 
 def _places(row: np.ndarray, column: np.ndarray) -> tuple[tuple[int, int], np.ndarray]:

@@ -92,7 +92,7 @@ def price(
 
 
 def run_with_fallback(program: Program, problem: Problem) -> tuple[Any, np.ndarray | None, bool]:
-    """Runs `program(problem, fallback)`. Gives its result, its `places`, and if it is known to fail.
+    """Runs `program(problem, fallback)`. Gives the result, its `places`, and whether it failed.
 
     Outside `jit` it first runs without the fallback. The program masks invalid input itself, so if
     every element is ok, that saves both the checks on the host and compiling the fallback.

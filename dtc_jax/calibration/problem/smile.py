@@ -21,8 +21,8 @@ from dtc_jax.models.composition.model import DTCModel
 from dtc_jax.numerics.special.black import black_vega, total_vol
 from dtc_jax.pricing.quadrature.log_price.law import Law
 from dtc_jax.pricing.quadrature.log_price.strikes import Strikes
-from dtc_jax.pricing.quadrature.log_price.tails import plan_tails, sum_tails
-from dtc_jax.pricing.quadrature.rows import TableMask
+from dtc_jax.pricing.quadrature.log_price.tails import Inversion
+from dtc_jax.pricing.quadrature.rows import TableMask, take_rows
 
 #: A volatility counts as resolved if the bound on its error is below this.
 VOL_TOL = 1e-6
@@ -66,27 +66,22 @@ def smile(model: DTCModel, quotes: Quotes, fallback: bool, derivatives: Derivati
         return Smile(jnp.broadcast_to(vol, live.shape), jnp.ones_like(live), jnp.asarray(True))
 
     def of_rows(rows: Int[Array, " n"], _: Array) -> tuple[Table, Table]:
-        return _vols(model, jax.tree.map(lambda x: x[rows], quotes), fallback, derivatives)
+        part = take_rows(quotes, rows)
+        return _invert(part, *_otm_prices(model, part, fallback, derivatives))
 
     if derivatives is Derivatives.JACOBIAN and len(live) > MIN_ROWS:
         chunk = max(MIN_ROWS, len(live) // 16)
         vol, status = ragged_sum(of_rows, live[:, 0].astype(jnp.int32), chunk, 1, forward_only=True)
     else:
-        vol, status = _vols(model, quotes, fallback, derivatives)
+        vol, status = _invert(quotes, *_otm_prices(model, quotes, fallback, derivatives))
     priced = live & (status >= _PRICED)
     return Smile(
         jnp.where(priced, vol, quotes.vol), ~live | (status == _RESOLVED), (priced | ~live).all()
     )
 
 
-def _vols(
-    model: DTCModel, quotes: Quotes, fallback: bool, derivatives: Derivatives
-) -> tuple[Table, Table]:
-    """The volatilities, and for each `_RESOLVED`, `_PRICED` or 0."""
-    return _invert(quotes, *_otm_prices(model, quotes, fallback, derivatives))
-
-
 def _invert(quotes: Quotes, price: Table, error: Table, floor: Table) -> tuple[Table, Table]:
+    """The volatilities, and for each `_RESOLVED`, `_PRICED` or 0."""
     k = quotes.k
     priced = (error <= 10 * quotes.allowed) & jnp.isfinite(price)
     above_floor = quotes.live & priced & (price > floor)
@@ -115,17 +110,9 @@ def _otm_prices(
         return step(*jax.lax.stop_gradient(args), 0)
 
     law, rtol = Law(model, quotes.maturity), jnp.full_like(k, VOL_TOL) if fallback else None
-    plan = plan_tails(
-        Call,
-        law,
-        Strikes(k, quotes.allowed, rtol, quotes.live),
-        fallback,
-        accepts=accepts,
-        with_order=with_order,
-        prefer_shared=True,
-        forward_only=forward_only,
-    )
-    (tail, error), own = sum_tails(Call, law, k, plan, keep_better=True, forward_only=forward_only)
+    inversion = Inversion(Call, fallback, prefer_shared=True, forward_only=forward_only)
+    plan = inversion.plan(law, Strikes(k, quotes.allowed, rtol, quotes.live), accepts, with_order)
+    (tail, error), own = inversion.sum(law, k, plan, keep_better=True)
     floor = jnp.where(own, jnp.maximum(10 * error, _SMALLEST_PRICE), floor)
     return sign * tail, error, floor
 

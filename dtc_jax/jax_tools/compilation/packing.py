@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import jax
 import numpy as np
+from jax._src import config
 from jax._src.interpreters import pxla
 from jax.sharding import SingleDeviceSharding
 from jaxtyping import Array, Float
@@ -25,7 +26,7 @@ class Structure(NamedTuple):
 
 
 def pack(tree: Any) -> tuple[np.ndarray, list[Any], Structure] | None:
-    """The host's small arrays of floats in one array, and the other leaves. It is `None` if a leaf is traced."""
+    """The host's small float arrays as one, and the other leaves, or `None` if a leaf is traced."""
     leaves, structure = jax.tree.flatten(tree)
     floats, others = [], []
     shapes: list[tuple[int, ...] | None] = []
@@ -66,7 +67,7 @@ def unpack(floats: Float[Array, " n"], others: list[Any], structure: Structure) 
 
 def to_device(array: np.ndarray) -> Array:
     """`jax.device_put`, without its checks, which take longer than pricing a small surface."""
-    if jax.config.jax_default_device is not None:
+    if config.default_device.value is not None:
         return jax.device_put(array)
     device = jax.local_devices()[0]
     aval, sharding = jax.core.ShapedArray(array.shape, array.dtype), SingleDeviceSharding(device)

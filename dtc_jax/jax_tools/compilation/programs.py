@@ -31,8 +31,8 @@ _CPU_OPTIONS = {"xla_disable_hlo_passes": "tree_reduction_rewriter"}
 _compiling = threading.RLock()
 
 
-def compiler_options() -> dict[str, str] | None:
-    """XLA's options for our programs. JAX accepts them only on a `jit` that is not inside another."""
+def compiler_options() -> dict[str, Any] | None:
+    """XLA's options for our programs. JAX accepts them only on the outermost `jit`."""
     return _CPU_OPTIONS if jax.default_backend() == "cpu" else None
 
 
@@ -53,7 +53,7 @@ class Program:
 
     def __call__(self, *args: Any, **options: Any) -> Any:
         constants = tuple(options.items())
-        packed = None if is_transforming() or jax.config.jax_disable_jit else pack(args)
+        packed = None if is_transforming() or config.disable_jit.value else pack(args)
         if packed is None or not all(isinstance(x, np.ndarray | np.generic) for x in packed[1]):
             return self.jitted(constants, *args)
         floats, others, structure = packed

@@ -1,6 +1,7 @@
 """The contours that a row's strikes share, against integrals that share no code with them."""
 
 import functools
+import itertools
 
 import jax
 import numpy as np
@@ -9,8 +10,9 @@ from scipy import integrate, stats
 
 import dtc_jax as dtc
 from dtc_jax.pricing.quadrature.log_price.bounds import sample_bounds
+from dtc_jax.pricing.quadrature.log_price.contour_sums import sum_contours
 from dtc_jax.pricing.quadrature.log_price.law import Law
-from dtc_jax.pricing.quadrature.log_price.shared import plan_shared, sum_shared
+from dtc_jax.pricing.quadrature.log_price.shared import plan_shared
 from dtc_jax.pricing.quadrature.log_price.strikes import Strikes
 from tests import oracles
 from tests.cases import SIX, mostly_slow, random_model
@@ -19,8 +21,8 @@ from tests.cases import SIX, mostly_slow, random_model
 @functools.partial(jax.jit, static_argnums=0)
 def tails(payoff, model, maturity, k, allowed):
     law, strikes = Law(model.parts(), maturity), Strikes(k, allowed + 0 * k, None, k == k)
-    plan = plan_shared(payoff, law, strikes, sample_bounds(payoff, law, 0), 0)
-    return sum_shared(payoff, law, k, plan, False, False)
+    plan = plan_shared(payoff, law, strikes, sample_bounds(payoff, law, 0), 0, False)
+    return sum_contours(payoff, law, k, plan)
 
 
 @pytest.mark.parametrize(
@@ -64,7 +66,7 @@ def variance_gamma_call(sigma, nu, theta, strike, time):
         return oracles.black_scholes(forward, strike, g, sigma)
 
     edges = [0, 1e-12, 1e-8, 1e-4, 0.01, 0.1, 0.5, 1]
-    parts = zip(edges, edges[1:], strict=False)
+    parts = itertools.pairwise(edges)
     return sum(integrate.quad_vec(given, a, b, epsabs=1e-11, epsrel=0)[0] for a, b in parts)
 
 

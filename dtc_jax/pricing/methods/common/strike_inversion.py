@@ -15,7 +15,7 @@ from dtc_jax.pricing.problem import Problem
 from dtc_jax.pricing.quadrature.log_price.expansion import expand_series
 from dtc_jax.pricing.quadrature.log_price.law import Law
 from dtc_jax.pricing.quadrature.log_price.strikes import Strikes
-from dtc_jax.pricing.quadrature.log_price.tails import TailPlan, plan_tails, sum_tails
+from dtc_jax.pricing.quadrature.log_price.tails import Inversion, TailPlan
 from dtc_jax.pricing.quadrature.rows import Table, TableMask
 from dtc_jax.pricing.tolerance import allowed_error, meets_tolerance, tighten_for_rtol
 
@@ -47,13 +47,11 @@ class StrikeInversion(Method):
 
     def plan(self, problem: Problem, order: int, fallback: bool) -> TailPlan:
         law, strikes = self.law(problem), self.strikes(problem)
-        # Digits are cheap on a row's rule, so it is planned to meet `rtol` for all but the far wings.
+        # Digits are cheap on a row's rule, so it is planned to meet `rtol` but in the far wings.
         floor = 100 * np.finfo(strikes.k.dtype).eps
-        plan = plan_tails(
-            payoff_of(problem),
+        plan = Inversion(payoff_of(problem), fallback).plan(
             law,
             strikes,
-            fallback,
             accepts=lambda tail, error: _is_accurate(strikes, tail, error),
             with_order=lambda step, *args: step(*args, order),
             row_allowed=tighten_for_rtol(strikes.allowed, strikes.rtol, size=1e-8, floor=floor),
@@ -77,9 +75,9 @@ class StrikeInversion(Method):
     def evaluate(
         self, problem: Problem, plan: TailPlan, series: Callable[[Table], Table] | None = None
     ) -> Prices:
-        law, k, greeks = self.law(problem), self.strikes(problem).k, series is not None
-        tails, _ = sum_tails(payoff_of(problem), law, k, plan, series=series, forward_only=greeks)
-        return self.prices(problem, *tails)
+        for_greeks, k = series is not None, self.strikes(problem).k
+        inversion = Inversion(payoff_of(problem), plan.saddles is not None, forward_only=for_greeks)
+        return self.prices(problem, *inversion.sum(self.law(problem), k, plan, series)[0])
 
     def prices(self, problem: Problem, tail: Table, error: Table) -> Prices:
         """The prices that these tails give, and whether their errors meet the tolerance."""

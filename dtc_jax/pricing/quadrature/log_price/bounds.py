@@ -10,6 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from dtc_jax.jax_tools.loops import ragged_sum
 from dtc_jax.pricing.quadrature.log_price.law import Law
 from dtc_jax.pricing.quadrature.payoff import StrikePayoff
 from dtc_jax.pricing.quadrature.probe import (
@@ -18,7 +19,7 @@ from dtc_jax.pricing.quadrature.probe import (
     log_derivative_factor,
     probe,
 )
-from dtc_jax.pricing.quadrature.rows import Row
+from dtc_jax.pricing.quadrature.rows import Row, RowMask
 
 # Moments are sampled at p = 1/2 ± α, most densely where they tend to explode. An axis of length 2
 # in this file is the right tail and then the left.
@@ -44,8 +45,13 @@ class Bounds(NamedTuple):
     phase: Float[Array, "rows u"]  # Im log M at each u
 
 
-def sample_bounds(payoff: StrikePayoff, law: Law, order: int) -> Bounds:
-    """The bounds, from one evaluation of the transform, enlarged to cover `order` derivatives."""
+def sample_bounds(
+    payoff: StrikePayoff, law: Law, order: int, wanted: RowMask | None = None
+) -> Bounds:
+    """The bounds for the `wanted` rows at least, enlarged to cover `order` derivatives."""
+    if wanted is not None and law.model.accuracy:  # a numerical solution is too dear for the others
+        counts, chunk = wanted.astype(jnp.int32), max(min(len(wanted), 2), len(wanted) // 8)
+        return ragged_sum(lambda i, _: sample_bounds(payoff, law.take(i), order), counts, chunk)
     points = np.concatenate([POWERS.ravel(), [0.5], 0.5 + 1j * _U])
     p = jnp.broadcast_to(points, (len(law.maturity), len(points)))
     log_m, slope = probe(lambda law: law.log_envelope(p), law, order)

@@ -29,7 +29,7 @@ from dtc_jax.pricing.quadrature.log_price.bounds import (
 from dtc_jax.pricing.quadrature.log_price.law import Law
 from dtc_jax.pricing.quadrature.log_price.strikes import Strikes
 from dtc_jax.pricing.quadrature.payoff import StrikePayoff
-from dtc_jax.pricing.quadrature.rows import ComplexNodes, Row, RowMask, Table, TableMask
+from dtc_jax.pricing.quadrature.rows import ComplexNodes, Row, Table, TableMask
 
 # A row may use this many nodes for each strike, clipped to this range. Beyond that, a contour for
 # each option is cheaper.
@@ -51,11 +51,6 @@ class Grid(NamedTuple):
     def nodes(self) -> Int[Array, " rows"]:
         """The number of nodes in each row."""
         return self.blocks * BLOCK
-
-    def without(self, rows: RowMask) -> "Grid":
-        """The grid with these rows left unsummed, and so with infinite errors inside them."""
-        error = jnp.where(self.inside & rows[:, None], jnp.inf, self.error)
-        return self._replace(blocks=jnp.where(rows, 0, self.blocks), error=error)
 
 
 def plan_grid(

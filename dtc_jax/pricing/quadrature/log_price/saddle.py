@@ -10,25 +10,23 @@ import math
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Int
 
 from dtc_jax.jax_tools.elementary import abs2, real_log
-from dtc_jax.jax_tools.loops import compute_if, ragged_sum
-from dtc_jax.pricing.quadrature.log_price import hyperbola
-from dtc_jax.pricing.quadrature.log_price.hyperbola import Contours
+from dtc_jax.jax_tools.loops import ragged_sum
+from dtc_jax.pricing.quadrature.log_price.contour_sums import Contours, sum_contours
+from dtc_jax.pricing.quadrature.log_price.hyperbola import Hyperbolas
 from dtc_jax.pricing.quadrature.log_price.law import Law
-from dtc_jax.pricing.quadrature.log_price.strikes import Strikes
+from dtc_jax.pricing.quadrature.log_price.strikes import Strikes, Tails
 from dtc_jax.pricing.quadrature.log_price.trial_paths import (
     Paths,
-    choose_contours,
+    choose_hyperbolas,
     sample_integrand,
     sample_paths,
 )
 from dtc_jax.pricing.quadrature.payoff import StrikePayoff
 from dtc_jax.pricing.quadrature.probe import before_explosion
-from dtc_jax.pricing.quadrature.rows import Row, Table, TableMask
-
-_BLOCK = 32
+from dtc_jax.pricing.quadrature.rows import Row, Table
 
 # The integrand is sampled on trial paths at these angles, and at these y along each.
 _TILTS = np.array([0.003, 0.008, 0.025, 0.08, 0.2, 0.4, 0.7])
@@ -37,11 +35,12 @@ _Y = 0.3 * np.arange(44) + 0.0125 * np.arange(44) ** 2
 
 
 def plan_saddles(
-    payoff: StrikePayoff, most_nodes: int, law: Law, strikes: Strikes, needed: TableMask, order: int
+    payoff: StrikePayoff, most_nodes: int, law: Law, strikes: Strikes, order: int
 ) -> Contours:
-    """Contours for the options marked `needed`, in flat arrays. It costs nothing if none is."""
+    """Contours for the wanted strikes, with a row for each. It costs nothing if none is wanted."""
+    needed = strikes.wanted
 
-    def plan_chunk(index: Int[Array, " n"], _: Array) -> Contours:
+    def plan_chunk(index: Int[Array, " n"], _: Array) -> Hyperbolas:
         laws, k = law.take(index // needed.shape[1]), strikes.k.ravel()[index]
         centre, radius, log_peak = _find_saddle(payoff, laws, k, order)
         eps, tiny = np.finfo(k.dtype).eps, np.finfo(k.dtype).tiny
@@ -52,19 +51,19 @@ def plan_saddles(
         angles, y = (jnp.broadcast_to(x, (len(k), len(x))) for x in (_ANGLES, _Y))
         paths = Paths(k, k, centre, radius * (0.9 / math.sin(_TILTS[-1])), angles, y)
         samples = sample_paths(payoff, laws, paths, order, strip=radius)
-        contours = choose_contours(paths, samples, log_target, most_nodes)
+        contours = choose_hyperbolas(paths, samples, log_target, most_nodes)
         # Chernoff's bound may show that the tail is negligible, as when S cannot reach the strike.
         log_bound = log_peak + jnp.log1p(abs(centre))
         negligible = (log_bound < log_target - 10) & (abs(centre - 0.5) > 0.5)
         return contours._replace(
-            nodes=jnp.where(negligible, 0, (contours.nodes + _BLOCK - 1) // _BLOCK * _BLOCK),
+            nodes=jnp.where(negligible, 0, contours.nodes),
             error=jnp.where(negligible, jnp.exp(log_bound), contours.error),
         )
 
     chunk = max(min(4, needed.size), needed.size // 256)
-    return compute_if(
-        needed.any(), lambda: ragged_sum(plan_chunk, needed.ravel().astype(jnp.int32), chunk)
-    )
+    chosen = ragged_sum(plan_chunk, needed.ravel().astype(jnp.int32), chunk)
+    hyperbolas, k = jax.tree.map(lambda x: x[:, None], chosen), strikes.k.reshape(-1, 1)
+    return Contours(hyperbolas, k, k, needed.reshape(-1, 1, 1))
 
 
 def _find_saddle(payoff: StrikePayoff, law: Law, k: Row, order: int) -> tuple[Row, Row, Row]:
@@ -105,22 +104,9 @@ def _find_saddle(payoff: StrikePayoff, law: Law, k: Row, order: int) -> tuple[Ro
 
 
 def sum_saddles(
-    payoff: StrikePayoff, law: Law, k: Table, contours: Contours, forward_only: bool = False
-) -> tuple[Table, Table]:
-    """The tails at log-strikes k, and bounds on their errors."""
-
-    def block(option: Int[Array, " n"], index: Int[Array, " n"]) -> Float[Array, "n 2"]:
-        own = jax.tree.map(lambda x: x[option], contours)
-        p, weights = own.rule(index[:, None] * _BLOCK + np.arange(_BLOCK)[None])
-        terms = hyperbola.terms(
-            payoff, law.take(option // k.shape[1]), p, weights, k.ravel()[option]
-        )
-        return jnp.stack([terms.imag.sum(axis=1), hyperbola.alternating_sum(terms)], axis=1)
-
-    sums = ragged_sum(block, contours.nodes // _BLOCK, max(8, k.size // 64), None, forward_only)
-    integral, alternating = (sums[:, i].reshape(k.shape) for i in range(2))
-    table = jax.tree.map(lambda x: x.reshape(*k.shape, *x.shape[1:]), contours)
-    at_poles = hyperbola.residues(payoff, law, k)
-    tail, rounding = hyperbola.to_tail(integral, k, at_poles, table.pole_shares())
-    error = hyperbola.checked_error(table, alternating, at_poles, k)
-    return tail, jax.lax.stop_gradient(error * jnp.exp(-k / 2) + rounding)
+    payoff: StrikePayoff, law: Law, k: Table, contours: Contours, forward_only: bool
+) -> Tails:
+    """The tails at log-strikes k."""
+    laws = law.take(jnp.arange(k.size) // k.shape[1])
+    tails = sum_contours(payoff, laws, k.reshape(-1, 1), contours, None, forward_only)
+    return Tails(*(x.reshape(k.shape) for x in tails))

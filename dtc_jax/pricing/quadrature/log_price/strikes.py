@@ -1,6 +1,8 @@
-"""The strikes at which to invert a transform, and the accuracy wanted at each."""
+"""The strikes at which to invert a transform, the accuracy wanted at each, and the results."""
 
 from typing import NamedTuple
+
+import jax.numpy as jnp
 
 from dtc_jax.pricing.quadrature.rows import Table, TableMask
 
@@ -18,3 +20,14 @@ class Strikes(NamedTuple):
     allowed: Table
     rtol: Table | None
     wanted: TableMask
+
+
+class Tails(NamedTuple):
+    """The tails, and bounds on their errors."""
+
+    value: Table
+    error: Table
+
+    def where(self, mask: TableMask, other: "Tails") -> "Tails":
+        """These where `mask` is true, and the others elsewhere."""
+        return Tails(*(jnp.where(mask, x, y) for x, y in zip(self, other, strict=True)))

@@ -16,7 +16,7 @@ from jaxtyping import Array, Bool, Complex, Float
 from dtc_jax.array_types import ComplexArray
 from dtc_jax.jax_tools.elementary import abs2, real_log
 from dtc_jax.jax_tools.materialize import materialize_real
-from dtc_jax.pricing.quadrature.log_price.hyperbola import Contours, hyperbola
+from dtc_jax.pricing.quadrature.log_price.hyperbola import Hyperbolas, hyperbola
 from dtc_jax.pricing.quadrature.log_price.law import Law
 from dtc_jax.pricing.quadrature.payoff import StrikePayoff
 from dtc_jax.pricing.quadrature.probe import log_derivative_factor, probe
@@ -38,11 +38,6 @@ class Paths(NamedTuple):
     scale: Row
     angles: Float[Array, "rows angles"]
     y: Float[Array, "rows y"]
-
-    def points(self) -> tuple[Complex[Array, "rows angles y"], Complex[Array, "rows angles y"]]:
-        """p and p′ at every sample."""
-        centre, scale = self.centre[:, None, None], self.scale[:, None, None]
-        return hyperbola(centre, scale, self.angles[..., None], self.y[:, None])
 
 
 class Samples(NamedTuple):
@@ -75,15 +70,16 @@ def sample_paths(
 
     It is known to be so within the model's sector, and within `strip` of the centre.
     """
-    p, dp_dy = paths.points()
+    centre, scale = paths.centre[:, None, None], paths.scale[:, None, None]
+    p, dp_dy = hyperbola(centre, scale, paths.angles[..., None], paths.y[:, None])
     log_m, log_modulus, log_factor = sample_integrand(law, p, paths.low, paths.high, order)
-    # A path that passes near a pole has a tall spike there, but its integral stays near the residue.
+    # A path has a tall spike where it passes a pole, but its integral stays near the residue.
     weight = abs2(payoff.kernel(p)) * abs2(dp_dy)
     log_modulus += real_log(jnp.where(weight < 64, weight, 64.0)) / 2
     analytic = jnp.broadcast_to(law.analytic(p.reshape(len(p), -1)), (len(p), p[0].size))
     analytic = analytic.reshape(p.shape) & (abs(paths.angles[..., None]) <= law.model.sector + 1e-6)
     if strip is not None:
-        analytic |= abs(p.real - paths.centre[:, None, None]) <= strip[:, None, None]
+        analytic |= abs(p.real - centre) <= strip[:, None, None]
     size = log_modulus + log_factor
     size = jnp.where(analytic & ~jnp.isnan(size), size, jnp.inf)
 
@@ -94,7 +90,9 @@ def sample_paths(
     return Samples(size, log_modulus + real_log(noise / 2), log_m[..., 0])
 
 
-def choose_contours(paths: Paths, samples: Samples, log_target: Row, most_nodes: int) -> Contours:
+def choose_hyperbolas(
+    paths: Paths, samples: Samples, log_target: Row, most_nodes: int
+) -> Hyperbolas:
     """The trial path that needs the fewest nodes, with the two others that best bound its error.
 
     Truncation, and the aliasing from either side, each stay under the target.
@@ -110,7 +108,7 @@ def choose_contours(paths: Paths, samples: Samples, log_target: Row, most_nodes:
     # From here on, axis 1 is the contour and axis 2 a bounding path, up to where the contour ends.
     # XLA would hand a `max` of this size to a library, whose threads take longer than the work.
     sizes = jnp.unstack(excess[:, None] + ignored[:, :, None], axis=3)
-    size = materialize_real(functools.reduce(jnp.maximum, sizes, 0.0))
+    size = materialize_real(functools.reduce(jnp.maximum, sizes, jnp.zeros(())))
     expected = jnp.maximum(size.min(axis=2, keepdims=True), excess[:, None, :, 0])
     usable = _reachable(size < jnp.minimum(expected + _MOST_GROWTH, _HUGE))
     distance = angles[:, None] - angles[..., None]
@@ -126,7 +124,7 @@ def choose_contours(paths: Paths, samples: Samples, log_target: Row, most_nodes:
     steps = jnp.where(chosen[..., None], steps, 0.0).sum(axis=1)
     three = jnp.stack([steps.argmin(axis=1), best, steps.argmax(axis=1)], axis=1)
     affordable = nodes <= most_nodes
-    return Contours(
+    return Hyperbolas(
         paths.centre,
         paths.scale,
         jnp.take_along_axis(angles, three, axis=1, mode="promise_in_bounds"),
@@ -154,7 +152,7 @@ def _path_lengths(
 
 def _reachable(usable: Bool[Array, "rows angles angles"]) -> Bool[Array, "rows angles angles"]:
     """For each contour, the unbroken range of usable paths around it."""
-    index = np.arange(usable.shape[1])
+    index = jnp.arange(usable.shape[1])
     own, other = index[:, None], index[None]
     below = jnp.where(~usable & (other <= own), other, -1).max(axis=2, keepdims=True)
     above = jnp.where(~usable & (other >= own), other, len(index)).min(axis=2, keepdims=True)

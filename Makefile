@@ -32,9 +32,9 @@ api: $(VENV)/.dev
 docs: $(VENV)/.dev
 	$(BIN)/mkdocs build --strict
 
-# Runs each from top to bottom. SAVE=--inplace keeps the new plots.
+# Runs each numbered one from top to bottom. SAVE=--inplace keeps the new plots.
 notebooks: $(VENV)/.dev
-	ls notebooks/*.ipynb | PATH="$(abspath $(BIN)):$$PATH" xargs -P 2 -n 1 jupyter execute $(SAVE)
+	ls notebooks/[0-9]*.ipynb | PATH="$(abspath $(BIN)):$$PATH" xargs -P 2 -n 1 jupyter execute $(SAVE)
 
 wheel:
 	PYTHON=$(PYTHON) .ci/check-install wheel

@@ -33,7 +33,10 @@ _MIN_CURVATURE = 1e-12
 def sensitivity(
     least_squares: LeastSquares, theta: Theta, fallback: bool
 ) -> Float[Array, "parameters cells"]:
-    """dθ/dvol at the minimum `theta`, for the market volatility in each cell of the table."""
+    """dθ/dvol at the minimum `theta`, for the market volatility in each cell of the table.
+
+    It is NaN if the volatilities' own derivatives cannot be computed accurately.
+    """
     constraints, coordinates = least_squares.constraints, least_squares.parameters.coordinates
     interior = (constraints.low < theta) & (theta < constraints.high)
 
@@ -42,7 +45,8 @@ def sensitivity(
         return theta + interior * (after - coordinates.decode(x))
 
     def model_vol(step: Theta) -> tuple[Table, Table]:
-        return (least_squares.smile(moved(step), fallback)[0].vol,) * 2
+        smile = least_squares.smile(moved(step), fallback)[0]
+        return smile.vol, jnp.where(smile.priced, smile.vol, jnp.nan)
 
     def vol_jacobian(step: Theta) -> tuple[Array, Any]:
         first, vol = jax.jacfwd(model_vol, has_aux=True)(step)
@@ -53,7 +57,7 @@ def sensitivity(
     second, (first, vol) = jax.jacfwd(vol_jacobian, has_aux=True)(zero)
 
     def cost(step: Theta, market: Table) -> Float[Array, ""]:
-        model = vol + matmul(first + matmul(second, step) / 2, step)
+        model = jnp.nan_to_num(vol) + matmul(first + matmul(second, step) / 2, step)
         residuals = least_squares.with_market_vol(market).residuals(moved(step), model)
         return matmul(residuals, residuals)
 
@@ -73,7 +77,8 @@ def sensitivity(
     mixed = jax.jacfwd(jax.grad(cost, argnums=1))(zero, market).reshape(market.size, -1).T
     projection = jnp.eye(len(theta)) - matmul(inverse_normals, normals)
     inverse = pinv(matmul(projection, hessian, projection), rtol=_MIN_CURVATURE, hermitian=True)
-    return -(interior * coordinates.derivative(theta))[:, None] * matmul(inverse, mixed)
+    slopes = -(interior * coordinates.derivative(theta))[:, None] * matmul(inverse, mixed)
+    return jnp.where(jnp.isnan(vol).any(), jnp.nan, slopes)
 
 
 def refit(problem: FitProblem, fallback: bool, vol: Float[Any, " quotes"]) -> Theta:

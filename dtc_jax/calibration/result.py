@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
@@ -22,6 +23,7 @@ from dtc_jax.core.messages import counted
 from dtc_jax.core.precision import require_x64
 from dtc_jax.core.validation import as_floats, check_value
 from dtc_jax.jax_tools.products import matmul
+from dtc_jax.jax_tools.tracers import is_eager, known_to_hold
 from dtc_jax.market.market import Market
 from dtc_jax.pricing.valuation import price
 
@@ -171,6 +173,8 @@ class Fit:
         build, theta = problem.parameters.build, problem.theta
         price_by_theta = jax.jacfwd(lambda theta: price(build(theta), contract, market))(theta)
         theta_by_vol = sensitivity(problem.least_squares, theta, self._fallback)
+        if is_eager() and not self._fallback and not known_to_hold(~jnp.isnan(theta_by_vol)):
+            theta_by_vol = sensitivity(problem.least_squares, theta, True)
         return matmul(price_by_theta, theta_by_vol[:, problem.cells])
 
     def _problem(self) -> FitProblem:

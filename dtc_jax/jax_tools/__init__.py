@@ -7,12 +7,11 @@ it, with a message that says what to delete.
 From top to bottom, each part imports only those after it:
 
 - `fourier_sum`: a primitive that sums a Fourier series;
+- `compilation`, `distributed`: how programs are called and kept, and runs over several processes;
 - `elementary`, `lapack`: complex functions that vectorize, and linear algebra that cannot deadlock;
 - `materialize`, `stacking`: control over what XLA's CPU compiler fuses and vectorizes;
 - `loops`, `derivatives`: differentiable loops of unknown length, and custom derivative rules;
-- `products`, `packing`, `tracers`: matrix products in full precision, cheap calls of compiled
-  programs, and the test for traced values;
-- `compilation_cache`, `distributed`: the cache on disk, and runs over several processes.
+- `products`, `tracers`: matrix products in full precision, and the tests for traced values.
 
 It may import `array_types`.
 """

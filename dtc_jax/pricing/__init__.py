@@ -4,7 +4,7 @@ From top to bottom, each part imports only those below it:
 
 1. `fair_strikes`, `model_vols`, `sensitivities` and `transform`: one public function each.
 2. `valuation`: `price` and `value`, and the steps of every valuation. `implied`: `implied_vol`.
-3. `methods`: how each family of contracts is priced.
+3. `methods`: how each family of contracts is priced. `padding`: standard sizes for plain calls.
 4. `tolerance`: what `tol` and `rtol` mean.
 5. `interface`: the class `Method`, which says what a pricing method must provide.
 6. `problem`: the checked arguments of one call.

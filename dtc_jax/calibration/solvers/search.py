@@ -26,7 +26,7 @@ class Solution(NamedTuple):
 
     Attributes:
         least_squares: The cost, with the price tolerances that the search ended on.
-        fallback: Whether options that the shared grid could not price got their own contours.
+        fallback: Whether options that their row's rule could not price got their own contours.
         steps: The evaluations so far, over all starts.
     """
 
@@ -60,9 +60,9 @@ class Search:
         return Search(self.problem, dataclasses.replace(self.options, **changes), self.steps)
 
     def minimize(self, least_squares: LeastSquares, theta: Theta) -> Solution:
-        """Searches from `theta` on the shared grid, and then refines the result if it has to.
+        """Searches from `theta` with no fallback, and then refines the result if it has to.
 
-        The first refinement tightens the grid's tolerances. The second also turns on the fallback.
+        The first refinement tightens the prices' tolerances. The second also turns on the fallback.
         Each runs only if some volatility is still inaccurate, or a step could not be priced.
         """
         options, used_fallback = self.options, False
@@ -72,7 +72,7 @@ class Search:
         for fallback in (False, True):
             best, unpriced = state.best, int(state.status) == Status.UNPRICED
             if unpriced and not fallback:
-                continue  # with tighter tolerances the grid would only fail sooner
+                continue  # with tighter tolerances the rules would only fail sooner
             evaluated = float(best.cost) < np.inf
             inaccurate = options.resolve_wings and evaluated and not np.asarray(best.resolved).all()
             if not (inaccurate or unpriced) or (fallback and not options.allow_fallback):

@@ -14,7 +14,7 @@ from dtc_jax.calibration.solvers.stopping import OPTAX_TOL, Status
 
 _OPTAX_STEPS_PER_CALL = 100
 
-# A baseline whose cost on the grid is this many times the solution's is not worth the fallback.
+# A baseline whose first cost is this many times the solution's is not worth the fallback.
 _MUCH_WORSE = 1.5
 
 

@@ -23,7 +23,7 @@ _PLATEAU_STEPS, _PLATEAU_FACTOR = 10, 1000
 # A search is blocked once steps that are infeasible or cannot be priced shrink the radius to this.
 _BLOCKED_RADIUS = 0.05
 
-# A search on the grid alone stops, so that the fallback can take over, after this many steps that
+# A search without the fallback stops, so that the fallback can take over, after this many steps that
 # could not be priced. Fewer are enough if they also block it.
 _MAX_UNPRICED, _MAX_UNPRICED_IF_BLOCKED = 12, 4
 
@@ -56,10 +56,10 @@ def has_converged(status: Any) -> Any:
 
 
 def near_singular_tol(tol: float) -> float:
-    """The looser tolerance of a search that has moved beyond what the grid can price.
+    """The looser tolerance of a search that has moved beyond what a first pass can price.
 
     Such a search is nearing a singular model, such as |ρ| = 1 with jumps of one size. There each
-    step takes seconds and gains little.
+    step is slow and gains little.
     """
     return min(1000.0 * tol, 1e-3)
 

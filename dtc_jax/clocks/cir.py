@@ -10,6 +10,7 @@ from dtc_jax.clocks.common.vega_shift import shift_variance
 from dtc_jax.clocks.interface import Clock, Factors, State, Time
 from dtc_jax.core.domains import CORRELATION, NON_NEGATIVE, VOL_OF_VOL
 from dtc_jax.core.fields import parameter, replace
+from dtc_jax.jax_tools.elementary import multiply
 from dtc_jax.numerics.ode.riccati import solve_riccati
 
 
@@ -31,7 +32,7 @@ class CIRClock(Clock):
 
     def log_laplace(self, x: ComplexArray, p: ComplexArray, tau: Time) -> ComplexArray:
         a, b = self.riccati(x, p, tau)
-        return -a - b[..., 0] * self.v0
+        return -a - multiply(b[..., 0], self.v0)
 
     @property
     def state(self) -> State:
@@ -40,12 +41,12 @@ class CIRClock(Clock):
     def riccati(
         self, x: ComplexArray, p: ComplexArray, tau: Time, terminal: Factors | None = None
     ) -> tuple[ComplexArray, Factors]:
-        reversion = jnp.asarray(self.kappa - self.rho * self.sigma * p, complex)
+        reversion = self.kappa - multiply(jnp.asarray(p, complex), self.rho * self.sigma)
         start = None if terminal is None else terminal[..., 0]
         integral, b = solve_riccati(
             jnp.asarray(x, complex), reversion, self.sigma**2 / 2, tau, start
         )
-        return self.kappa * self.theta * integral, b[..., None]
+        return multiply(integral, self.kappa * self.theta), b[..., None]
 
     @property
     def sector(self) -> float:

@@ -2,13 +2,16 @@
 
 XLA's CPU compiler copies cheap arithmetic into every loop that uses its result, however long the
 chain of operations. In JAX 0.10 it removes `lax.optimization_barrier` before doing so. It never
-copies a division, so we divide by a 1 that is hidden from XLA, and that LLVM later optimizes away.
+copies a `map`, so we map an identity that is hidden from XLA, and that LLVM later optimizes away.
 This is a primitive so that tangents and cotangents are treated in the same way.
 """
 
+from typing import Any
+
 import jax.numpy as jnp
-from jax import lax
 from jax.extend.core import Primitive
+from jax.extend.mlir import ir
+from jax.extend.mlir.dialects import stablehlo
 from jax.interpreters import ad, batching, mlir
 
 from dtc_jax.array_types import ComplexArray, RealArray
@@ -29,11 +32,15 @@ def materialize_cotangent(z: ComplexArray) -> ComplexArray:
     return _cotangent_p.bind(z) if jnp.iscomplexobj(z) else z
 
 
-def _divide(z: ComplexArray) -> ComplexArray:
-    # One barrier for both, or the 1 is moved out of its loop and is no longer a constant there.
-    # A real scalar divisor would be turned into a factor, so it has the shape of z.
-    one = jnp.ones(() if jnp.iscomplexobj(z) else z.shape, z.dtype)
-    return lax.div(*lax.optimization_barrier((z, one)))
+def _lower_to_map(_: Any, z: ir.Value) -> list[ir.Value]:
+    array = ir.RankedTensorType(z.type)
+    mapped = stablehlo.MapOp(array, [z], ir.DenseI64ArrayAttr.get(list(range(array.rank))))
+    body = mapped.regions[0].blocks.append(ir.RankedTensorType.get([], array.element_type))
+    with ir.InsertionPoint(body):
+        # Two negations with a barrier between them, or XLA would see that the map does nothing.
+        hidden = stablehlo.optimization_barrier([stablehlo.negate(body.arguments[0])])
+        stablehlo.return_([stablehlo.negate(hidden)])
+    return list(mapped.results)
 
 
 def _identity(name: str) -> Primitive:
@@ -48,6 +55,4 @@ def _identity(name: str) -> Primitive:
 
 
 _materialize_p, _cotangent_p = _identity("materialize"), _identity("materialize_cotangent")
-mlir.register_lowering(
-    _materialize_p, mlir.lower_fun(_divide, multiple_results=False), platform="cpu"
-)
+mlir.register_lowering(_materialize_p, _lower_to_map, platform="cpu")

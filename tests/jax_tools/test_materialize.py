@@ -55,9 +55,9 @@ def test_still_needed_as_xla_copies_a_chain_into_each_consumer():
     assert copies(lambda z: twice(chain(z))) == 2, "Delete materialize.py and its uses."
 
 
-def test_the_division_is_still_needed_as_xla_ignores_a_barrier():
+def test_the_map_is_still_needed_as_xla_ignores_a_barrier():
     needed = copies(lambda z: twice(jax.lax.optimization_barrier(chain(z)))) == 2
-    assert_needed_by_old_jax(needed, "Let materialize use a barrier, with no division.")
+    assert_needed_by_old_jax(needed, "Let materialize use a barrier, with no map.")
 
 
 def test_a_materialized_real_value_is_computed_once():

@@ -36,7 +36,7 @@ class SearchOptions:
 
     Attributes:
         resolve_wings: Whether to tighten the prices' tolerances until every volatility is accurate.
-        allow_fallback: Whether options that their row's rule cannot price may get their own contour.
+        allow_fallback: Whether options that their row's rule cannot price get their own contour.
     """
 
     starts: int | None

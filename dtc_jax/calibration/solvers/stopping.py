@@ -23,7 +23,7 @@ _PLATEAU_STEPS, _PLATEAU_FACTOR = 10, 1000
 # A search is blocked once steps that are infeasible or cannot be priced shrink the radius to this.
 _BLOCKED_RADIUS = 0.05
 
-# A search without the fallback stops, so that the fallback can take over, after this many steps that
+# A first pass stops, so that the fallback can take over, after this many steps that
 # could not be priced. Fewer are enough if they also block it.
 _MAX_UNPRICED, _MAX_UNPRICED_IF_BLOCKED = 12, 4
 

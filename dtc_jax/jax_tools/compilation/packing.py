@@ -4,6 +4,7 @@ JAX takes about 20 µs to transfer each array from the host, and a problem has a
 would be a third of the time that a whole surface takes.
 """
 
+import functools
 import math
 from typing import Any, NamedTuple
 
@@ -11,7 +12,6 @@ import jax
 import numpy as np
 from jax._src import config
 from jax._src.interpreters import pxla
-from jax.sharding import SingleDeviceSharding
 from jaxtyping import Array, Float
 
 _NUMPY = np.ndarray, np.generic
@@ -69,6 +69,11 @@ def to_device(array: np.ndarray) -> Array:
     """`jax.device_put`, without its checks, which take longer than pricing a small surface."""
     if config.default_device.value is not None:
         return jax.device_put(array)
-    device = jax.local_devices()[0]
-    aval, sharding = jax.core.ShapedArray(array.shape, array.dtype), SingleDeviceSharding(device)
-    return pxla.batched_device_put(aval, sharding, [array], [device], committed=False)
+    aval, (sharding, devices) = jax.core.ShapedArray(array.shape, array.dtype), _default_place()
+    return pxla.batched_device_put(aval, sharding, [array], devices, committed=False)
+
+
+@functools.cache
+def _default_place() -> tuple[Any, list[Any]]:
+    placed = jax.device_put(np.zeros(1))
+    return placed.sharding, list(placed.devices())

@@ -10,7 +10,7 @@ The parts, from top to bottom. Each imports only from the lines below its own.
 3. `sources` and `chain` (the class `Chain`)
 4. `cells`, `quote_frame`, `settings`, `log`, `limits`, `arbitrage` and `black`
 
-It may import `market`, `numerics`, `core` and `array_types`.
+It may import `market`, `numerics`, `core`, `jax_tools` and `array_types`.
 """
 
 from dtc_jax.chains.chain import Chain

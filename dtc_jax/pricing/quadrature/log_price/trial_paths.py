@@ -74,7 +74,8 @@ def sample_paths(
     p, dp_dy = hyperbola(centre, scale, paths.angles[..., None], paths.y[:, None])
     log_m, log_modulus, log_factor = sample_integrand(law, p, paths.low, paths.high, order)
     # A path has a tall spike where it passes a pole, but its integral stays near the residue.
-    weight = abs2(payoff.kernel(p)) * abs2(dp_dy)
+    # The factor |p| lets a sample also stand for the integral from there straight up.
+    weight = abs2(payoff.kernel(p)) * jnp.maximum(abs2(dp_dy), abs2(p))
     log_modulus += real_log(jnp.where(weight < 64, weight, 64.0)) / 2
     analytic = jnp.broadcast_to(law.analytic(p.reshape(len(p), -1)), (len(p), p[0].size))
     analytic = analytic.reshape(p.shape) & (abs(paths.angles[..., None]) <= law.model.sector + 1e-6)
@@ -108,7 +109,7 @@ def choose_hyperbolas(
     # From here on, axis 1 is the contour and axis 2 a bounding path, up to where the contour ends.
     # XLA would hand a `max` of this size to a library, whose threads take longer than the work.
     sizes = jnp.unstack(excess[:, None] + ignored[:, :, None], axis=3)
-    size = materialize_real(functools.reduce(jnp.maximum, sizes, jnp.zeros(())))
+    size = materialize_real(functools.reduce(jnp.maximum, sizes, jnp.ones(())))
     expected = jnp.maximum(size.min(axis=2, keepdims=True), excess[:, None, :, 0])
     usable = _reachable(size < jnp.minimum(expected + _MOST_GROWTH, _HUGE))
     distance = angles[:, None] - angles[..., None]
@@ -139,7 +140,7 @@ def _path_lengths(
 ) -> Float[Array, "rows angles"]:
     """The y at which the sum along each path can end, or infinity.
 
-    A path can end once two samples in a row are under the target. From there a contour can go on
+    A path can end once it is under the target and falling. From there a contour can go on
     vertically, along which the transform's envelope does not rise again. Between samples the log
     size is interpolated linearly in e^{2y}, which is too high for any decay but a Gaussian's.
     """
@@ -147,7 +148,7 @@ def _path_lengths(
     fraction = jnp.where(before > 0, before / (before - here), 1.0)
     growth = materialize_real(jnp.exp(2 * y))[:, None]
     crossing = growth[..., :-2] + fraction * (growth[..., 1:-1] - growth[..., :-2])
-    return real_log(jnp.where((here < 0) & (after < 0), crossing, jnp.inf).min(axis=2)) / 2
+    return real_log(jnp.where((here < 0) & (after <= here), crossing, jnp.inf).min(axis=2)) / 2
 
 
 def _reachable(usable: Bool[Array, "rows angles angles"]) -> Bool[Array, "rows angles angles"]:

@@ -29,7 +29,7 @@ from dtc_jax.pricing.quadrature.probe import before_explosion
 from dtc_jax.pricing.quadrature.rows import Row, Table
 
 # The integrand is sampled on trial paths at these angles, and at these y along each.
-_TILTS = np.array([0.003, 0.008, 0.025, 0.08, 0.2, 0.4, 0.7])
+_TILTS = np.array([0.003, 0.006, 0.014, 0.025, 0.08, 0.2, 0.4, 0.7])
 _ANGLES = np.concatenate([-_TILTS[::-1], [0.0], _TILTS])
 _Y = 0.3 * np.arange(44) + 0.0125 * np.arange(44) ** 2
 

@@ -10,6 +10,7 @@ from benchmarks.timing import in_turns, measure, table
 from dtc_jax.jax_tools.fourier_sum import BLOCK
 from dtc_jax.pricing.methods.vanilla import VanillaInversion
 from dtc_jax.pricing.problem import make_problem
+from dtc_jax.pricing.quadrature.fallback import Fallback
 
 HESTON = {"v0": 0.04, "kappa": 1.5, "theta": 0.05, "sigma": 0.6, "rho": -0.7}
 WISHART = dtc.Wishart(
@@ -119,7 +120,7 @@ def other_work(model):
 
 def floor(model, seconds):
     """The surface's arithmetic, at the rate of a large matrix product on this device."""
-    plan = jax.jit(lambda problem: VanillaInversion().plan(problem.masked()[0], 0, False))
+    plan = jax.jit(lambda problem: VanillaInversion().plan(problem.masked()[0], 0, Fallback.NONE))
     blocks = int(plan(make_problem(model, CALLS, MARKET)).grid.blocks.sum())
     transforms, strikes = BLOCK * blocks + LADDER * len(DAYS), STRIKE.shape[1]
     multiply_adds = blocks * strikes * (4 * BLOCK + 2 * TURN)

@@ -28,6 +28,7 @@ from dtc_jax.jax_tools.tracers import is_traced
 from dtc_jax.market.market import Market
 from dtc_jax.models.composition.model import Model
 from dtc_jax.pricing.problem import Problem, make_problem
+from dtc_jax.pricing.quadrature.fallback import Fallback
 from dtc_jax.pricing.valuation import AccuracyWarning, value_problem
 
 #: The most prices that are returned in memory: 1 GB.
@@ -130,7 +131,8 @@ def _price_chunks(
     def price_chunk(start: int) -> np.ndarray:
         rows = table[start : start + size]
         passes: list[Any] = [
-            (_price_scenario, (problem, columns), own_size, (x,)) for x in (False, True)
+            (_price_scenario, (problem, columns), own_size, (x,))
+            for x in (Fallback.NONE, Fallback.SHARED)
         ]
         if rule is not None:
             passes.insert(0, (price_on_rule, (problem, columns, rule), size, ()))
@@ -191,7 +193,7 @@ def _in_threads(
 
 
 def _price_scenario(
-    shared: tuple[Problem, Columns], row: Float[Array, " columns"], fallback: bool
+    shared: tuple[Problem, Columns], row: Float[Array, " columns"], fallback: Fallback
 ) -> Array:
     problem, columns = shared
     return value_problem(columns.apply(problem, row), fallback=fallback).price

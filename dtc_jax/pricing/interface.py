@@ -10,6 +10,7 @@ from jaxtyping import Array, Bool, Float
 from dtc_jax.array_types import RealArray, Scalar
 from dtc_jax.contracts.interface import Contract
 from dtc_jax.pricing.problem import Problem
+from dtc_jax.pricing.quadrature.fallback import Fallback
 
 
 class Prices(NamedTuple):
@@ -40,7 +41,7 @@ class Method(ABC):
     """
 
     @abstractmethod
-    def plan(self, problem: Problem, order: int, fallback: bool) -> Any:
+    def plan(self, problem: Problem, order: int, fallback: Fallback) -> Any:
         """A pytree of steps and node counts that suffice for the price and `order` derivatives.
 
         The plan is never differentiated. Without `fallback` it may leave hard elements not ok. An

@@ -18,6 +18,7 @@ from dtc_jax.models.composition.model import Model
 from dtc_jax.pricing.interface import Bump, Prices, method_for
 from dtc_jax.pricing.padding import unpad
 from dtc_jax.pricing.problem import Problem, make_problem
+from dtc_jax.pricing.quadrature.fallback import Fallback
 from dtc_jax.pricing.valuation import finalize, run_with_fallback
 
 
@@ -77,7 +78,7 @@ def greeks(
 
 
 @Program
-def _greeks_of_problem(problem: Problem, *, fallback: bool) -> Greeks:
+def _greeks_of_problem(problem: Problem, *, fallback: Fallback) -> Greeks:
     problem.check()
     shape = problem.layout.shape
     masked, valid = problem.masked()
@@ -100,7 +101,7 @@ def _greeks_of_problem(problem: Problem, *, fallback: bool) -> Greeks:
 
 
 def _derivatives(
-    problem: Problem, parameters: Float[Array, " n"], rebuild: Any, fallback: bool
+    problem: Problem, parameters: Float[Array, " n"], rebuild: Any, fallback: Fallback
 ) -> tuple[Prices, Float[Array, "5+n ..."], Float[Array, "3 ..."]]:
     """The prices and their first and second derivatives, all on one plan.
 

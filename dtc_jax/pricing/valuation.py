@@ -21,6 +21,7 @@ from dtc_jax.models.composition.model import Model
 from dtc_jax.pricing.interface import Prices, method_for
 from dtc_jax.pricing.padding import pad, unpad
 from dtc_jax.pricing.problem import Problem, make_problem
+from dtc_jax.pricing.quadrature.fallback import Fallback
 
 
 class AccuracyWarning(RuntimeWarning):
@@ -103,10 +104,11 @@ def run_with_fallback(program: Program, problem: Problem) -> tuple[Any, np.ndarr
     def all_ok(result: Any) -> bool:
         return known_to_hold(result.ok if places is None else np.asarray(result.ok).take(places))
 
-    if is_eager() and all_ok(result := program(table, fallback=False)):
+    if is_eager() and all_ok(result := program(table, fallback=Fallback.NONE)):
         return result, places, False
     problem.check()
-    result = program(table, fallback=True)
+    # Under `jit` it is not known to be needed, so it is the one that compiles sooner.
+    result = program(table, fallback=Fallback.SHARED if is_eager() else Fallback.SINGLE)
     failed = not is_traced(result.ok) and not all_ok(result)
     if failed and not is_traced(problem):
         method_for(problem.contract).diagnose(problem)
@@ -114,7 +116,7 @@ def run_with_fallback(program: Program, problem: Problem) -> tuple[Any, np.ndarr
 
 
 @Program
-def value_problem(problem: Problem, *, fallback: bool) -> Valuation:
+def value_problem(problem: Problem, *, fallback: Fallback) -> Valuation:
     """The compiled program behind `value`. It masks invalid input, plans, and evaluates."""
     problem.check()
     if not math.prod(problem.layout.shape):

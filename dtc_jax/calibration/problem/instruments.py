@@ -16,6 +16,7 @@ from dtc_jax.core.fields import Checked, term
 from dtc_jax.core.validation import joint_shape
 from dtc_jax.models.composition.model import Model
 from dtc_jax.pricing.problem import Problem, make_problem
+from dtc_jax.pricing.quadrature.fallback import Fallback
 from dtc_jax.pricing.valuation import value_problem
 
 
@@ -61,7 +62,7 @@ class PriceTarget(NamedTuple):
 
     def residuals(self, model: Model) -> Float[Array, " residuals"]:
         """The residuals, which are NaN where the model gives no price."""
-        prices = value_problem(self.problem._replace(model=model), fallback=True).price
+        prices = value_problem(self.problem._replace(model=model), fallback=Fallback.SINGLE).price
         return jnp.ravel((jnp.broadcast_to(prices, self.price.shape) - self.price) * self.factor)
 
 

@@ -19,6 +19,7 @@ from dtc_jax.jax_tools.derivatives import with_derivative_order
 from dtc_jax.jax_tools.loops import ragged_sum
 from dtc_jax.models.composition.model import DTCModel
 from dtc_jax.numerics.special.black import black_vega, total_vol
+from dtc_jax.pricing.quadrature.fallback import Fallback
 from dtc_jax.pricing.quadrature.log_price.law import Law
 from dtc_jax.pricing.quadrature.log_price.strikes import Strikes
 from dtc_jax.pricing.quadrature.log_price.tails import Inversion
@@ -110,7 +111,8 @@ def _otm_prices(
         return step(*jax.lax.stop_gradient(args), 0)
 
     law, rtol = Law(model, quotes.maturity), jnp.full_like(k, VOL_TOL) if fallback else None
-    inversion = Inversion(Call, fallback, prefer_shared=True, forward_only=forward_only)
+    rules = Fallback.SHARED if fallback else Fallback.NONE
+    inversion = Inversion(Call, rules, prefer_shared=True, forward_only=forward_only)
     plan = inversion.plan(law, Strikes(k, quotes.allowed, rtol, quotes.live), accepts, with_order)
     (tail, error), own = inversion.sum(law, k, plan, keep_better=True)
     floor = jnp.where(own, jnp.maximum(10 * error, _SMALLEST_PRICE), floor)

@@ -16,6 +16,7 @@ from dtc_jax.jax_tools.elementary import exp, inverse
 from dtc_jax.pricing.interface import Method, Prices, method_for
 from dtc_jax.pricing.methods.common.paired_sums import price_pair, stack_twice, unstack_pair
 from dtc_jax.pricing.problem import Problem
+from dtc_jax.pricing.quadrature.fallback import Fallback
 from dtc_jax.pricing.quadrature.payoff import StrikePayoff
 from dtc_jax.pricing.quadrature.rows import Nodes, Row, RowMask, Table, TableMask
 from dtc_jax.pricing.quadrature.variance.axes import (
@@ -76,7 +77,7 @@ class _Plan(NamedTuple):
 class Corridor(Method):
     """A third of the tolerance goes to each level's sum."""
 
-    def plan(self, problem: Problem, order: int, fallback: bool) -> _Plan:
+    def plan(self, problem: Problem, order: int, fallback: Fallback) -> _Plan:
         below, layout = _integrand(problem, None), problem.layout
         model, maturity, level, uncapped = below.model, below.maturity, below.level, below.uncapped
         occupied = stack_twice(layout.occupied())

@@ -19,6 +19,7 @@ from dtc_jax.contracts.fourier import FourierPayoff
 from dtc_jax.jax_tools.elementary import exp
 from dtc_jax.pricing.interface import Method, Prices, method_for
 from dtc_jax.pricing.problem import Problem
+from dtc_jax.pricing.quadrature.fallback import Fallback
 from dtc_jax.pricing.quadrature.probe import before_explosion
 from dtc_jax.pricing.quadrature.rows import Nodes, Row, RowMask
 from dtc_jax.pricing.quadrature.variance.axes import (
@@ -163,7 +164,7 @@ def _strips_overlap(problem: Problem) -> RowMask:
 class DoubleInversion(Method):
     """A windowed trapezoid rule on both lines."""
 
-    def plan(self, problem: Problem, order: int, fallback: bool) -> tuple[Lines, WindowedSum]:
+    def plan(self, problem: Problem, order: int, fallback: Fallback) -> tuple[Lines, WindowedSum]:
         lines = _plan_lines(problem, order)
         integrand = _integrand(problem, lines)
         model, maturity = integrand.model, integrand.maturity

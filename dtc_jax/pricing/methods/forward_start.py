@@ -12,6 +12,7 @@ from dtc_jax.pricing.interface import Method, Prices, method_for
 from dtc_jax.pricing.layout import Layout
 from dtc_jax.pricing.methods.common.strike_inversion import StrikeInversion
 from dtc_jax.pricing.problem import Problem
+from dtc_jax.pricing.quadrature.fallback import Fallback
 from dtc_jax.pricing.quadrature.log_price.law import Law
 from dtc_jax.pricing.quadrature.log_price.strikes import Strikes
 from dtc_jax.pricing.quadrature.log_price.tails import TailPlan
@@ -51,7 +52,7 @@ class ForwardInversion(StrikeInversion):
 class Cliquets(Method):
     """A return clipped between the floor and the cap is the floor plus a call spread."""
 
-    def plan(self, problem: Problem, order: int, fallback: bool) -> TailPlan:
+    def plan(self, problem: Problem, order: int, fallback: Fallback) -> TailPlan:
         return ForwardInversion().plan(_call_strip(problem), order, fallback)
 
     def evaluate(self, problem: Problem, plan: TailPlan) -> Prices:

@@ -18,6 +18,7 @@ from dtc_jax.jax_tools.elementary import exp
 from dtc_jax.pricing.interface import Method, Prices, method_for
 from dtc_jax.pricing.methods.common.strike_inversion import StrikeInversion
 from dtc_jax.pricing.problem import Problem
+from dtc_jax.pricing.quadrature.fallback import Fallback
 from dtc_jax.pricing.quadrature.log_price.law import Law
 from dtc_jax.pricing.quadrature.log_price.tails import TailPlan
 from dtc_jax.pricing.quadrature.rows import ComplexNodes, Nodes, Row
@@ -87,7 +88,7 @@ class _WeightedInversion(StrikeInversion):
 class TargetVol(Method):
     """Half of the tolerance goes to the mixture, and half to the inversion."""
 
-    def plan(self, problem: Problem, order: int, fallback: bool) -> tuple[Mixture, TailPlan]:
+    def plan(self, problem: Problem, order: int, fallback: Fallback) -> tuple[Mixture, TailPlan]:
         maturity, accrued = _maturity_and_accrued(problem)
         laplace = total_variance_laplace(problem.model.parts(), maturity, accrued, (0.0, 1.0))
         allowed = problem.layout.to_table(target_error(problem) / (2 * _error_factor(problem)))

@@ -23,6 +23,7 @@ from dtc_jax.pricing.methods.common.realized_mean import (
     plan_mean,
 )
 from dtc_jax.pricing.problem import Problem
+from dtc_jax.pricing.quadrature.fallback import Fallback
 from dtc_jax.pricing.quadrature.rows import Nodes, Row, RowMask
 from dtc_jax.pricing.quadrature.variance.axes import half_line, node_count, tiles_for
 from dtc_jax.pricing.quadrature.variance.bromwich import (
@@ -98,7 +99,7 @@ class _Plan(NamedTuple):
 class VarianceOptions(Method):
     """Each option has its own line, since the gap from V's floor to the strike sets every scale."""
 
-    def plan(self, problem: Problem, order: int, fallback: bool) -> _Plan:
+    def plan(self, problem: Problem, order: int, fallback: Fallback) -> _Plan:
         contract, layout, model = problem.contract, problem.layout, problem.model.parts()
         allowed = target_error(problem) / problem.market.discount(contract.maturity)
         needs_mean = contract.above or problem.rtol is not None

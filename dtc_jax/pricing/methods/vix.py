@@ -20,6 +20,7 @@ from dtc_jax.models.composition.model import DTCModel
 from dtc_jax.models.composition.vix import vix_squared
 from dtc_jax.pricing.interface import Method, Prices, method_for
 from dtc_jax.pricing.problem import Problem
+from dtc_jax.pricing.quadrature.fallback import Fallback
 from dtc_jax.pricing.tolerance import allowed_error
 
 
@@ -42,7 +43,7 @@ class _IndexModel(DTCModel):
 class Vix(Method):
     """A tenth of the tolerance goes to the formula for VIX², and the rest to the other method."""
 
-    def plan(self, problem: Problem, order: int, fallback: bool) -> Any:
+    def plan(self, problem: Problem, order: int, fallback: Fallback) -> Any:
         equivalent, _ = _as_volatility_problem(problem)
         return method_for(equivalent.contract).plan(equivalent, order, fallback)
 

@@ -32,6 +32,7 @@ from dtc_jax.numerics.special.exprel import exprel
 from dtc_jax.pricing.interface import Method, Prices, method_for
 from dtc_jax.pricing.methods.common.paired_sums import price_pair, stack_twice, unstack_pair
 from dtc_jax.pricing.problem import Problem
+from dtc_jax.pricing.quadrature.fallback import Fallback
 from dtc_jax.pricing.quadrature.rows import Nodes, Row, RowMask, Table, TableMask
 from dtc_jax.pricing.quadrature.variance import stationary_phase
 from dtc_jax.pricing.quadrature.variance.axes import (
@@ -155,7 +156,7 @@ class _Plan(NamedTuple):
 class VolStruck(Method):
     """Half of the tolerance goes to the sums in p, and a small part to each end of the ray."""
 
-    def plan(self, problem: Problem, order: int, fallback: bool) -> _Plan:
+    def plan(self, problem: Problem, order: int, fallback: Fallback) -> _Plan:
         layout, model = problem.layout, problem.model.parts()
         maturity, accrued, k, _ = _terms(problem)
         allowed = layout.to_table(target_error(problem) / _unit(problem) / 2)

@@ -6,7 +6,7 @@ over forward and V is its quadratic variation.
 - `log_price`: integrals over p alone, for payoffs of the final price.
 - `variance`: integrals over s, or over both, for payoffs that depend on variance.
 - `probe`: trial evaluations of a transform, from which both of those plan their nodes.
-- `payoff` and `rows`: the types that they share.
+- `payoff`, `fallback` and `rows`: the types that they share.
 
 It may import `models`, `jumps`, `jax_tools` and `array_types`.
 """

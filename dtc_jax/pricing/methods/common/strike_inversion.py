@@ -12,6 +12,7 @@ from dtc_jax.jax_tools.derivatives import with_value
 from dtc_jax.jax_tools.elementary import real_log
 from dtc_jax.pricing.interface import Bump, Method, Prices
 from dtc_jax.pricing.problem import Problem
+from dtc_jax.pricing.quadrature.fallback import Fallback
 from dtc_jax.pricing.quadrature.log_price.expansion import expand_series
 from dtc_jax.pricing.quadrature.log_price.law import Law
 from dtc_jax.pricing.quadrature.log_price.strikes import Strikes
@@ -45,7 +46,7 @@ class StrikeInversion(Method):
         k, allowed = layout.to_table(k), layout.to_table(allowed)
         return Strikes(k, allowed, rtol, layout.occupied() & layout.to_table(has_strike))
 
-    def plan(self, problem: Problem, order: int, fallback: bool) -> TailPlan:
+    def plan(self, problem: Problem, order: int, fallback: Fallback) -> TailPlan:
         law, strikes = self.law(problem), self.strikes(problem)
         # Digits are cheap on a row's rule, so it is planned to meet `rtol` but in the far wings.
         floor = 100 * np.finfo(strikes.k.dtype).eps
@@ -76,7 +77,8 @@ class StrikeInversion(Method):
         self, problem: Problem, plan: TailPlan, series: Callable[[Table], Table] | None = None
     ) -> Prices:
         for_greeks, k = series is not None, self.strikes(problem).k
-        inversion = Inversion(payoff_of(problem), plan.saddles is not None, forward_only=for_greeks)
+        fallback = Fallback.NONE if plan.saddles is None else Fallback.SINGLE
+        inversion = Inversion(payoff_of(problem), fallback, forward_only=for_greeks)
         return self.prices(problem, *inversion.sum(self.law(problem), k, plan, series)[0])
 
     def prices(self, problem: Problem, tail: Table, error: Table) -> Prices:

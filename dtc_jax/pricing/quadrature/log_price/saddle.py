@@ -13,7 +13,7 @@ import numpy as np
 from jaxtyping import Array, Int
 
 from dtc_jax.jax_tools.elementary import abs2, real_log
-from dtc_jax.jax_tools.loops import ragged_sum
+from dtc_jax.jax_tools.loops import dynamic_sum, ragged_sum
 from dtc_jax.pricing.quadrature.log_price.contour_sums import Contours, sum_contours
 from dtc_jax.pricing.quadrature.log_price.hyperbola import Hyperbolas
 from dtc_jax.pricing.quadrature.log_price.law import Law
@@ -106,7 +106,11 @@ def _find_saddle(payoff: StrikePayoff, law: Law, k: Row, order: int) -> tuple[Ro
 def sum_saddles(
     payoff: StrikePayoff, law: Law, k: Table, contours: Contours, forward_only: bool
 ) -> Tails:
-    """The tails at log-strikes k."""
-    laws = law.take(jnp.arange(k.size) // k.shape[1])
-    tails = sum_contours(payoff, laws, k.reshape(-1, 1), contours, None, forward_only)
-    return Tails(*(x.reshape(k.shape) for x in tails))
+    """The tails at log-strikes k. It costs nothing if no option has a contour."""
+
+    def summed(_: Array) -> Tails:
+        laws = law.take(jnp.arange(k.size) // k.shape[1])
+        tails = sum_contours(payoff, laws, k.reshape(-1, 1), contours, None, forward_only)
+        return Tails(*(x.reshape(k.shape) for x in tails))
+
+    return dynamic_sum(summed, contours.members.any(), None, forward_only)

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 
 from dtc_jax.jax_tools.loops import compute_if
+from dtc_jax.pricing.quadrature.fallback import Fallback
 from dtc_jax.pricing.quadrature.log_price.bounds import sample_bounds
 from dtc_jax.pricing.quadrature.log_price.contour_sums import Contours, sum_contours
 from dtc_jax.pricing.quadrature.log_price.grid import Grid, plan_grid, sum_grid
@@ -43,14 +44,13 @@ class Inversion:
     """Plans and sums the tails of one payoff.
 
     Attributes:
-        fallback: Whether to add further rules for the strikes that a row's first rule misses.
         prefer_shared: Use no grid if the model allows bent contours. They have fewer nodes, which
             pays when the transform has many derivatives.
         forward_only: A promise that no derivative is taken in reverse mode, which saves work.
     """
 
     payoff: StrikePayoff
-    fallback: bool
+    fallback: Fallback
     prefer_shared: bool = False
     forward_only: bool = False
 
@@ -86,17 +86,20 @@ class Inversion:
     def _plan_rows(self, law: Law, strikes: Strikes, order: int) -> tuple[TailPlan, Table]:
         """Each row's rule, and the error that it is planned to have at each strike."""
         payoff, k, bends = self.payoff, strikes.k, law.model.sector > 0
-        bounds = sample_bounds(payoff, law, order, strikes.wanted.any(axis=1))
+        bounds, patient = (
+            sample_bounds(payoff, law, order, strikes.wanted.any(1)),
+            bool(self.fallback),
+        )
 
         def plan_contours(wanted: TableMask) -> Contours:
             chosen = strikes._replace(wanted=wanted)
-            return plan_shared(payoff, law, chosen, bounds, order, patient=self.fallback)
+            return plan_shared(payoff, law, chosen, bounds, order, patient=patient)
 
         if self.prefer_shared and bends:
             shared = plan_contours(strikes.wanted)
             return TailPlan(None, shared), planned_error(shared, k)
-        grid = plan_grid(payoff, law, strikes, bounds, patient=self.fallback or not bends)
-        if not (self.fallback and bends and k.shape[1] >= _FEWEST_STRIKES):
+        grid = plan_grid(payoff, law, strikes, bounds, patient=patient or not bends)
+        if self.fallback < Fallback.SHARED or not bends or k.shape[1] < _FEWEST_STRIKES:
             return TailPlan(grid, None), grid.error
 
         too_long = (grid.inside & (grid.error == jnp.inf)).any(axis=1)

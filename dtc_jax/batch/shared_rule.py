@@ -73,7 +73,10 @@ def plan_rule(problem: Problem, columns: Columns, table: np.ndarray) -> Rule | N
     nodes = -(-int(np.asarray(planned[0].hyperbolas.nodes).sum(axis=1).max()) // 8) * 8
     if not 0 < nodes <= min(_MOST_NODES, _MOST_EXPONENTIALS // size):
         return None
-    return jax.tree.map(np.asarray, _tabulate(*planned, payoff=payoff_of(problem), count=nodes))
+    rule = jax.tree.map(np.asarray, _tabulate(*planned, payoff=payoff_of(problem), count=nodes))
+    if rule.contours.members[:, 1].any():
+        return rule
+    return rule._replace(contours=jax.tree.map(lambda x: x[:, :1], rule.contours))
 
 
 def _sample(table: np.ndarray) -> np.ndarray:
@@ -188,10 +191,12 @@ def price_on_rule(shared: tuple[Problem, Columns, Rule], row: Float[Array, " col
     sums = matmul(parts, rule.basis)[:, 0]
 
     plan = rule.contours._replace(low=rule.contours.low + shift, high=rule.contours.high + shift)
-    laws = law.take(jnp.arange(plan.low.size) // 2)
-    error = _bound_error(payoff, laws, *jax.tree.map(flat, plan[:3])).reshape(-1, 2)
+    sides = plan.low.shape[1]
+    laws = law.take(jnp.arange(plan.low.size) // sides)
+    error = _bound_error(payoff, laws, *jax.tree.map(flat, plan[:3])).reshape(-1, sides)
     plan = plan._replace(hyperbolas=plan.hyperbolas._replace(error=error))
-    tails = to_tails(payoff, law, method.strikes(masked).k, plan, sums[:, :-2], sums[:, -2:])
+    sums, alternating = sums[:, :-2], sums[:, -2:][:, :sides]
+    tails = to_tails(payoff, law, method.strikes(masked).k, plan, sums, alternating)
     return finalize(given, masked, valid, method.prices(masked, *tails)).price
 
 

@@ -1,7 +1,10 @@
 """Maps a function over a batch that is sharded across all devices, in every process."""
 
 import functools
-from collections.abc import Callable
+import os
+from collections import deque
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
 import jax
@@ -63,3 +66,30 @@ def _run(function: Callable[..., Any], mesh: Mesh, static: tuple, shared: Any, b
         on_device, mesh=mesh, in_specs=specs, out_specs=specs[0], check_vma=False
     )
     return mapped(shared, batch)
+
+
+def on_all_cores(function: Callable[[int], np.ndarray], items: range) -> Iterator[np.ndarray]:
+    """`map`, in threads if the only device is a CPU, whose cores one call cannot keep busy."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    threads = min(cores or 1, len(items))
+    if threads < 2 or jax.device_count() > 1 or jax.default_backend() != "cpu":
+        yield from map(function, items)
+        return
+    # The threads take the caller's settings with them, since JAX keeps those for each thread.
+    x64 = jax.config.read("jax_enable_x64")
+
+    def in_thread(item: int) -> np.ndarray:
+        with jax.enable_x64(x64):
+            return function(item)
+
+    with ThreadPoolExecutor(threads) as pool:
+        pending: deque[Future[np.ndarray]] = deque()
+        try:
+            for item in items:
+                pending.append(pool.submit(in_thread, item))
+                if len(pending) > threads:
+                    yield pending.popleft().result()
+            while pending:
+                yield pending.popleft().result()
+        finally:
+            pool.shutdown(cancel_futures=True)

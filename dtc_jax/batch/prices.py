@@ -4,18 +4,16 @@ import hashlib
 import math
 import os
 import warnings
-from collections import deque
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 from jaxtyping import Array, Float
 
 from dtc_jax.batch.checkpoint import open_output
-from dtc_jax.batch.devices import check_chunk
+from dtc_jax.batch.devices import check_chunk, on_all_cores
 from dtc_jax.batch.formats import Csv, Npy, is_csv
 from dtc_jax.batch.process_group import ProcessGroup, process_group
 from dtc_jax.batch.scenarios import Columns, base_market, read_columns, tabulate
@@ -119,7 +117,8 @@ def _price_chunks(
     """The prices of the scenarios from row `first` on, one chunk at a time."""
     rule = plan_rule(problem, columns, table) if first < len(table) else None
     on_cpu, devices = jax.default_backend() == "cpu", jax.device_count()
-    per_scenario = max(math.prod(problem.layout.shape), 128)  # even one option needs a transform
+    # Even one option needs a transform, and a shared rule holds all of its nodes at once.
+    per_scenario = max(math.prod(problem.layout.shape), 128, 0 if rule is None else rule.p.size)
 
     def fitting(prices: int) -> int:
         most = chunk or max((prices if on_cpu else 2**21) // per_scenario, 1)
@@ -127,26 +126,30 @@ def _price_chunks(
 
     # Few scenarios miss a shared rule, so those go on in small chunks.
     size, own_size = map(fitting, (2**15, 2**15) if rule is None else (2**16, 2**12))
+    passes = [] if rule is None else [_Pass(price_on_rule, (problem, columns, rule), size, ())]
+    for fallback in (Fallback.NONE, Fallback.SHARED):
+        passes.append(_Pass(_price_scenario, (problem, columns), own_size, (fallback,)))
 
     def price_chunk(start: int) -> np.ndarray:
-        rows = table[start : start + size]
-        passes: list[Any] = [
-            (_price_scenario, (problem, columns), own_size, (x,))
-            for x in (Fallback.NONE, Fallback.SHARED)
-        ]
-        if rule is not None:
-            passes.insert(0, (price_on_rule, (problem, columns, rule), size, ()))
-        return _in_passes(group, passes, rows)
+        return _in_passes(group, passes, table[start : start + size])
 
     # A price's last bits depend on its chunk, so a resumed run keeps the chunk boundaries.
     starts = range(first - first % size, len(table) if first < len(table) else 0, size)
-    threads = _cores() if on_cpu and devices == 1 else 1
-    for start, prices in zip(starts, _in_threads(price_chunk, starts, threads), strict=True):
+    for start, prices in zip(starts, on_all_cores(price_chunk, starts), strict=True):
         yield prices[max(first - start, 0) :]
         progress(start + len(prices), len(table))
 
 
-def _in_passes(group: ProcessGroup, passes: list[Any], rows: np.ndarray) -> np.ndarray:
+class _Pass(NamedTuple):
+    """One way to price scenarios, `size` at a time: `function(shared, row, *options)`."""
+
+    function: Callable[..., Array]
+    shared: Any
+    size: int
+    options: tuple[Any, ...]
+
+
+def _in_passes(group: ProcessGroup, passes: list[_Pass], rows: np.ndarray) -> np.ndarray:
     """Prices all rows by the first pass, and those that have any NaN by the passes after it."""
     (function, shared, size, options), *later = passes
     parts = []
@@ -159,37 +162,6 @@ def _in_passes(group: ProcessGroup, passes: list[Any], rows: np.ndarray) -> np.n
         prices = prices.copy()
         prices[failed] = _in_passes(group, later, rows[failed])
     return prices
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-def _in_threads(
-    function: Callable[[int], np.ndarray], items: range, threads: int
-) -> Iterator[np.ndarray]:
-    """`map`, working a few items ahead. One program on a CPU keeps little more than a core busy."""
-    if threads == 1 or len(items) < 2:
-        yield from map(function, items)
-        return
-    # The threads take the caller's settings with them, since JAX keeps those for each thread.
-    x64 = jax.config.read("jax_enable_x64")
-
-    def in_thread(item: int) -> np.ndarray:
-        with jax.enable_x64(x64):
-            return function(item)
-
-    with ThreadPoolExecutor(threads) as pool:
-        pending: deque[Future[np.ndarray]] = deque()
-        try:
-            for item in items:
-                pending.append(pool.submit(in_thread, item))
-                if len(pending) > threads:
-                    yield pending.popleft().result()
-            while pending:
-                yield pending.popleft().result()
-        finally:
-            pool.shutdown(cancel_futures=True)
 
 
 def _price_scenario(

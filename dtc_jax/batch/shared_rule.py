@@ -36,8 +36,8 @@ from dtc_jax.pricing.valuation import finalize
 # Fewer scenarios do not repay the plan, and on more nodes each scenario's own grid is cheaper.
 _FEWEST_SCENARIOS, _MOST_NODES = 64, 256
 
-# The exponentials of one table take at most this many numbers.
-_MOST_EXPONENTIALS = 2**22
+# These bound the memory of the plan, and that of the matrix of exponentials.
+_MOST_ROWS, _MOST_EXPONENTIALS = 256, 2**22
 
 # The scenarios that the contours are planned for, and the samples on each path that bound an error.
 _SAMPLE, _PATH_SAMPLES = 24, 7
@@ -64,6 +64,8 @@ def plan_rule(problem: Problem, columns: Columns, table: np.ndarray) -> Rule | N
     """The rule for this batch, or `None` if no one rule serves its sample well."""
     size = math.prod(problem.layout.shape)
     if len(table) < _FEWEST_SCENARIOS or problem.rtol is not None or not size:
+        return None
+    if problem.layout.rows > _MOST_ROWS or 16 * size > _MOST_EXPONENTIALS:
         return None
     if not isinstance(method_for(problem.contract), StrikeInversion):
         return None

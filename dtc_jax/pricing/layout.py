@@ -34,13 +34,19 @@ class Layout:
     slots: Int[Array, "rows width"] | np.ndarray | None = None
     places: Int[Array, " size"] | np.ndarray | None = None
 
+    @property
+    def rows(self) -> int:
+        """The number of rows of the table."""
+        return (
+            math.prod(self.shape[i] for i in self.axes) if self.slots is None else len(self.slots)
+        )
+
     def to_table(self, x: Values) -> Shaped[Array, "rows width"]:
         """An array that broadcasts to `shape`, as a table."""
         x = jnp.broadcast_to(x, self.shape)
         if self.slots is not None:
             return x.ravel()[self.slots]
-        rows = math.prod(self.shape[i] for i in self.axes)
-        return x.transpose(self._axis_order()).reshape(rows, -1)
+        return x.transpose(self._axis_order()).reshape(self.rows, -1)
 
     def to_rows(self, x: Values) -> Shaped[Array, " rows"]:
         """The value of a shared term in each row."""

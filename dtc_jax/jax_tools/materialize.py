@@ -38,7 +38,7 @@ def _lower_to_map(_: Any, z: ir.Value) -> list[ir.Value]:
     body = mapped.regions[0].blocks.append(ir.RankedTensorType.get([], array.element_type))
     with ir.InsertionPoint(body):
         # Two negations with a barrier between them, or XLA would see that the map does nothing.
-        hidden = stablehlo.optimization_barrier([stablehlo.negate(body.arguments[0])])
+        hidden: Any = stablehlo.optimization_barrier([stablehlo.negate(body.arguments[0])])
         stablehlo.return_([stablehlo.negate(hidden)])
     return list(mapped.results)
 

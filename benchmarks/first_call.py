@@ -27,7 +27,6 @@ print(time.perf_counter() - start)
 """
 CALLS = {
     "`price` of the README's example": "dtc.price(model, calls, market)",
-    "`greeks` of it": "dtc.greeks(model, calls, market)",
     "`jax.grad` of one price": "jax.grad(dtc.price)(model, dtc.Call(100.0, 1.0), market)",
 }
 HESTON = "--model heston v0=0.04 kappa=1.5 theta=0.05 sigma=0.6 rho=-0.7"
@@ -59,7 +58,7 @@ def main(*others):
         if str(CHAIN) in arguments and not CHAIN.exists():
             print(f"Skipped {name}: {CHAIN} is absent.")
             continue
-        rounds = 1 if str(CHAIN) in arguments else 3
+        rounds = 3 if "-c" in arguments else 1
         runs = [[twice(arguments, package) for package in packages] for _ in range(rounds)]
         own = (zip(*each, strict=True) for each in zip(*runs, strict=True))
         rows.append([name, *(f"{statistics.median(x):.2f}" for pair in own for x in pair)])

@@ -24,7 +24,7 @@ TARGET_VOL_ERROR = 1e-7
 MIN_ROWS, MIN_WIDTH = 16, 16
 
 # The shapes of the table. A larger chain doubles the rows of the last. A search skips empty rows.
-_SHAPES = (MIN_ROWS, MIN_WIDTH), (32, 32), (128, 32), (256, 64)
+_SHAPES = (MIN_ROWS, MIN_WIDTH), (16, 64), (128, 32), (256, 64)
 
 
 class Quotes(NamedTuple):

@@ -97,11 +97,14 @@ def _load(path: Path) -> Any:
         raise ValueError("The file is damaged.")
     if b"lapack_" in payload:  # jaxlib binds its LAPACK routines only when it lowers one of them
         jax.jit(lapack.eigh).lower(np.eye(2))
-    return serialize_executable.deserialize_and_load(*pickle.loads(payload))
+    code, inputs, result = pickle.loads(payload)
+    return serialize_executable.deserialize_and_load(code, inputs, jax.tree.structure(result))
 
 
 def _write(path: Path, program: Any) -> None:
-    payload = pickle.dumps(serialize_executable.serialize(program))
+    code, inputs, outputs = serialize_executable.serialize(program)
+    # The structure of an Equinox module does not survive pickling, but a module does.
+    payload = pickle.dumps((code, inputs, outputs.unflatten(range(outputs.num_leaves))))
     draft = path.with_name(f"{os.urandom(8).hex()}-{path.name}")
     try:
         draft.write_bytes(hashlib.sha256(payload).digest() + payload)

@@ -87,6 +87,20 @@ def test_a_stored_program_loads_without_tracing_and_a_damaged_one_is_replaced(fo
     assert list(folder.iterdir()) == [entry]
 
 
+@pytest.mark.parametrize("function", [dtc.value, dtc.greeks])
+def test_results_from_a_stored_program_are_whole(folder, function):
+    def run():
+        memory_maps.clear()
+        with compilations() as compiled:
+            result = function(dtc.BlackScholes(0.2), dtc.Call([100, 110], 1), dtc.Market(100))
+        return result, len(compiled)
+
+    (first, compiled), (second, compiled_again) = run(), run()
+    assert (compiled, compiled_again) == (1, 0)
+    assert jax.tree.all(jax.tree.map(np.array_equal, first, second))
+    assert float(second.price[0]) == pytest.approx(7.965567)
+
+
 def test_the_code_of_a_user_is_never_taken_from_an_older_run(folder):
     def model(scale):
         class Flat(dtc.Model):

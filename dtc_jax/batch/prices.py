@@ -125,7 +125,7 @@ def _price_chunks(
         return devices * min(most, 2 ** (len(table) // devices).bit_length())
 
     # Few scenarios miss a shared rule, so those go on in small chunks.
-    size, own_size = map(fitting, (2**15, 2**15) if rule is None else (2**16, 2**12))
+    size, own_size = map(fitting, (2**15, 2**15) if rule is None else (2**17, 2**12))
     passes = [] if rule is None else [_Pass(price_on_rule, (problem, columns, rule), size, ())]
     for fallback in (Fallback.NONE, Fallback.SHARED):
         passes.append(_Pass(_price_scenario, (problem, columns), own_size, (fallback,)))

@@ -3,9 +3,12 @@
 import ctypes
 import gc
 import platform
+import sys
+import weakref
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 import psutil
 import pytest
 
@@ -23,6 +26,20 @@ MOST_BYTES = 1.5e9  # so that two workers, each with a large test on top of this
 @pytest.fixture(autouse=True)
 def _example_names(doctest_namespace):
     doctest_namespace.update(jax=jax, jnp=jnp, dtc=dtc)
+
+
+@pytest.fixture(autouse=True)
+def _constants_stay_fresh():
+    """Fails the test that shows such a fault's cause, as the effect depends on the tests' order."""
+    yield
+    remembered = [
+        f"{module}.{name}"
+        for module in list(sys.modules)
+        if module.startswith("dtc_jax.")
+        for name, value in vars(sys.modules[module]).items()
+        if type(value) is np.ndarray and weakref.getweakrefcount(value)
+    ]
+    assert not remembered, "Pass these to JAX through `fresh`, from jax_tools/constants.py."
 
 
 @pytest.fixture(autouse=True)

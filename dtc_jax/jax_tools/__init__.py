@@ -11,7 +11,8 @@ From top to bottom, each part imports only those after it:
 - `elementary`, `lapack`: complex functions that vectorize, and linear algebra that cannot deadlock;
 - `materialize`, `stacking`: control over what XLA's CPU compiler fuses and vectorizes;
 - `loops`, `derivatives`: differentiable loops of unknown length, and custom derivative rules;
-- `products`, `tracers`: matrix products in full precision, and the tests for traced values.
+- `constants`, `products`: NumPy constants for either precision, and products in full precision;
+- `tracers`: the tests for traced values.
 
 It may import `array_types`.
 """

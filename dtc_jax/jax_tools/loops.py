@@ -68,12 +68,12 @@ def dynamic_sum(
     return jax.tree.unflatten(jax.tree.structure(shapes), flat)
 
 
-def compute_if(needed: Bool[Array, ""], compute: Callable[[], T]) -> T:
+def compute_if(needed: Bool[Array, ""], compute: Callable[[], T], forward_only: bool = False) -> T:
     """`compute()` if it is needed, and otherwise zeros.
 
     Under `vmap` it is skipped if no element needs it, whereas `lax.cond` would always compute it.
     """
-    return dynamic_sum(lambda _: compute(), needed)
+    return dynamic_sum(lambda _: compute(), needed, None, forward_only)
 
 
 def ragged_sum(
@@ -107,14 +107,15 @@ def ragged_sum(
     return dynamic_sum(step, (ends[-1] + chunk - 1) // chunk, limit, forward_only)
 
 
+def _zero_unless(wanted: Array, values: list[Array]) -> list[Array]:
+    return [jnp.where(wanted, value, jnp.zeros_like(value)) for value in values]
+
+
 def _run_at_once(count: Array, *args: Any, term: _Term, limit: int | None, **_: Any) -> list[Array]:
     if limit is None:
         return _run(count, *args, term=term)
-
-    def masked(i: Array) -> list[Array]:
-        return [jnp.where(i < count, value, jnp.zeros_like(value)) for value in term(i, *args)]
-
-    terms = jax.vmap(masked)(jnp.arange(limit, dtype=jnp.int32))
+    indices = jnp.arange(limit, dtype=jnp.int32)
+    terms = jax.vmap(lambda i: _zero_unless(i < count, term(i, *args)))(indices)
     return [values.sum(axis=0).astype(values.dtype) for values in terms]
 
 
@@ -176,7 +177,7 @@ def _batch(
     def masked(i: Array, count: Array, *args: Any) -> tuple[list[Any], list[Any]]:
         values = term(i, *args)
         if axes[0] is not None:
-            values = [jnp.where(i < count, value, jnp.zeros_like(value)) for value in values]
+            values = _zero_unless(i < count, values)
         # An output that is not batched stays so, as `jacfwd` requires of the value.
         out_axes[:] = [0 if is_batched(value) else None for value in values]
         pairs = [(x, None) if is_batched(x) else (None, x) for x in values]

@@ -1,14 +1,20 @@
 """float32, which most GPUs need for speed, against float64."""
 
+import functools
+
 import jax
 import numpy as np
 import pytest
 
 import dtc_jax as dtc
+from dtc_jax.pricing.problem import make_problem
+from dtc_jax.pricing.quadrature.fallback import Fallback
+from dtc_jax.pricing.valuation import value_problem
 from tests.cases import EXAMPLES, MARKET, mostly_slow, random_model
 
 MATURITY = np.array([[0.02], [0.25], [1.0], [10.0]])
 CALLS = dtc.Call(100 * np.exp(np.sqrt(MATURITY) * np.linspace(-0.6, 0.4, 9)), MATURITY)
+ROUGH = dtc.RoughHeston(v0=0.04, kappa=1.5, theta=0.04, sigma=0.3, rho=-0.7, hurst=0.1)
 
 
 @pytest.mark.parametrize("name", mostly_slow(["Heston", "Fang", "Wishart"], but=["Heston"]))
@@ -22,6 +28,25 @@ def test_the_error_bound_holds(name):
             )
         assert ok.all() or model is not EXAMPLES[name]
         assert (abs(price - truth) <= error)[ok].all(), model
+
+
+@pytest.mark.parametrize("first", [True, False])
+@pytest.mark.parametrize(
+    "model",
+    [EXAMPLES["Heston"], pytest.param(ROUGH, marks=pytest.mark.slow)],
+    ids=["Heston", "rough"],
+)
+def test_the_precision_can_change_while_programs_are_kept(model, first):
+    def trace(x64):
+        with jax.enable_x64(x64):
+            problem = make_problem(model, CALLS, MARKET, 1e-5, None)
+            run = functools.partial(value_problem, fallback=Fallback.SHARED)
+            return jax.jit(run).trace(problem), x64
+
+    jax.clear_caches()
+    for traced, x64 in [trace(first), trace(not first)]:
+        with jax.enable_x64(x64):
+            assert ("f32" if x64 else "f64") not in traced.lower().as_text()
 
 
 @pytest.mark.slow

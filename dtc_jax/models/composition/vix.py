@@ -12,6 +12,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from dtc_jax.array_types import Values
+from dtc_jax.jax_tools.constants import fresh
 from dtc_jax.jax_tools.derivatives import with_value
 from dtc_jax.jax_tools.products import matmul
 from dtc_jax.jumps.interface import STATIC_ZERO
@@ -41,7 +42,7 @@ def vix_squared(model: DTCModel, time: Values) -> VixSquared:
     p = jnp.broadcast_to(1j * _U, (*time.shape[:-1], len(_U)))
     a, b = model.riccati(p, STATIC_ZERO, time, time + VIX_WINDOW)
     slopes = jnp.concatenate([a[..., None], b], axis=-1).imag * (2 / VIX_WINDOW)
-    limit, difference = (matmul(x, slopes) for x in (_LIMIT_WEIGHTS, _ERROR_WEIGHTS))
+    limit, difference = (matmul(fresh(x), slopes) for x in (_LIMIT_WEIGHTS, _ERROR_WEIGHTS))
     error = (
         4 * abs(difference).sum(axis=-1) / (abs(limit).sum(axis=-1) + 1e-30) + 100 * model.accuracy
     )

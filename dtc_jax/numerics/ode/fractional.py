@@ -15,6 +15,7 @@ import numpy as np
 from jax.scipy.special import gammaln
 from jaxtyping import Array, Complex, Float
 
+from dtc_jax.jax_tools.constants import fresh
 from dtc_jax.jax_tools.elementary import abs2, inverse, sqrt
 from dtc_jax.jax_tools.lapack import solve
 from dtc_jax.numerics.ode.fractional_grid import DEGREE, interpolation, make_grid
@@ -68,7 +69,7 @@ def _solve(
         f = _newton(rows[:, :-2], *constants, state[1])
         return f, _matvec(rows[:, :-2], f)
 
-    h = _initial_guess(jnp.asarray(coarse.z)[layer], *constants, frozen(alpha))
+    h = _initial_guess(jnp.asarray(fresh(coarse.z))[layer], *constants, frozen(alpha))
     f, h = jax.lax.fori_loop(0, scheme.steps, newton_step, (h, h))
     on_coarse = _matvec(rows[:, -2:], f)
 
@@ -85,7 +86,7 @@ def _at_order(series: np.ndarray, alpha: Float[Array, ""]) -> Float[Array, "laye
     powers = [jnp.ones_like(x), x]
     while len(powers) <= DEGREE:
         powers.append(2 * x * powers[-1] - powers[-2])
-    return jnp.tensordot(jnp.stack(powers), series, 1, precision="highest")
+    return jnp.tensordot(jnp.stack(powers), fresh(series), 1, precision="highest")
 
 
 def _matvec(matrix: Float[Array, "n rows nodes"], f: Nodes) -> Complex[Array, "n rows"]:

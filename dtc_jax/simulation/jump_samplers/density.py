@@ -16,6 +16,7 @@ import numpy as np
 from jaxtyping import Array, Float, PRNGKeyArray
 
 from dtc_jax.array_types import Scalar
+from dtc_jax.jax_tools.constants import fresh
 from dtc_jax.simulation.common import random_numbers
 from dtc_jax.simulation.interface import JumpSampler, PerPath
 from dtc_jax.simulation.jump_samplers.compound_poisson import add_jumps
@@ -77,7 +78,7 @@ class DensitySampler(JumpSampler):
 
     def _side(self, sign: Scalar, max_rate: Scalar) -> _Side:
         x = sign * np.exp(_CENTRES)
-        log_mass = self.log_density(x) + _CENTRES + math.log(_WIDTH)
+        log_mass = self.log_density(x) + fresh(_CENTRES) + math.log(_WIDTH)
         mass = jnp.exp(log_mass)
         tail_mass = jnp.cumsum(mass[::-1])[::-1]
         large = tail_mass <= max_rate

@@ -13,6 +13,7 @@ from jaxtyping import Array
 
 from dtc_jax.array_types import Values
 from dtc_jax.contracts.interface import Contract
+from dtc_jax.jax_tools.constants import fresh
 from dtc_jax.jax_tools.derivatives import nan_derivative, with_value
 from dtc_jax.models.composition.model import DTCModel
 from dtc_jax.numerics.richardson import extrapolation_weights
@@ -80,7 +81,7 @@ def _slopes(model: DTCModel, maturity: Row, s: Nodes) -> Nodes:
 
 def _plan_extrapolation(model: DTCModel, maturity: Row, allowed: Row) -> Extrapolation:
     """Tries the stencil at every scale. Its error is estimated from the next smaller one."""
-    slopes = _slopes(model, maturity, jnp.tile(_S, (len(maturity), 1)))
+    slopes = _slopes(model, maturity, jnp.tile(fresh(_S), (len(maturity), 1)))
     n = len(_S) - len(_STENCIL) + 1
     means = sum(float(weight) * slopes[:, i : i + n] for i, weight in enumerate(_WEIGHTS))
     assert isinstance(means, Array)
@@ -92,4 +93,4 @@ def _plan_extrapolation(model: DTCModel, maturity: Row, allowed: Row) -> Extrapo
     found = cost[rows, best] < jnp.inf
     mean = jnp.where(found, means[rows, best], 0.0)
     error = jnp.where(found, error[rows, best], jnp.inf)
-    return Extrapolation(jnp.asarray(_S)[best], mean, error)
+    return Extrapolation(jnp.asarray(fresh(_S))[best], mean, error)

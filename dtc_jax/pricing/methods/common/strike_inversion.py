@@ -77,8 +77,7 @@ class StrikeInversion(Method):
         self, problem: Problem, plan: TailPlan, series: Callable[[Table], Table] | None = None
     ) -> Prices:
         for_greeks, k = series is not None, self.strikes(problem).k
-        fallback = Fallback.NONE if plan.saddles is None else Fallback.SINGLE
-        inversion = Inversion(payoff_of(problem), fallback, forward_only=for_greeks)
+        inversion = Inversion(payoff_of(problem), forward_only=for_greeks)
         return self.prices(problem, *inversion.sum(self.law(problem), k, plan, series)[0])
 
     def prices(self, problem: Problem, tail: Table, error: Table) -> Prices:

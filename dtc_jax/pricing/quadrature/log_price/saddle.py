@@ -12,8 +12,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Int
 
+from dtc_jax.jax_tools.constants import fresh
 from dtc_jax.jax_tools.elementary import abs2, real_log
-from dtc_jax.jax_tools.loops import dynamic_sum, ragged_sum
+from dtc_jax.jax_tools.loops import compute_if, ragged_sum
 from dtc_jax.pricing.quadrature.log_price.contour_sums import Contours, sum_contours
 from dtc_jax.pricing.quadrature.log_price.hyperbola import Hyperbolas
 from dtc_jax.pricing.quadrature.log_price.law import Law
@@ -48,7 +49,7 @@ def plan_saddles(
         if strikes.rtol is not None:  # then get all the digits that rounding allows
             log_target = jnp.minimum(log_target, log_peak + jnp.log(50 * eps * radius))
         log_target = jnp.maximum(log_target, math.log(tiny / eps) + jnp.maximum(k, 0.0) / 2)
-        angles, y = (jnp.broadcast_to(x, (len(k), len(x))) for x in (_ANGLES, _Y))
+        angles, y = (jnp.broadcast_to(fresh(x), (len(k), len(x))) for x in (_ANGLES, _Y))
         paths = Paths(k, k, centre, radius * (0.9 / math.sin(_TILTS[-1])), angles, y)
         samples = sample_paths(payoff, laws, paths, order, strip=radius)
         contours = choose_hyperbolas(paths, samples, log_target, most_nodes)
@@ -108,9 +109,9 @@ def sum_saddles(
 ) -> Tails:
     """The tails at log-strikes k. It costs nothing if no option has a contour."""
 
-    def summed(_: Array) -> Tails:
+    def summed() -> Tails:
         laws = law.take(jnp.arange(k.size) // k.shape[1])
         tails = sum_contours(payoff, laws, k.reshape(-1, 1), contours, None, forward_only)
         return Tails(*(x.reshape(k.shape) for x in tails))
 
-    return dynamic_sum(summed, contours.members.any(), None, forward_only)
+    return compute_if(contours.members.any(), summed, forward_only)

@@ -12,6 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
+from dtc_jax.jax_tools.constants import fresh
 from dtc_jax.jax_tools.elementary import real_log
 from dtc_jax.jax_tools.loops import ragged_sum
 from dtc_jax.jax_tools.materialize import materialize_real
@@ -69,7 +70,7 @@ def plan_shared(
     # The integrand is negligible where the transform is, or the exponential of the nearest strike.
     nearest = jnp.maximum(jnp.maximum(low - speed, speed - high), 1e-7)
     reach = jnp.minimum(1.5 * u[:, None], -4 * log_target[:, None] / nearest)
-    y = real_log(1 + 2 * reach / scale)[..., None] * _FRACTIONS + _EXTRAS
+    y = real_log(1 + 2 * reach / scale)[..., None] * fresh(_FRACTIONS) + fresh(_EXTRAS)
     paths = jax.tree.map(flat, Paths(low, high, centre, scale, angles, y))
 
     def choose(side: Int[Array, " n"], _: Array) -> Hyperbolas:
@@ -99,8 +100,9 @@ def _crossing(
     # Near the end that bends less the contour itself may cross, so that leaves room for rounding.
     room = jnp.clip(real_log(target / (300 * np.finfo(low.dtype).eps)), 1.0, 5.0)[:, None, None]
     limit = jnp.where(abs(ends) < abs(ends[..., ::-1]), room, 5.0)[..., None]
-    log_size = bounds.log_tail[:, None] + ALPHA * jnp.stack([-low, high], axis=2)[..., None]
-    reach, sine = 0.9 * jnp.where(log_size <= limit, ALPHA, 0.05).max(axis=3), jnp.sin(ends)
+    alpha = fresh(ALPHA)
+    log_size = bounds.log_tail[:, None] + alpha * jnp.stack([-low, high], axis=2)[..., None]
+    reach, sine = 0.9 * jnp.where(log_size <= limit, alpha, 0.05).max(axis=3), jnp.sin(ends)
     scale = materialize_real(reach.sum(axis=2) / (sine[..., 0] - sine[..., 1]))
     return 0.5 + reach[..., 0] - scale * sine[..., 0], scale
 

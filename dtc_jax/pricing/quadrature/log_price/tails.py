@@ -50,7 +50,7 @@ class Inversion:
     """
 
     payoff: StrikePayoff
-    fallback: Fallback
+    fallback: Fallback = Fallback.NONE
     prefer_shared: bool = False
     forward_only: bool = False
 
@@ -122,7 +122,7 @@ class Inversion:
             tails = Tails(value, plan.grid.error)
         if plan.shared is None:
             return tails
-        most = None if self.fallback else MOST_NODES
+        most = MOST_NODES if self.prefer_shared and not self.fallback else None
         shared = sum_contours(self.payoff, law, k, plan.shared, most, self.forward_only)
         return shared.where(plan.shared.members.any(axis=1), tails)
 

@@ -7,8 +7,9 @@ import jax.numpy as jnp
 from dtc_jax.array_types import ComplexArray, Scalar
 from dtc_jax.core.domains import LOG_JUMP, VOLATILITY
 from dtc_jax.core.fields import parameter
-from dtc_jax.jax_tools.elementary import exp, inverse, log
+from dtc_jax.jax_tools.elementary import inverse, log
 from dtc_jax.jumps.interface import JumpLaw, is_static_zero
+from dtc_jax.numerics.special.exprel import expm1
 
 
 class NormalJumps(JumpLaw):
@@ -25,12 +26,13 @@ class NormalJumps(JumpLaw):
     std: Scalar = parameter(VOLATILITY, doc="standard deviation of the log jump")
 
     def exponent(self, p: ComplexArray, s: ComplexArray) -> ComplexArray:
-        return self._compensator(p) - exp(self._log_transform(p, s))
+        # Thousands of small jumps would multiply the rounding error of 1 − exp(z).
+        return self._drift(p) - expm1(self._log_transform(p, s))
 
     def envelope(self, p: ComplexArray, s: ComplexArray) -> ComplexArray:
-        # ξ lies on a circle around the compensator. Of the square that encloses the circle, take
+        # ξ lies on a circle around 1 + drift. Of the square that encloses the circle, take
         # the point of the left side that is nearest to the real axis.
-        centre = jnp.asarray(self._compensator(p), complex)
+        centre = jnp.asarray(1 + self._drift(p), complex)
         radius = jnp.exp(self._log_transform(p, s).real)
         return centre - radius - 1j * jnp.clip(centre.imag, -radius, radius)
 
@@ -38,8 +40,8 @@ class NormalJumps(JumpLaw):
     def sector(self) -> float:
         return math.pi / 4
 
-    def _compensator(self, p: ComplexArray) -> ComplexArray:
-        return p * jnp.expm1(self.mean + self.std**2 / 2) + 1
+    def _drift(self, p: ComplexArray) -> ComplexArray:
+        return p * jnp.expm1(self.mean + self.std**2 / 2)
 
     def _log_transform(self, p: ComplexArray, s: ComplexArray) -> ComplexArray:
         at_zero_s = p * (self.mean + p * self.std**2 / 2)

@@ -179,3 +179,24 @@ def test_rtol_in_hestons_wings_against_a_forty_digit_integral():
     assert want[-1] < 1e-10
     got = dtc.price(EXAMPLES["Heston"], dtc.Put(strike, t), dtc.Market(100), rtol=1e-6)
     np.testing.assert_allclose(got, want, rtol=1e-6)
+
+
+def test_the_error_bound_holds_under_thousands_of_small_jumps():
+    terms, maturity, strike = (0.05, 100.0, 0.014, 0.013), 20.0, np.array([30.0, 100.0, 700.0])
+
+    def call(strike):
+        sigma, intensity, mean, std = map(mpmath.mpf, terms)
+        growth, count, total = mean + std**2 / 2, intensity * maturity, 0
+        for n in range(1550, 2500):  # ten standard deviations either side
+            forward = 100 * mpmath.exp(n * growth - count * mpmath.expm1(growth))
+            vol = mpmath.sqrt(sigma**2 * maturity + n * std**2)
+            d = mpmath.log(forward / strike) / vol + vol / 2
+            weight = count**n * mpmath.exp(-count) / mpmath.factorial(n)
+            total += weight * (forward * mpmath.ncdf(d) - strike * mpmath.ncdf(d - vol))
+        return float(total)
+
+    with mpmath.workdps(30):
+        want = np.array([call(k) for k in strike])
+    got = dtc.value(dtc.Merton(*terms), dtc.Call(strike, maturity), dtc.Market(100), rtol=1e-6)
+    assert (abs(got.price - want) <= got.error).all()
+    assert (got.error < 1e-11).all()

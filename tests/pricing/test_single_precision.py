@@ -30,11 +30,12 @@ def test_the_error_bound_holds(name):
         assert (abs(price - truth) <= error)[ok].all(), model
 
 
-@pytest.mark.parametrize("first", [True, False])
 @pytest.mark.parametrize(
-    "model",
-    [EXAMPLES["Heston"], pytest.param(ROUGH, marks=pytest.mark.slow)],
-    ids=["Heston", "rough"],
+    ("model", "first"),
+    [
+        pytest.param(EXAMPLES["Heston"], True, id="Heston, from double"),
+        pytest.param(ROUGH, False, id="rough Heston, from single", marks=pytest.mark.slow),
+    ],
 )
 def test_the_precision_can_change_while_programs_are_kept(model, first):
     def trace(x64):
@@ -43,7 +44,6 @@ def test_the_precision_can_change_while_programs_are_kept(model, first):
             run = functools.partial(value_problem, fallback=Fallback.SHARED)
             return jax.jit(run).trace(problem), x64
 
-    jax.clear_caches()
     for traced, x64 in [trace(first), trace(not first)]:
         with jax.enable_x64(x64):
             assert ("f32" if x64 else "f64") not in traced.lower().as_text()

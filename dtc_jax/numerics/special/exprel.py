@@ -1,11 +1,19 @@
-"""The ratios (e^z − 1)/z and log(1 + y)/y, which stay accurate and differentiable at 0."""
+"""e^z − 1, (e^z − 1)/z and log(1 + y)/y, which stay accurate and differentiable at 0."""
 
 import math
 
 import jax.numpy as jnp
 
 from dtc_jax.array_types import ComplexArray
-from dtc_jax.jax_tools.elementary import ATANH_SERIES, abs2, inverse, log, multiply, polynomial
+from dtc_jax.jax_tools.elementary import ATANH_SERIES, abs2, exp, inverse, log, multiply, polynomial
+
+
+def expm1(z: ComplexArray) -> ComplexArray:
+    """e^z − 1, which keeps its digits near 0."""
+    small = abs2(z) < 0.1**2
+    near = jnp.where(small, z, 0.0)
+    series = near * polynomial(near, [1 / math.factorial(n + 1) for n in range(10)])
+    return jnp.where(small, series, exp(z) - 1)
 
 
 def exprel(z: ComplexArray, exp_z: ComplexArray) -> ComplexArray:

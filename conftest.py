@@ -2,6 +2,7 @@
 
 import ctypes
 import gc
+import os
 import platform
 import sys
 import weakref
@@ -13,7 +14,7 @@ import psutil
 import pytest
 
 import dtc_jax as dtc
-from dtc_jax.jax_tools.compilation import memory_maps
+from dtc_jax.jax_tools.compilation import cache, memory_maps
 
 jax.config.update("jax_enable_x64", True)
 
@@ -26,6 +27,30 @@ MOST_BYTES = 1.5e9  # so that two workers, each with a large test on top of this
 @pytest.fixture(autouse=True)
 def _example_names(doctest_namespace):
     doctest_namespace.update(jax=jax, jnp=jnp, dtc=dtc)
+
+
+@pytest.fixture(scope="session")
+def _cache_of_this_run(tmp_path_factory):
+    """A folder that the workers share. Examples that turn the cache on leave the user's alone."""
+    own = tmp_path_factory.getbasetemp()
+    folder = (own.parent if "PYTEST_XDIST_WORKER" in os.environ else own) / "programs"
+    folder.mkdir(exist_ok=True)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("XDG_CACHE_HOME", str(own))
+        yield folder
+
+
+@pytest.fixture(autouse=True)
+def _compile_once(request, _cache_of_this_run):
+    """Lets the workers share programs, and undoes whatever the last test did to the cache.
+
+    A patched function's program must not be stored, and a test of compiling must not load one.
+    """
+    counts = hasattr(getattr(request, "module", None), "compilations")
+    if counts or "monkeypatch" in request.fixturenames or "jax_tools" in request.node.nodeid:
+        cache.disable()
+    else:
+        cache.enable(_cache_of_this_run)
 
 
 @pytest.fixture(autouse=True)

@@ -6,7 +6,6 @@ from pathlib import Path
 
 import pytest
 
-import dtc_jax as dtc
 from tests.cases import mostly_slow
 
 ROOT = Path(__file__).parents[1]
@@ -23,11 +22,9 @@ QUICK = ["docs/chains.md", "docs/plots.md"]
 
 @pytest.mark.filterwarnings("error::dtc_jax.PercentWarning")
 @pytest.mark.parametrize("name", mostly_slow(WITH_EXAMPLES, but=QUICK))
-def test_examples_run(name, tmp_path, monkeypatch, request):
+def test_examples_run(name, tmp_path, monkeypatch):
     page = ROOT / name
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
-    request.addfinalizer(lambda: dtc.configure(cache=False))
     shutil.copy(ROOT / "dtc_jax" / "cli" / "demo_chain.csv", "spx_quotedata.csv")
     names = {"__name__": "example"}
     for example in examples(page):

@@ -8,12 +8,6 @@ import dtc_jax as dtc
 from dtc_jax.core import configuration
 
 
-@pytest.fixture(autouse=True)
-def _no_cache_afterwards():
-    yield
-    dtc.configure(cache=False)
-
-
 def test_the_cache_goes_on_and_off(tmp_path, monkeypatch):
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
     for cache, folder in (True, tmp_path / "dtc-jax"), (tmp_path / "a", tmp_path / "a"):

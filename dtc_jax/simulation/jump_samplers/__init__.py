@@ -5,7 +5,7 @@ density) in a new file, decorate it with `register_sampler`, and import the file
 registers it.
 
 It may import `simulation.common`, `simulation.interface`, `simulation.registry`,
-`simulation.limits`, `jumps` and `array_types`.
+`simulation.limits`, `jumps`, `jax_tools` and `array_types`.
 """
 
 from dtc_jax.simulation.jump_samplers import kou, nig, normal, tempered_stable

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import dtc_jax as dtc
-from dtc_jax.jax_tools.compilation import cache, memory_maps, programs
+from dtc_jax.jax_tools.compilation import memory_maps, programs
 from dtc_jax.jax_tools.compilation.programs import Program
 from dtc_jax.numerics.special.black import black_vega
 from tests.compilations import compilations
@@ -67,8 +67,7 @@ def test_memory_maps_stay_bounded(monkeypatch, call):
 @pytest.fixture
 def folder(tmp_path):
     dtc.configure(cache=tmp_path / "new" / "folder")
-    yield tmp_path / "new" / "folder"
-    cache.disable()
+    return tmp_path / "new" / "folder"
 
 
 def test_a_stored_program_loads_without_tracing_and_a_damaged_one_is_replaced(folder):

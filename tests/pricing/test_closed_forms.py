@@ -129,7 +129,7 @@ def test_what_cannot_be_priced_is_nan_with_a_reason():
     # With no volatility the digital struck at the forward sits on an atom.
     digitals = dtc.DigitalCall([90, 100, 110], 1.0)
     with pytest.warns(dtc.AccuracyWarning, match=r"1 of 3 prices are NaN.*index \[1\].*atom"):
-        prices = dtc.price(dtc.BlackScholes(0), digitals, dtc.Market(100))
+        prices = dtc.price(dtc.BlackScholes(0), digitals, dtc.Market(100), tol=1e-10)
     np.testing.assert_array_equal(prices, [1, np.nan, 0])
     with pytest.warns(dtc.AccuracyWarning, match="looser tol"):
         dtc.price(MODEL, digitals, MARKET, tol=1e-18)
@@ -139,7 +139,12 @@ WING = np.array([101.0, 105, 110, 120, 135, 150, 200])
 
 
 @pytest.mark.parametrize(
-    "model", [MODEL, dtc.Merton(0.2, 0.1, -0.05, 0.04)], ids=["diffusion", "jumps"]
+    "model",
+    [
+        pytest.param(MODEL, id="diffusion", marks=pytest.mark.slow),
+        pytest.param(dtc.Merton(0.2, 0.0, 0.0, 0.0), id="no jumps"),
+        pytest.param(dtc.Merton(0.2, 0.1, -0.05, 0.04), id="jumps"),
+    ],
 )
 @pytest.mark.parametrize("maturity", [1 / 365, 7 / 365])
 def test_rtol_gives_six_digits_in_the_wings(model, maturity):

@@ -63,6 +63,7 @@ def test_a_gradient_depends_on_tails_that_the_price_lacks():
 
 
 def test_new_values_compile_nothing():
+    dtc.configure(cache=False)
     compiled = []
 
     def listen(event, *_, **__):

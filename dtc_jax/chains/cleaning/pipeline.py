@@ -45,7 +45,8 @@ def _to_chain(quotes: pd.DataFrame, spot: float, date: datetime.date | None, log
     two_sided = (quotes.bid >= 0) & (quotes.ask < bound) & ~quotes.kind.isin(("mid", "last"))
     if two_sided.any() and not two_sided.all():
         log.note("Only some quotes have a bid and an ask, so the chain keeps no bids or asks.")
-    expiry = pd.to_datetime(quotes.expiry, unit="s").to_numpy()
+    # NumPy does the cast, because pandas 2 can fail at random on a NaN.
+    expiry = quotes.expiry.to_numpy().astype("datetime64[s]")
     return Chain(
         maturity=quotes.maturity.to_numpy(),
         strike=quotes.strike.to_numpy(),

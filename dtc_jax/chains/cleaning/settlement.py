@@ -128,7 +128,7 @@ def _maturities_from_expiries(
     """Sets each missing `maturity` to the time from `now` until settlement on the expiry date."""
     days, time = np.divmod(quotes.expiry.to_numpy(), DAY)
     given = quotes.maturity.notna().to_numpy()
-    day_of_month = pd.to_datetime(days, unit="D").day.to_numpy()
+    day_of_month = pd.DatetimeIndex(days.astype("datetime64[D]")).day.to_numpy()
     monthly = (day_of_month >= 14) & (day_of_month <= 22) & (_weekday(days) >= _THURSDAY)
     if venue != "crypto":
         # Until 2015, US options formally expired on the Saturday after they settled.

@@ -1,74 +1,27 @@
-"""Recognizes what a column holds from its header. A new header is one more word in `_SYNONYMS`."""
+"""Recognizes what a column holds from its header, by the tables of `conventions/header_names`."""
 
 import functools
 import re
 from typing import Any, NamedTuple
 
-from dtc_jax.chains.cells.option_types import TYPE_WORDS
-from dtc_jax.chains.cells.text import words
+from dtc_jax.chains.cells.option_types import TYPE_WORDS, words_and_types
+from dtc_jax.chains.cells.text import squeezed, words
+from dtc_jax.chains.conventions import header_names as names
 
-# For each role that a column can have, its headers in lower case and without spaces, punctuation or
-# filler words. Where a table has several columns of one role, the header listed first is used.
-_SYNONYMS = {
-    "strike": "strike strikeprice strikes strk strkpric strikepr exerciseprice k x basispreis",
-    "moneyness": "moneyness relativestrike relstrike strikespot ks ks0 spotmoneyness",
-    "forward_moneyness": "forwardmoneyness fwdmoneyness strikeforward kf",
-    "log_moneyness": "logmoneyness logstrike logkf lnkf logforwardmoneyness",
-    "expiry": """expirationtimestamp expirytimestamp expirydatetime expirationdatetime expirydate
-        expirationdate expiredate expdate exdate expirydt xprydt maturitydate expiration expiry
-        expires expire exp expirationtime expirytime expireunix expirations expiries verfall""",
-    "maturity": """maturity timetomaturity timetoexpiry timetoexpiration ttm tte tau t tenor term
-        maturities texp laufzeit""",
-    "type": """type callput putcall cp pc cpflag right optiontype opttype optiontyp optntp cptype
-        putcallindicator callorput putorcall iscall kind flag contracttype side typ""",
-    "symbol": """contractsymbol contractname instrumentname optionsymbol occsymbol osi contract
-        contractid instrument instid option symbol ticker code name description""",
-    "root": "root rootsymbol tradingclass class",
-    "underlying": "underlyingsymbol underlyingticker actsymbol tckrsymb basecurrency",
-    "bid": "bid bidprice bidpx closebid geld",
-    "ask": "ask askprice askpx offer offerprice closeask brief",
-    "mid": """mid midprice midpoint mark markprice price prices premium marketprice settle
-        settleprice settlepr sttlmpric settlementprice value preis""",
-    "last": "last lastprice lastsale ltp lasttradedprice close closeprice closingprice clspric",
-    "implied_vol": """impliedvol impliedvolatility iv implvol implvolatility impvol ivol midiv ivmid
-        midvol markiv marketvol marketiv blackvol bsvol bsiv volatility sigma impliedvols ivs vols
-        vol""",
-    "bid_vol": "bidvol bidiv ivbid volbid bidimpliedvol bidimpliedvolatility impliedvolbid",
-    "ask_vol": "askvol askiv ivask volask askimpliedvol askimpliedvolatility impliedvolask",
-    "forward": """forward forwardprice fwd fwdprice forwards future futures futureprice futuresprice
-        f""",
-    "discount": "discount discountfactor df discounts",
-    "rate": "rate interestrate riskfreerate riskfree zerorate rf r",
-    "dividend": "dividendyield divyield dividend q",
-    "spot": """spot spotprice indexprice estimateddeliveryprice s0 s stockprice indexlevel indexspot
-        underlyingspot""",
-    "underlying_price": """underlyingprice underlyinglast activeunderlyingprice underlyingclose
-        underlyingvalue underlyingmid underlyinglastprice undprice undrlygpric underlying""",
-    "spot_bid": "underlyingbid spotbid",
-    "spot_ask": "underlyingask spotask",
-    "date": """quotedatetime quotereadtime quotetimestamp quotedate valuationdate asofdate asof
-        pricingdate datadate snapshotdate snapshottime tradedate traddt date datetime timestamp
-        creationtimestamp quoteunixtime datum""",
-    "time": "quotetime time",
-    "settlement": "amsettlement amsetflag settlementtime settlementtype ampm",
-    "style": "exercisestyle style exercisetype exercise",
-}
-ROLES = tuple(_SYNONYMS)
+ROLES = tuple(names.SYNONYMS)
+STRIKE_ROLES = ("strike", "moneyness", "forward_moneyness", "log_moneyness")
+QUOTE_ROLES = ("bid", "ask", "mid", "last", "implied_vol", "bid_vol", "ask_vol")
+
 _KNOWN = {
     name: (role, rank)
-    for role, names in _SYNONYMS.items()
-    for rank, name in enumerate(names.split())
+    for role, listed in names.SYNONYMS.items()
+    for rank, name in enumerate(listed.split())
 }
-_UNITS = {
-    **dict.fromkeys(["days", "day", "dte", "dtm", "d"], "days"),
-    **dict.fromkeys(["weeks", "week"], "weeks"),
-    **dict.fromkeys(["months", "month"], "months"),
-    **dict.fromkeys(["years", "year", "yrs", "yr", "yte", "y", "yearfrac"], "years"),
-    **dict.fromkeys(["pct", "percent", "percentage"], "percent"),
-}
-_FILLER = {"best", "option", "opt", "in", "of", "the", "eod", "x", "calendar", "annualized"}
-_CURRENCIES = {"usd", "eur", "gbp", "inr", "jpy", "chf", "btc", "eth"}
-_TIME_TO_EXPIRY = re.compile(r"(to|till|until)?(exp\w*|maturity|left|remaining|fraction)?")
+_TIME_TO_EXPIRY = re.compile(r"(to|till|until)?(exp\w*|maturity|left|remaining|fractions?)?")
+# An object around the quotes may give their terms and their time. Its other fields, such as a bid,
+# a volatility or a rate, describe the underlying or are the inputs of the vendor's own model.
+_INHERITED_ROLES = {"strike", "expiry", "maturity", "type", "symbol", "root", "underlying"}
+_INHERITED_ROLES |= {"date", "time", "spot", "underlying_price", "forward"}
 
 
 class Meaning(NamedTuple):
@@ -87,19 +40,23 @@ def parse_header(cell: Any) -> Meaning | None:
 
 @functools.lru_cache(maxsize=4096)
 def _parse_header(text: str) -> Meaning | None:
+    return _parse_words(text) or _parse_unspaced(squeezed(text)) or _parse_nested(text)
+
+
+def _parse_words(text: str) -> Meaning | None:
     # Numbers in a header tell copies apart (Bid.1, bid_1545), and brackets may hold any remark.
-    for version in (text, re.sub(r"(?<=\S)\s*[(\[].*", "", text)):
-        parts = [word for word in words(version) if not word.isdigit()]
+    for version in (text, re.sub(r"(?<=\S)\s*[(\[（].*", "", text)):
+        parts = [word for word in words_and_types(version) if not word.isdigit()]
         if known := _KNOWN.get("".join(parts)):
             return Meaning(*known)
         option_type = next((TYPE_WORDS[word] for word in parts if word in TYPE_WORDS), 0)
-        unit = next((_UNITS[word] for word in parts if word in _UNITS), "")
+        unit = next((names.UNITS[word] for word in parts if word in names.UNITS), "")
         if unit == "days" and {"trading", "business"} & set(parts):
             unit, parts = "trading_days", [w for w in parts if w not in ("trading", "business")]
         name = "".join(
             word
             for word in parts
-            if not any(word in group for group in (TYPE_WORDS, _UNITS, _FILLER, _CURRENCIES))
+            if not any(word in group for group in (TYPE_WORDS, names.UNITS, names.FILLER))
         )
         role, rank = _KNOWN.get(name, ("", 0))
         if unit not in ("", "percent"):
@@ -116,7 +73,7 @@ def _parse_header(text: str) -> Meaning | None:
         if option_type and not name:
             # A column headed "Calls" may hold prices, symbols or nothing.
             return Meaning("type_only", 0, option_type)
-    return _parse_unspaced("".join(words(text)))
+    return None
 
 
 def _parse_unspaced(name: str) -> Meaning | None:
@@ -127,3 +84,24 @@ def _parse_unspaced(name: str) -> Meaning | None:
     if found := re.fullmatch(r"(days|years)to(exp\w*|maturity)", name):
         return Meaning("maturity", -1, 0, found[1])
     return None
+
+
+def _parse_nested(text: str) -> Meaning | None:
+    """Reads the path of a nested field, such as details.strike_price or parent.underlying.last."""
+    *path, field = text.split(".")
+    objects = [name for name in map(squeezed, path) if name not in names.CONTAINERS]
+    if not path or not words(field):
+        return None
+    inherited = objects[:1] == ["parent"]
+    objects = objects[inherited:]
+    if objects and objects[0] in names.UNDERLYING_OBJECTS:
+        found = _parse_words(f"underlying {field}")
+    elif any(name not in TYPE_WORDS for name in objects):
+        return None
+    elif inherited and squeezed(field) in names.ENCLOSING_PRICES:
+        found = Meaning("underlying_price", 20)
+    else:
+        found = _parse_words(" ".join([*objects, field]))
+    if not found or (inherited and found.role not in _INHERITED_ROLES):
+        return None
+    return found._replace(rank=found.rank + (200 if inherited else 1))

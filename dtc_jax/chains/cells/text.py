@@ -26,3 +26,8 @@ def is_blank(cell: Any) -> bool:
     if isinstance(cell, str):
         return bool(_BLANK.fullmatch(clean(cell)))
     return cell is None or cell != cell
+
+
+def squeezed(cell: Any) -> str:
+    """The cell's words run together, as the tables of conventions write a header."""
+    return "".join(words(str(cell)))

@@ -1,5 +1,6 @@
-"""Black's formula and its inverse on NumPy arrays of any length, in double precision."""
+"""Black's formula, its inverse and its delta on NumPy arrays of any length, in double precision."""
 
+import math
 from collections.abc import Callable
 
 import jax
@@ -38,3 +39,14 @@ def otm_vol(
     """The implied volatility of an out-of-the-money price: 0 at 0, and NaN outside its bounds."""
     total = _in_blocks(_total_vol, price / (discount * forward), np.log(strike / forward))
     return total / np.sqrt(maturity)
+
+
+def normal_cdf(x: Floats) -> Floats:
+    return np.vectorize(math.erfc, otypes=[float])(-x / math.sqrt(2)) / 2
+
+
+def otm_delta(vol: Floats, maturity: Floats, strike: Floats, forward: Floats) -> Floats:
+    """The size of the out-of-the-money option's forward delta: N(d₊) for a call, N(−d₊) for a put."""
+    total = vol * np.sqrt(maturity)
+    d = np.log(forward / strike) / total + total / 2
+    return normal_cdf(np.where(strike >= forward, d, -d))

@@ -20,12 +20,17 @@ from typing import Any
 DEFAULTS: dict[str, Any] = {
     # The contract
     "option_type": 0,  # CALL or PUT
+    "type_code": "",  # the cell in a column of two types whose words are not known
     "strike": nan,
-    "strike_unit": "",  # "price", "fraction" or "log"; if undecided, "likely price" or "unknown"
+    # "price", "fraction", "log", "delta", or "atm" and its convention. If undecided, "likely price"
+    # or "unknown".
+    "strike_unit": "",
+    "delta_type": "",  # a value of the argument `delta`
     "relative_to": "",  # "spot" or "forward", for strikes that are given as moneyness
     "maturity": nan,  # in years
     "expiry": nan,  # these two are the fields of a `Timestamp`
     "expiry_offset": nan,
+    "expiry_month": nan,  # its first day, where the source names only the month
     "am_settled": nan,  # 1 or 0
     "american": False,
     "underlying": "",
@@ -40,11 +45,18 @@ DEFAULTS: dict[str, Any] = {
     "ask_vol": nan,
     "quote_time": nan,  # these two are the fields of a `Timestamp`
     "quote_offset": nan,
+    "may_be_listing": False,  # whether `quote_time` may be the time of listing instead
+    # What the source says besides, which the reading is checked against
+    "implied_date": nan,  # the expiry less the days to expiry
+    "event_time": nan,  # the later of the listing and the last trade
+    "own_vol": nan,  # these two are fractions or percent
+    "own_delta": nan,
     # The market
     "spot": nan,
     "underlying_price": nan,  # the spot, or on a crypto venue the future of that expiry
     "forward": nan,
     "discount": nan,
+    "foreign_discount": nan,
     "rate": nan,
     "dividend": nan,
 }

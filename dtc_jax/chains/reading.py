@@ -9,6 +9,7 @@ import numpy as np
 
 from dtc_jax.chains.chain import Chain
 from dtc_jax.chains.log import ChainWarning, Log
+from dtc_jax.chains.questions import ask_all_at_once
 from dtc_jax.chains.settings import Settings
 from dtc_jax.market.curve import Curve
 
@@ -40,10 +41,15 @@ def read_chain(
     grid_rows: Literal["strike", "maturity"] | None = None,
     in_coin: bool | None = None,
     columns: Mapping[str, str] | None = None,
+    min_delta: float | None = None,
+    delta: Literal["forward", "spot", "forward-adjusted", "spot-adjusted"] | None = None,
+    atm: Literal["delta-neutral", "forward", "spot"] | None = None,
+    strike_scale: float | None = None,
+    price_scale: float | None = None,
 ) -> Chain:
-    """Reads option quotes from a file, a folder, a pandas frame or a mapping into a `Chain`.
+    """Reads option quotes from a file, a folder, a frame or a mapping into a `Chain`.
 
-    `source` may also be a list of those. Columns are recognized by their headers, and the usable
+    `source` may also be a list of those, or an API's parsed JSON answer. Columns are recognized by their headers, and the usable
     out-of-the-money quotes are kept. Forwards and discounts come from put-call parity,
     C − P = D·(F − K), unless the file or the arguments give them. `chain.dropped` counts what was
     left out, and `chain.notes` says what was assumed.
@@ -59,13 +65,18 @@ def read_chain(
         min_moneyness, max_moneyness: Limits on strike over forward.
         max_spread: The limit on (ask − bid)/mid. By default, a quote is dropped if its spread in
             implied volatility is more than half of its implied volatility.
+        min_delta: The least size of the out-of-the-money option's Black forward delta, such as 0.1.
         keep_stale: Keep prices that lie far off the smile of their neighbours.
         quotes: The columns to use. The default is the first of "bid_ask", "mid", "vol" and "last"
             that the table has.
         columns: The headers that are not recognized, by meaning: `{"strike": "Basis"}`.
+        delta, atm: The conventions of volatilities that are quoted by delta. "adjusted" is for the
+            premium. At the money is by default the strike of the delta-neutral straddle.
+        strike_scale, price_scale: Factors for the source's strikes and option prices, such as 0.01
+            for cents.
 
-    The other arguments resolve ambiguities in a file. If one is needed, a `ValueError` names it.
-    A `ChainWarning` reports quotes that may give wrong volatilities, such as American ones.
+    The other arguments resolve ambiguities in a file. A `ValueError` names all that are needed. A
+    `ChainWarning` reports a reading that makes no sense or may be wrong, with its likely cause.
 
     >>> chain = dtc.read_chain(
     ...     dict(strike=[90, 100, 110], days=365, call=[13.5, 7.8, 4.1], put=[3.7, 7.8, 13.9])
@@ -79,11 +90,18 @@ def read_chain(
     from dtc_jax.chains.parsing.pipeline import parse_sheets
     from dtc_jax.chains.sources.loading import load_sheets
 
-    log = Log()
+    sheets = list(load_sheets(source, settings.sheet))
+    log, parsed = Log(), None
+
+    def read(settings: Settings) -> Chain:
+        nonlocal parsed
+        if parsed is None:
+            parsed = parse_sheets(sheets, settings, log)
+            sheets.clear()  # their cells take more memory than all that follows
+        return clean_quotes(parsed, settings, log)
+
     with np.errstate(all="ignore"):  # extreme values become inf or NaN, and are then dropped
-        sheets = load_sheets(source, settings.sheet)
-        raw_quotes = parse_sheets(sheets, settings, log)
-        chain = clean_quotes(raw_quotes, settings, log)
+        chain = ask_all_at_once(read, settings)
     for message in log.warnings:
         warnings.warn(message, ChainWarning, stacklevel=2)
     return chain

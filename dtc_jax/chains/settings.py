@@ -21,6 +21,8 @@ CHOICES: dict[str, tuple[Any, ...]] = {
     "vol_unit": ("fraction", "percent"),
     "decimal": (".", ","),
     "grid_rows": ("strike", "maturity"),
+    "delta": ("forward", "spot", "forward-adjusted", "spot-adjusted"),
+    "atm": ("delta-neutral", "forward", "spot"),
     "day_first": (True, False),
     "in_coin": (True, False),
     "keep_stale": (True, False),
@@ -34,6 +36,9 @@ _DOMAINS = {
     "min_moneyness": NON_NEGATIVE,
     "max_moneyness": POSITIVE,
     "max_spread": POSITIVE,
+    "min_delta": NON_NEGATIVE,
+    "strike_scale": POSITIVE,
+    "price_scale": POSITIVE,
 }
 
 
@@ -65,6 +70,11 @@ class Settings:
     grid_rows: str | None
     in_coin: bool | None
     columns: Mapping[str, str] | None
+    min_delta: float | None
+    delta: str | None
+    atm: str | None
+    strike_scale: float | None
+    price_scale: float | None
 
     def __post_init__(self) -> None:
         given = {name: value for name, value in vars(self).items() if value is not None}
@@ -78,6 +88,10 @@ class Settings:
                 check_value(f"`{name}`", value, _DOMAINS[name])
                 if _DOMAINS[name] is REAL and abs(value) > 1:
                     raise ValueError(f"`{name}` is a fraction (0.03 for 3%), but is {value}.")
+        if given.get("min_delta", 0) > 0.5:
+            raise ValueError(
+                f"`min_delta` is a fraction of at most 0.5 (0.1 for 10 delta), but is {self.min_delta}."
+            )
         for name in ("maturity", "moneyness"):
             if given.get(f"min_{name}", 0) > given.get(f"max_{name}", np.inf):
                 raise ValueError(f"`min_{name}` is above `max_{name}`.")

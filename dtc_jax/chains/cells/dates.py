@@ -10,6 +10,7 @@ import numpy as np
 
 from dtc_jax.chains.cells.numbers import parse_number
 from dtc_jax.chains.cells.text import clean
+from dtc_jax.chains.questions import MissingArgument
 from dtc_jax.core.messages import quote
 
 DAY = 86_400  # seconds
@@ -58,6 +59,15 @@ _TIME = re.compile(
 _ZONES = {"z": 0.0, "utc": 0, "gmt": 0, "est": -5, "edt": -4, "cst": -6, "cdt": -5, "mst": -7}
 _ZONES |= {"mdt": -6, "pst": -8, "pdt": -7, "bst": 1, "cet": 1, "cest": 2, "jst": 9, "ist": 5.5}
 _TENOR = re.compile(r"(\d+(?:[.,]\d+)?)\s*(d|days?|w|wks?|weeks?|m|mo|months?|y|yrs?|years?)", re.I)
+# A month with its year: 202506, 2025-06, 2025年06月, Jun 2025, JUN25. A week may follow: 202506W2.
+_MONTH_PATTERNS = [
+    re.compile(pattern, re.I)
+    for pattern in (
+        r"(?<![\d.,])(?P<y>20\d\d)(?P<m>0[1-9]|1[0-2])(?:W\d)?(?![\d.,])",
+        r"(?<![\d.,])(?P<y>20\d\d)[-/年](?P<m>0?[1-9]|1[0-2])(?:月|(?![\d.,]))",
+        rf"(?<![a-z])(?P<m>{_MONTH})[\s'-]*(?P<y>20\d\d|\d\d)(?![\d.,])",
+    )
+]
 
 
 class Timestamp(NamedTuple):
@@ -72,6 +82,11 @@ class Timestamp(NamedTuple):
 
 def as_date(seconds: float) -> dt.date:
     return dt.date(1970, 1, 1) + dt.timedelta(days=seconds // DAY)
+
+
+def weekday(days: Any) -> Any:
+    """The weekday of a number of days since 1970, with Monday as 0."""
+    return (days + 3) % 7
 
 
 def midnight(year: int, month: int, day: int) -> float:
@@ -129,9 +144,10 @@ def parse_timestamp(cell: Any, day_first: bool | None) -> Timestamp:
         if day_first is None and (
             _year_may_be_first(found) or (max(day, month) <= 12 and day != month)
         ):
-            raise ValueError(
+            raise MissingArgument(
                 f"The date {found[0]!r} can be read in more than one order. Pass "
-                "`day_first=True` or `day_first=False`, or write dates as 2026-03-13."
+                "`day_first=True` or `day_first=False`, or write dates as 2026-03-13.",
+                day_first=False,
             )
         if not (day > 12 if day_first is None else day_first):
             day, month = month, day
@@ -178,11 +194,54 @@ def parse_tenor(cell: Any) -> float:
     """The length in years of a tenor such as 3M or 10 days, or NaN."""
     if isinstance(cell, dt.timedelta):
         return cell.total_seconds() / DAY / 365
-    found = _TENOR.fullmatch(clean(cell)) if isinstance(cell, str) else None
+    text = clean(cell) if isinstance(cell, str) else ""
+    found = _TENOR.fullmatch("1d" if text.upper() in ("ON", "O/N") else text)  # overnight
     if not found:
         return math.nan
     unit = next(unit for unit in UNITS_PER_YEAR if unit[0] == found[2][0].lower())
     return float(found[1].replace(",", ".")) / UNITS_PER_YEAR[unit]
+
+
+def _month_start(found: re.Match[str]) -> float:
+    return midnight(int(found["y"]), month_number(found["m"]) or int(found["m"]), 1)
+
+
+def parse_month(cell: Any) -> float:
+    """The first day of the month in a cell such as 202506 or Jun 2025, or NaN."""
+    text = clean(str(cell)).removesuffix(".0")
+    found = next(filter(None, (pattern.fullmatch(text) for pattern in _MONTH_PATTERNS)), None)
+    return _month_start(found) if found else math.nan
+
+
+def take_expiry(name: str) -> tuple[float, float, str]:
+    """The date in an option's name, or else its month, and the name without it.
+
+    A date that can be read in more than one order is NaN.
+    """
+    if found := _find_date(name):
+        readings = {parse_timestamp(found[0], order).seconds for order in (True, False)}
+        valid = [seconds for seconds in readings if not math.isnan(seconds)]
+        rest = found.string.replace(found[0], " ")
+        if re.search(r"\d", rest):  # in "JUN 25 50 C", the 50 is the strike and not a year
+            return valid[0] if len(valid) == 1 else math.nan, math.nan, rest
+    if found := next(filter(None, (pattern.search(name) for pattern in _MONTH_PATTERNS)), None):
+        return math.nan, _month_start(found), name.replace(found[0], " ")
+    return math.nan, math.nan, name
+
+
+def first_date(text: str) -> str:
+    """The leftmost date in a text that has one, with the time of day if there is only one date."""
+    found = _find_date(text)
+    assert found
+    before = found.string[: found.start()]
+    if is_date(before):
+        return first_date(before)
+    return found[0] if count_dates(text) > 1 or ":" not in text else found.string
+
+
+def after_date(text: str) -> str:
+    found = _find_date(text)
+    return found.string[found.end() :] if found else ""
 
 
 def is_date(cell: Any) -> bool:

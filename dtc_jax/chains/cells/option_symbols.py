@@ -1,22 +1,17 @@
-"""Reads the root, expiry, type and strike from an option symbol such as SPXW260313C06590000."""
+"""Reads the terms of an option from its symbol, such as SPXW260313C06590000, or from its name."""
 
 import math
 import re
 from typing import Any, NamedTuple
 
-from dtc_jax.chains.cells.dates import midnight, month_number
-from dtc_jax.chains.cells.option_types import CALL, PUT
+from dtc_jax.chains.cells import dates
+from dtc_jax.chains.cells.numbers import parse_number
+from dtc_jax.chains.cells.option_types import CALL, PUT, TYPE_WORDS, words_and_types
 from dtc_jax.chains.cells.text import clean
+from dtc_jax.chains.conventions.symbol_formats import FORMATS
 
-# SPXW260313C06590000, and brokers' short form .SPXW260313C6590
-_OCC = re.compile(r"(?:O:|[.-])?([A-Z]{1,6}\d?) *(\d\d)(\d\d)(\d\d)([CP])(\d+(?:\.\d+)?)")
-# 11 Jan 1075.00 (SPXW1128A1075-E): year, day, then A to L for calls' months and M to X for puts'
-_CBOE = re.compile(r"(?:.*\()?([A-Z]{1,6}\d?)(\d\d)(\d\d)([A-X])(\d+(?:\.\d+)?)(-\w+)?\)?")
-# BTC-22MAY20-9250-P, BTC-USD-200522-9250-P
-_CRYPTO = re.compile(
-    r"([A-Z_]+)(?:-USD\w*)?-(?:(\d\d?)([A-Z]{3})(\d\d)|(\d\d)(\d\d)(\d\d))-(\d+(?:[.D]\d+)?)-([CP])"
-    r"(?:-USD[TC])?"
-)
+_FORMATS = [(venue, re.compile(pattern)) for venue, pattern in FORMATS]
+_NUMBER = re.compile(r"\d+(?:[.,]\d+)*")
 
 
 class OptionSymbol(NamedTuple):
@@ -28,24 +23,46 @@ class OptionSymbol(NamedTuple):
     option_type: int = 0
     strike: float = math.nan
     exchange: str = ""  # tells apart one contract's quotes on several exchanges
+    expiry_month: float = math.nan  # its first day, where the symbol has no day
 
 
 def parse_symbol(cell: Any) -> OptionSymbol:
-    """The terms in an OCC symbol, an old CBOE label or a crypto exchange's instrument name."""
+    """The terms in a symbol of a known format, or else in a name such as "XYZ Jun 2025 170 Put"."""
     text = clean(cell).upper() if isinstance(cell, str) and len(cell) < 80 else ""
-    if found := _OCC.fullmatch(text):
-        root, year, month, day, letter, digits = found.groups()
-        strike = float(digits) / (1000 if len(digits) == 8 and digits.isdigit() else 1)
-        expiry = midnight(int(year), int(month), int(day))
-        return OptionSymbol("us", root, expiry, CALL if letter == "C" else PUT, strike)
-    if found := _CBOE.fullmatch(text):
-        root, year, day, letter, digits, exchange = found.groups("")
-        is_put, index = divmod(ord(letter) - ord("A"), 12)
-        expiry = midnight(int(year), index + 1, int(day))
-        return OptionSymbol("us", root, expiry, PUT if is_put else CALL, float(digits), exchange)
-    if found := _CRYPTO.fullmatch(text):
-        root, day, name, year, *numeric, digits, letter = found.groups()
-        date = (int(year), month_number(name), int(day)) if name else map(int, numeric)
-        strike = float(digits.replace("D", "."))
-        return OptionSymbol("crypto", root, midnight(*date), CALL if letter == "C" else PUT, strike)
-    return OptionSymbol()
+    for venue, pattern in _FORMATS:
+        if found := pattern.fullmatch(text):
+            return _from_fields(venue, {k: v for k, v in found.groupdict().items() if v})
+    return _from_name(text)
+
+
+def _from_fields(venue: str, fields: dict[str, str]) -> OptionSymbol:
+    if "letter" in fields:
+        is_put, index = divmod(ord(fields["letter"]) - ord("A"), 12)
+        option_type, month = PUT if is_put else CALL, index + 1
+    else:
+        option_type, name = TYPE_WORDS[fields["type"].lower()], fields.get("month", "")
+        month = int(name) if name.isdigit() else dates.month_number(name)
+    date = dates.midnight(int(fields.get("year", 0)), month, int(fields.get("day", 1)))
+    if "strike" in fields:
+        strike = float(fields["strike"].replace("D", "."))
+    else:
+        strike = float(fields["thousandths"]) / 1000
+    expiry, expiry_month = (date, math.nan) if "day" in fields else (math.nan, date)
+    root, exchange = fields.get("root", ""), fields.get("exchange", "")
+    return OptionSymbol(venue, root, expiry, option_type, strike, exchange, expiry_month)
+
+
+def _from_name(text: str) -> OptionSymbol:
+    """The strike is the last number that is not part of a date. The name must also have a type."""
+    # The P of S&P is not a put.
+    letters = _NUMBER.sub(" ", text).replace("&", "")
+    types = [TYPE_WORDS[word] for word in words_and_types(letters) if word in TYPE_WORDS]
+    if not types:
+        return OptionSymbol()
+    expiry, month, rest = dates.take_expiry(text)
+    numbers = _NUMBER.findall(re.sub(r"\(.*?\)", "", rest))
+    if not numbers:
+        return OptionSymbol()
+    # A ticker such as C comes before the type.
+    strike = parse_number(numbers[-1], ".")
+    return OptionSymbol("", "", expiry, types[-1], strike, "", month)

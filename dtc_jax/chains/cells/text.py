@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Sequence
 from typing import Any
 
 _BLANK = re.compile(r"[-–—.?*]*|n[./]?a\.?|nan|nat|null|none|nil|<na>|#.*|err:\d+", re.I)
@@ -31,3 +32,7 @@ def is_blank(cell: Any) -> bool:
 def squeezed(cell: Any) -> str:
     """The cell's words run together, as the tables of conventions write a header."""
     return "".join(words(str(cell)))
+
+
+def filled_cells(row: Sequence[Any]) -> list[Any]:
+    return [cell for cell in row if not isinstance(cell, str) or cell.strip()]

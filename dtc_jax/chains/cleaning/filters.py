@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from dtc_jax.array_types import Flags
+from dtc_jax.chains.black import otm_delta
 from dtc_jax.chains.cells.option_types import CALL, PUT
 from dtc_jax.chains.log import Log
 from dtc_jax.chains.settings import Settings
@@ -13,7 +14,8 @@ _CONTRACT = ["maturity", "strike", "option_type"]
 
 def drop_incomplete(quotes: pd.DataFrame, log: Log) -> pd.DataFrame:
     """Drops the quotes that lack a strike, a price or a volatility, and those that are crossed."""
-    has_strike = (quotes.strike > 0) | (quotes.strike.notna() & (quotes.strike_unit == "log"))
+    signed = (quotes.strike_unit == "log") | (quotes.delta_type != "")
+    has_strike = (quotes.strike > 0) | (quotes.strike.notna() & signed)
     quotes = log.drop(quotes, ~has_strike, "no strike")
     # Feeds write 0 or 1e-5 where they have no volatility.
     no_vol = ((quotes.kind == "vol") & ~(quotes.vol > 1e-4)) | (
@@ -116,6 +118,10 @@ def drop_outside_limits(quotes: pd.DataFrame, settings: Settings, log: Log) -> p
         "moneyness": quotes.strike / quotes.forward,
         "spread": 2 * (quotes.ask - quotes.bid) / (quotes.ask + quotes.bid),
     }
+    if settings.min_delta is not None:
+        terms = (quotes[name].to_numpy() for name in ("vol", "maturity", "strike", "forward"))
+        # A quote at 10 delta stays under a limit of 0.1, though its strike is rounded.
+        measures["delta"] = pd.Series(otm_delta(*terms) * (1 + 1e-9), quotes.index)
     for name, measure in measures.items():
         low, high = (getattr(settings, f"{end}_{name}", None) for end in ("min", "max"))
         # A quote on a limit is kept, even though 3 weeks and 21 days may differ by rounding.

@@ -11,9 +11,11 @@ import pandas as pd
 
 from dtc_jax.array_types import Floats
 from dtc_jax.chains.cleaning import parity
+from dtc_jax.chains.cleaning.delta_strikes import strikes_from_deltas
 from dtc_jax.chains.cleaning.relative_strikes import absolute_strikes
 from dtc_jax.chains.limits import Budget
 from dtc_jax.chains.log import Log
+from dtc_jax.chains.questions import MissingArgument
 from dtc_jax.chains.settings import Settings
 from dtc_jax.core.messages import counted
 from dtc_jax.market.curve import Curve
@@ -38,24 +40,36 @@ def first_known(*choices: Floats | float) -> Floats:
 def add_forwards(quotes: pd.DataFrame, spot: float, settings: Settings, log: Log) -> pd.DataFrame:
     """Sets `forward`, `discount` and `row_forward`, and converts relative strikes to prices."""
     times, group = np.unique(quotes.maturity.to_numpy(), return_inverse=True)
-    given = quotes[["forward", "discount", "rate", "dividend"]].groupby(group).median()
+    given = (
+        quotes[["forward", "discount", "foreign_discount", "rate", "dividend"]]
+        .groupby(group)
+        .median()
+    )
     discount = first_known(
         np.exp(-integrated_rate(settings.rate, times)),
         given.discount.to_numpy(),
         np.exp(-given.rate.to_numpy() * times),
     )
     payout = first_known(
-        integrated_rate(settings.dividend, times), given.dividend.to_numpy() * times
+        integrated_rate(settings.dividend, times),
+        -np.log(given.foreign_discount.to_numpy()),
+        given.dividend.to_numpy() * times,
     )
     if settings.dividend is not None and math.isnan(spot):
-        raise ValueError("`dividend` sets the forwards from the spot, so pass `spot` too.")
+        raise MissingArgument(
+            "`dividend` sets the forwards from the spot, so pass `spot` too.",
+            spot=float(quotes.strike.abs().median()) or 1.0,
+        )
     file_forward = (
         given.forward.to_numpy() if settings.dividend is None else np.full(len(times), np.nan)
     )
     from_spot = spot * np.exp(-np.nan_to_num(payout)) / discount
-    strike = absolute_strikes(
-        quotes, spot, first_known(file_forward, from_spot)[group], settings, log
-    )
+    known_forward = first_known(file_forward, from_spot)[group]
+    strike = np.array(absolute_strikes(quotes, spot, known_forward, settings, log))
+    by_delta = (quotes.delta_type != "").to_numpy()
+    if by_delta.any():
+        market = known_forward[by_delta], discount[group][by_delta]
+        strike[by_delta] = strikes_from_deltas(quotes[by_delta], spot, *market)
     quotes = quotes.assign(strike=strike)
 
     pairs = parity.find_pairs(quotes)
@@ -63,7 +77,9 @@ def add_forwards(quotes: pd.DataFrame, spot: float, settings: Settings, log: Log
         Budget().check("expiries", len(times))
     pairs = parity.reliable_pairs(pairs, bool(quotes.american.any()), log)
     if np.isnan(discount).any():
-        discount = first_known(discount, _parity_discounts(times, pairs, quotes, file_forward, log))
+        discount = first_known(
+            discount, _parity_discounts(times, pairs, quotes, file_forward, spot, log)
+        )
     from_spot = spot * np.exp(-np.nan_to_num(payout)) / discount
     implied = np.array(
         [
@@ -80,7 +96,8 @@ def add_forwards(quotes: pd.DataFrame, spot: float, settings: Settings, log: Log
         i = disagree.argmax()
         log.warn(
             f"At {counted(times[i], 'year', spec='.3g')} the given forward is {forward[i]:.6g}, "
-            f"but put-call parity says {implied[i]:.6g}."
+            f"but put-call parity says {implied[i]:.6g}. Check `spot`, `rate` and `dividend`, or "
+            "leave them out."
         )
     row_forward = quotes.forward.to_numpy() if settings.dividend is None else math.nan
     # A tidy table's volatilities are kept. So its bids and asks are rescaled to a new discount, and
@@ -96,9 +113,11 @@ def add_forwards(quotes: pd.DataFrame, spot: float, settings: Settings, log: Log
         forward=forward[group],
         discount=discount[group],
     )
-    return log.drop(
-        quotes, quotes.forward.isna() | quotes.strike.isna(), "no forward for the expiry"
+    no_strike = quotes.strike.isna()
+    quotes = log.drop(
+        quotes, quotes.forward.isna() | (no_strike & ~by_delta), "no forward for the expiry"
     )
+    return log.drop(quotes, quotes.strike.isna(), "no strike has that delta")
 
 
 def _parity_discounts(
@@ -106,6 +125,7 @@ def _parity_discounts(
     pairs: dict[float, parity.Pairs],
     quotes: pd.DataFrame,
     file_forward: Floats,
+    spot: float,
     log: Log,
 ) -> Floats:
     """The discounts that parity implies, smoothed across maturities and checked."""
@@ -113,11 +133,8 @@ def _parity_discounts(
         if quotes.vol.notna().all() and np.isfinite(file_forward).all():
             log.note("No rate is given, so discounts are 1; `rate` sets them.")
             return np.ones(len(times))
-        known = (
-            np.isfinite(file_forward).all()
-            or quotes[["spot", "underlying_price"]].notna().any().any()
-        )
-        raise ValueError(
+        known = np.isfinite(file_forward).all() or spot > 0
+        raise MissingArgument(
             "No strike has a price for both a call and a put, so parity cannot give the forwards "
             f"and discounts. Pass {'`rate`' if known else '`spot` and `rate`'}, and `dividend` if "
             "there is one."
@@ -125,13 +142,6 @@ def _parity_discounts(
     fits = [parity.fit_discount(pairs[t]) if t in pairs else (math.nan, math.inf) for t in times]
     discounts, errors = np.array(fits).T
     implausible = np.abs(np.log(np.maximum(discounts, 1e-9))) > 0.3 + 0.5 * times
-    if implausible.sum() > np.isfinite(discounts).sum() / 2:
-        typical = np.median(discounts[implausible])
-        raise ValueError(
-            f"Put-call parity gives a discount factor of {typical:.3g}. Calls and puts may be "
-            "swapped, or prices and strikes may be in different units (`in_coin=True` reads prices "
-            "in units of the underlying)."
-        )
     rates, rate_errors = parity.smooth_rates(
         times, np.where(implausible, np.nan, discounts), errors
     )
@@ -168,7 +178,7 @@ def _fill_missing_forwards(
     if np.isnan(from_spot).all():
         if known.any():
             return forward
-        raise ValueError("The quotes do not give the forwards. Pass `spot` and `rate`.")
+        raise MissingArgument("The quotes do not give the forwards. Pass `spot` and `rate`.")
     if not has_yield:
         log.note(
             "Forwards are the spot compounded at the rate, with no dividend; `dividend` sets one."

@@ -36,8 +36,8 @@ def add_implied_vols(quotes: pd.DataFrame, log: Log) -> pd.DataFrame:
     )
     if np.mean(is_price & ~(vol > 0)) > 0.2:
         log.warn(
-            "Many prices are outside their no-arbitrage bounds: check `spot`, `rate` and the unit "
-            "of the prices."
+            "Many prices are outside their no-arbitrage bounds: check `spot`, `rate`, the option "
+            "types, and the unit of the prices, which `price_scale` converts."
         )
     return log.drop(quotes, is_price & ~has_vols, "price outside its bounds")
 

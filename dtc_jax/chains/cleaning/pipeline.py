@@ -6,36 +6,39 @@ import numpy as np
 import pandas as pd
 
 from dtc_jax.chains.chain import Chain
-from dtc_jax.chains.cleaning import filters
+from dtc_jax.chains.cleaning import filters, scales
 from dtc_jax.chains.cleaning.coin_prices import convert_coin_prices
 from dtc_jax.chains.cleaning.forwards import add_forwards
 from dtc_jax.chains.cleaning.implied_vols import add_implied_vols
 from dtc_jax.chains.cleaning.missing_types import infer_missing_types
 from dtc_jax.chains.cleaning.settlement import add_maturities
-from dtc_jax.chains.cleaning.underlying import find_spot, resolve_spot, select_underlying
+from dtc_jax.chains.cleaning.underlying import resolve_spot, select_underlying, spot_in_source
 from dtc_jax.chains.log import Log
+from dtc_jax.chains.sense import check_sense
 from dtc_jax.chains.settings import Settings
 
 
 def clean_quotes(quotes: pd.DataFrame, settings: Settings, log: Log) -> Chain:
     """The chain of the usable out-of-the-money quotes."""
-    quotes = select_underlying(quotes, settings, log)
-    quotes, date = add_maturities(quotes, settings, log)
+    quotes, listing = select_underlying(quotes, settings, log)
+    quotes, date = add_maturities(quotes, listing, settings, log)
     quotes = filters.drop_incomplete(quotes, log)
     quotes = infer_missing_types(quotes, log)
     quotes = filters.drop_duplicates(quotes, log)
 
-    spot = find_spot(quotes, settings)
+    spot = spot_in_source(quotes) if settings.spot is None else float(settings.spot)
+    quotes = scales.apply_scales(quotes, spot, settings, log)
     quotes = convert_coin_prices(quotes, spot, settings, log)
-    quotes = add_forwards(quotes, spot, settings, log)
-    spot = resolve_spot(quotes, spot, log)
+    scales.check_parity_slope(quotes, spot)
+    both_types = add_forwards(quotes, spot, settings, log)
 
     # What is dropped from here on does not affect the forwards.
-    quotes = filters.drop_in_the_money(quotes, log)
+    quotes = filters.drop_in_the_money(both_types, log)
     quotes = add_implied_vols(quotes, log)
     quotes = filters.drop_unreliable(quotes, settings, log)
+    check_sense(quotes, both_types, spot, listing.ticker, log)
     quotes = filters.drop_outside_limits(quotes, settings, log)
-    return _to_chain(quotes, spot, date, log)
+    return _to_chain(quotes, resolve_spot(both_types, spot, log), date, log)
 
 
 def _to_chain(quotes: pd.DataFrame, spot: float, date: datetime.date | None, log: Log) -> Chain:

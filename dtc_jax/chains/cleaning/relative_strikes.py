@@ -7,6 +7,7 @@ import pandas as pd
 
 from dtc_jax.array_types import Floats
 from dtc_jax.chains.log import Log
+from dtc_jax.chains.questions import MissingArgument
 from dtc_jax.chains.settings import Settings
 
 
@@ -24,14 +25,20 @@ def absolute_strikes(
         low, high = strike[undecided].min(), strike[undecided].max()
         at_the_money = {"price": level, "fraction": 1.0, "percent": 100.0}
         plausible = [name for name, value in at_the_money.items() if low / 2 < value < high * 2]
+        # Parity has shown by now that prices of both types are in the unit of their strikes.
+        has_pairs = quotes[quotes.vol.isna()].duplicated(["maturity", "strike"]).any()
         prefer_price = "unknown" not in unit or level in (1, 100)
         if ("price" in plausible and prefer_price) or (quotes.kind == "tidy").all():
             plausible = ["price"]
         if len(plausible) != 1:
-            raise ValueError(
+            fixes = [f'`strike_unit="{name}"`' for name in plausible]
+            scale = 10.0 ** round(math.log10(level / np.median(strike[undecided])))
+            if not fixes and low / 2 < level / scale < high * 2:
+                prices = f" and `price_scale={scale:g}`" * bool(has_pairs)
+                fixes = [f"`strike_scale={scale:g}`{prices}"]
+            raise MissingArgument(
                 f"The strikes run from {low:g} to {high:g} and the underlying is at {level:g}, so "
-                'their unit is unclear. Check `spot`, or pass `strike_unit="price"` (or '
-                '"fraction", "percent").'
+                f"their unit is unclear. Check `spot`, or pass {' or '.join(fixes) or '`strike_scale`'}."
             )
         strike = np.where(undecided & (plausible[0] == "percent"), strike / 100, strike)
         unit[undecided] = plausible[0].replace("percent", "fraction")
@@ -43,7 +50,7 @@ def absolute_strikes(
         of_forward = np.isfinite(forward)
     base = np.where(of_forward, forward, spot)
     if np.isnan(base[relative]).all():
-        raise ValueError("The strikes are relative to the underlying. Pass `spot` and `rate`.")
+        raise MissingArgument("The strikes are relative to the underlying. Pass `spot` and `rate`.")
     name = "forward" if of_forward.any() else "spot"
     log.note(f"Strikes are read as strike over {name}; `relative_to` changes that.")
     ratio = np.where(unit == "log", np.exp(np.clip(strike, -50, 50)), strike)

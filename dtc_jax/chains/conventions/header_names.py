@@ -4,13 +4,14 @@
 #: the other tables here. Where a table has several columns of one role, the first listed is used.
 SYNONYMS = {
     "strike": """strike strikeprice strikes strk strkpric strikepr exerciseprice k x basispreis
-        strikepx stk strikerate ausübungspreis precioejercicio preciodeejercicio prixdexercice
+        strikepx stk implstrike strikerate ausübungspreis precioejercicio preciodeejercicio prixdexercice
         preçodeexercício keystrike
         行权价 行权价格 执行价 执行价格 履約價 行使價 行使价 権利行使価格 행사가 행사가격""",
     "moneyness": "moneyness relativestrike relstrike strikespot ks ks0 spotmoneyness",
     "forward_moneyness": "forwardmoneyness fwdmoneyness strikeforward kf",
     "log_moneyness": "logmoneyness logstrike logkf lnkf logforwardmoneyness",
-    "delta": "delta deltas",
+    "delta": "delta deltas pillar deltalabel quotetype",
+    "delta_type": "deltatype deltaconvention",
     "expiry": """expirationtimestamp expirytimestamp expirydatetime expirationdatetime expirydate
         expirationdate expiredate expdate exdate expirydt xprydt maturitydate expiration expiry
         expires expire exp expirationtime expirytime expireunix expirations expiries verfall
@@ -59,8 +60,8 @@ SYNONYMS = {
         foreigndiscfactors foreigndf dffor fordf""",
     "rate": """rate interestrate riskfreerate riskfree zerorate rf r rfrate domesticrate
         domesticrates rdom domrate ratedom rdomestic rd 无风险利率""",
-    "dividend": """dividendyield divyield dividend q foreignrate foreignrates rfor forrate ratefor
-        rforeign""",
+    "dividend": "dividendyield divyield dividend q",
+    "foreign_rate": "foreignrate foreignrates rfor forrate ratefor rforeign",
     "spot": """spot spotprice indexprice estimateddeliveryprice s0 s stockprice indexlevel indexspot
         underlyingspot spotrate fxspot stkpx fundamentalclsprc""",
     "underlying_price": """underlyingprice underlyinglast activeunderlyingprice underlyingclose
@@ -83,6 +84,13 @@ SYNONYMS = {
 
 #: Headers of `date` and `time` that vendors also put over the time of each option's last trade.
 VAGUE_TIMES = {"date", "time", "datetime", "timestamp", "tradedate", "datum", "时间", "時間"}
+VAGUE_TIMES |= {"reference", "lastupdated", "updated", "updatetime", "ts"}
+
+#: Headers of `symbol` and `underlying_price` under which a short name is the underlying's.
+TICKERS = {"symbol", "ticker", "underlying"}
+
+#: The first word of a cell under `settlement`: 1 for the open, and 0 for the close.
+AM_SETTLED_CODES = {"am": 1, "a": 1, "1": 1, "true": 1, "pm": 0, "p": 0, "0": 0, "false": 0}
 
 UNITS = {
     **dict.fromkeys(["days", "day", "dte", "dtm", "d"], "days"),

@@ -9,29 +9,28 @@ class Vendor(NamedTuple):
 
     name: str = ""
     headers: tuple[str, ...] = ()  # a table with all of these is the vendor's
-    phrase: str = ""  # so is one with this in its titles or its last line
-    roles: Mapping[str, str] = {}  # the role of each such header, or "" to ignore the column
-    percent: tuple[str, ...] = ()  # the roles that are given in percent
-    strike_scale: float = 1.0  # used only if the prices bear it out, as users often rescale
+    phrase: str = ""  # so is one with this in its titles or its last lines
+    renamed: Mapping[str, str] = {}  # the header that each of these stands for, or "" for none
     day_first: bool | None = None
     venue: str = ""
 
 
+#: A table belongs to the first vendor that it matches.
 VENDORS = [
-    Vendor("OptionMetrics", ("exdate", "strikeprice"), strike_scale=0.001, venue="us"),
     Vendor(
         "Barchart",
         ("strike", "openint", "type", "time"),
         "barchart.com",
         # The premium is the price times the size of the contract.
-        {"time": "last_trade", "premium": ""},
+        {"time": "last trade", "premium": ""},
         day_first=False,
     ),
     Vendor("thinkorswim", phrase="stock quote and option quote for", day_first=False, venue="us"),
+    Vendor("Schwab", ("putcall", "quotetimeinlong"), venue="us"),
     Vendor(
         "Wind",
-        ("callput", "lasttradedate"),
-        roles={"lasttradedate": "expiry", "expiredate": "days"},
+        ("callput", "lasttradedate", "expiredate"),
+        renamed={"lasttradedate": "expiry", "expiredate": "days"},
     ),
-    Vendor("Schwab", ("putcall", "quotetimeinlong"), percent=("implied_vol",), venue="us"),
+    Vendor("Garman and Kohlhagen's notation", ("rd", "rf"), renamed={"rf": "foreign rate"}),
 ]

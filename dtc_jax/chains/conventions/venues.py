@@ -28,19 +28,16 @@ NOT_TRADED = {"VIX", "VSTOXX", "V2X", "V2TX", "OVS2"}
 #: Coins, each with a strike below which the ticker is that of a US-listed fund.
 COINS = {"BTC": 1000.0, "ETH": 100.0}
 
-#: The US shares and funds with the most active options. A ticker that is not here is recognized as
-#: one by its option symbols, or by the vendor.
-US_SHARES = set(
-    """SPY QQQ IWM DIA TLT GLD SLV USO UNG HYG LQD EEM EFA EWZ FXI KWEB GDX XLE XLF XLK XLU XLV XBI
-    SMH KRE ARKK TQQQ SQQQ SOXL VXX UVXY IBIT ETHA BITO VOO AAPL MSFT NVDA AMZN GOOG GOOGL META TSLA
-    AMD INTC NFLX AVGO MU ORCL CRM CSCO QCOM IBM ADBE PLTR COIN MSTR SMCI HOOD SOFI UBER PYPL BABA
-    TSM NIO RIVN GME AMC JPM BAC WFC GS XOM CVX PFE JNJ LLY UNH WMT COST DIS NKE KO""".split()
-)
+_US_SHARES = """SPY QQQ IWM DIA TLT GLD SLV USO UNG HYG LQD EEM EFA EWZ FXI KWEB GDX XLE XLF XLK XLU
+    XLV XBI SMH KRE ARKK TQQQ SQQQ SOXL VXX UVXY IBIT ETHA BITO VOO AAPL MSFT NVDA AMZN GOOG GOOGL
+    META TSLA AMD INTC NFLX AVGO MU ORCL CRM CSCO QCOM IBM ADBE PLTR COIN MSTR SMCI HOOD SOFI UBER
+    PYPL BABA TSM NIO RIVN GME AMC JPM BAC WFC GS XOM CVX PFE JNJ LLY UNH WMT COST DIS NKE"""
+#: US shares and funds with active options. Any other is recognized by its symbols or its vendor.
+US_SHARES = set(_US_SHARES.split())
 
-#: Underlyings whose options trade through the night: futures, currencies and coins.
-ROUND_THE_CLOCK = set(
-    """ES MES NQ MNQ RTY YM CL NG GC SI HG ZB ZN ZF ZT ZC ZS ZW SOL XRP BNB DOGE""".split()
-)
+_ROUND_THE_CLOCK = "ES MES NQ MNQ RTY YM CL NG GC SI HG ZB ZN ZF ZT ZC ZS ZW SOL XRP BNB DOGE"
+#: Futures and coins, whose options trade through the night.
+ROUND_THE_CLOCK = set(_ROUND_THE_CLOCK.split())
 
 #: No stock exchange opens before this local time.
 END_OF_NIGHT = 7 * HOUR

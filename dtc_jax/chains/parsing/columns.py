@@ -7,64 +7,70 @@ import numpy as np
 import pandas as pd
 
 from dtc_jax.array_types import Floats
-from dtc_jax.chains.cells import dates
+from dtc_jax.chains.cells.headers import STRIKE_ROLES
 from dtc_jax.chains.cells.option_symbols import OptionSymbol, parse_symbol
-from dtc_jax.chains.cells.text import words
+from dtc_jax.chains.cells.text import is_blank, words
+from dtc_jax.chains.conventions.header_names import AM_SETTLED_CODES
 from dtc_jax.chains.log import Log
 from dtc_jax.chains.parsing import titles, units
-from dtc_jax.chains.parsing.calls_and_puts import Columns, row_types, split_columns
-from dtc_jax.chains.parsing.quote_table import STRIKE_ROLES, QuoteTable
+from dtc_jax.chains.parsing.calls_and_puts import Block, Columns, row_types, split_columns
+from dtc_jax.chains.parsing.delta_quotes import read_delta_quotes
+from dtc_jax.chains.parsing.quote_table import QuoteTable
+from dtc_jax.chains.parsing.times import read_times, report_unused_expiry
 from dtc_jax.chains.quote_frame import DEFAULTS
 from dtc_jax.core.messages import quote
 
 
 def read_columns(table: QuoteTable, log: Log) -> pd.DataFrame:
     """The table's quotes, one a row. A row with both a call and a put gives two."""
-    log.dropped += table.skipped
-    by_type = split_columns(table)
-    return pd.concat(
-        [_read_quotes(table, option_type, columns, log) for option_type, columns in by_type.items()]
-    )
+    for reason, count in (+table.skipped).items():
+        log.count(reason, count, count + len(table.rows))
+    if table.realigned:
+        log.note(
+            "The header has more cells than the rows, so the columns are matched by their contents."
+        )
+    quotes = pd.concat([_read_quotes(table, block, log) for block in split_columns(table)])
+    report_unused_expiry(table, quotes.expiry.to_numpy(), log)
+    return quotes
 
 
-def _read_quotes(table: QuoteTable, option_type: int, columns: Columns, log: Log) -> pd.DataFrame:
-    """The quotes in one set of columns. `option_type` is 0 if it varies from row to row."""
-    settings = table.settings
-    out: dict[str, Any] = dict(DEFAULTS)
+def _read_quotes(table: QuoteTable, block: Block, log: Log) -> pd.DataFrame:
+    """The quotes in one block of columns."""
+    columns = block.columns
+    out: dict[str, Any] = DEFAULTS | titles.caption_terms(table, block.position)
     if "symbol" in columns:
         parsed = zip(*table.parse(columns["symbol"], parse_symbol), strict=True)
         out |= dict(zip(OptionSymbol._fields, map(np.array, parsed), strict=True))
-    out["kind"] = kind = _quote_kind(columns, table)
-    out |= _prices(table, columns, kind, log)
-    out |= _strikes(table, columns, out["strike"])
-    out |= _times(table, columns, out, log)
-    out["option_type"] = option_type or row_types(table, columns, out["option_type"])
-    for role in ("forward", "discount", "spot", "underlying_price"):
-        if role in columns:
-            values = table.numbers(columns[role])
-            out[role] = np.where(values > 0, values, np.nan)
-    if "spot" not in columns and {"spot_bid", "spot_ask"} <= columns.keys():
-        bid, ask = table.numbers(columns["spot_bid"]), table.numbers(columns["spot_ask"])
-        out["spot"] = np.where((bid > 0) & (ask > 0), (bid + ask) / 2, np.nan)
-    elif not {"spot", "underlying_price"} & columns.keys() and settings.spot is None:
-        out["spot"] = titles.title_spot(table)
-    for role in ("rate", "dividend"):
-        if role in columns and getattr(settings, role) is None:
-            out[role] = units.read_rates(table, columns[role], log)
-    for role in ("root", "underlying"):
-        if role in columns:
-            out[role] = table.parse(columns[role], lambda cell: str(cell).strip().upper())
-    if "settlement" in columns:
-        codes = {"am": 1, "1": 1, "true": 1, "pm": 0, "0": 0, "false": 0}
-        out["am_settled"] = table.parse(
-            columns["settlement"], lambda c: codes.get("".join(words(str(c))[:1]), math.nan)
-        )
-    if "style" in columns:
-        out["american"] = table.parse(columns["style"], lambda c: str(c).strip()[:1] in ("a", "A"))
-    return pd.DataFrame(out, index=range(len(table.rows)))
+    if table.vendor.venue:
+        out["venue"] = table.vendor.venue
+    out["option_type"] = block.option_type or row_types(table, columns, out["option_type"], log)
+    out |= _market(table, columns, log)
+    out["kind"] = kind = _quote_kind(columns, table, _needs_parity(table, block, out), log)
+    by_delta = kind == "vol" and "delta" in columns and not {"symbol", *STRIKE_ROLES} & {*columns}
+    if not by_delta:
+        out |= _prices(table, columns, kind, log)
+        out |= _strikes(table, columns, out, log)
+        out |= _own_figures(table, columns, kind)
+    out |= _contract(table, columns)
+    read_times(table, block, out, log)
+    frame = pd.DataFrame(out, index=range(len(table.rows)))
+    return read_delta_quotes(table, columns, frame, log) if by_delta else frame
 
 
-def _quote_kind(columns: Columns, table: QuoteTable) -> str:
+def _needs_parity(table: QuoteTable, block: Block, out: dict[str, Any]) -> bool:
+    """Whether nothing but the prices of calls and puts can give the forwards."""
+
+    def known(*names: str) -> bool:
+        given = any(getattr(table.settings, name, None) is not None for name in names)
+        return given or any(np.isfinite(out[name]).any() for name in names)
+
+    from_spot = known("spot", "underlying_price") and known("rate", "discount")
+    futures = known("underlying_price") and np.any(out["venue"] == "crypto")
+    typed = bool(block.option_type or np.any(out["option_type"]))
+    return typed and not (known("forward") or from_spot or futures)
+
+
+def _quote_kind(columns: Columns, table: QuoteTable, needs_parity: bool, log: Log) -> str:
     """The kind of quote to read: the user's choice, or else the first that is available."""
     settings = table.settings
     has = columns.keys()
@@ -75,19 +81,31 @@ def _quote_kind(columns: Columns, table: QuoteTable) -> str:
         "vol": "implied_vol" in has or has >= {"bid_vol", "ask_vol"},
         "last": "last" in has,
     }
-    if available["vol"] and "implied_vol" in has and available["last"] and not settings.quotes:
-        # Beside prices, "Vol" is the volume.
-        available["vol"] = words(str(table.header[columns["implied_vol"]]))[-1:] != ["vol"]
-    for kind in [settings.quotes] if settings.quotes else available:
+    if "implied_vol" in has and available["last"] and not settings.quotes:
+        available["vol"] = not _may_be_volume(table, columns)
+    kinds = [kind for kind in available if available[kind]]
+    log.quote_kinds |= {*kinds} - {"tidy"}
+    if "bid_ask" in kinds and len(kinds) > 1 and _no_bids_anywhere(table):
+        kinds.remove("bid_ask")
+    if kinds == ["vol", "last"] and needs_parity:
+        kinds.remove("vol")
+    for kind in [settings.quotes] if settings.quotes else kinds:
         if available[kind]:
             return kind
     wanted = f"{settings.quotes} column" if settings.quotes else "bid and ask, price or volatility"
-    raise ValueError(f"The table has no {wanted}. {_columns_hint(table, 'mid')}")
+    missing = {"bid_ask": "bid", "vol": "implied_vol", "last": "last"}.get(settings.quotes or "")
+    missing = "ask" if "bid" in has else "bid" if "ask" in has else missing or "mid"
+    raise ValueError(f"The table has no {wanted}. {table.columns_hint(missing)}")
 
 
-def _columns_hint(table: QuoteTable, role: str) -> str:
-    headers = quote(table.header, 300)
-    return f'Its headers are {headers}; name one with `columns={{"{role}": "HEADER"}}`.'
+def _no_bids_anywhere(table: QuoteTable) -> bool:
+    bids = [i for i, meaning in table.meanings.items() if meaning.role == "bid"]
+    return all(is_blank(cell) for i in bids for cell in table.distinct(i))
+
+
+def _may_be_volume(table: QuoteTable, columns: Columns) -> bool:
+    """Beside prices, "Vol" is the volume."""
+    return words(str(table.header[columns["implied_vol"]]))[-1:] == ["vol"]
 
 
 def _prices(table: QuoteTable, columns: Columns, kind: str, log: Log) -> dict[str, Floats]:
@@ -110,67 +128,63 @@ def _prices(table: QuoteTable, columns: Columns, kind: str, log: Log) -> dict[st
     return out
 
 
-def _strikes(table: QuoteTable, columns: Columns, from_symbols: Any) -> dict[str, Any]:
-    """The strikes and their unit, from a column or else from the symbols."""
-    role = next((role for role in STRIKE_ROLES if role in columns), None)
-    if "symbol" in columns:
-        listed = table.numbers(columns["strike"]) if role == "strike" else from_symbols
-        in_thousandths = np.isclose(listed, 1000 * from_symbols)
-        strike = np.where(np.isnan(listed) | in_thousandths, from_symbols, listed)
-        return {"strike": strike, "strike_unit": "price"}
-    if role is None:
-        raise ValueError(f"The table has no strikes. {_columns_hint(table, 'strike')}")
-    return units.read_strikes(table, columns[role], role)
-
-
-def _times(table: QuoteTable, columns: Columns, known: dict[str, Any], log: Log) -> dict[str, Any]:
-    """The quote times, and the expiries or maturities. `known` has the terms in the symbols."""
-    settings = table.settings
-    from_symbols, venue, tidy = known["expiry"], known["venue"], known["kind"] == "tidy"
-    out: dict[str, Any] = {"expiry": from_symbols}
-    if "date" in columns:
-        quote_time, offset = table.timestamps(columns["date"])
-        if "time" in columns and not np.any(quote_time % dates.DAY > 0):
-            time, offset = np.array(
-                table.parse(columns["time"], lambda c: dates.parse_time_of_day(str(c)))
-            ).T
-            quote_time = quote_time + time
-        out["quote_time"], out["quote_offset"] = quote_time, offset
-    elif settings.date is None and ("maturity" not in columns or "expiry" in columns):
-        out["quote_time"], out["quote_offset"] = titles.title_quote_time(table)
-    if "expiry" in columns:
-        expiry, offset = table.timestamps(columns["expiry"])
-        # Spreadsheets swap days with months and round timestamps, but leave symbols alone.
-        disagree = np.abs(expiry - from_symbols) > 3 * dates.DAY
-        if disagree.any():
-            log.warn("Some expiry dates disagree with their symbols, so the symbols are used.")
-        by_symbol = disagree | np.isnan(expiry) | (venue == "crypto")
-        out["expiry"] = np.where(by_symbol, from_symbols, expiry)
-        out["expiry_offset"] = np.where(by_symbol, np.nan, offset)
-    has_expiry = bool({"expiry", "symbol"} & columns.keys())
-    has_date = settings.date is not None or np.isfinite(out.get("quote_time", math.nan)).any()
-    if "maturity" in columns and (tidy or not (has_expiry and has_date)):
-        out["maturity"] = units.read_maturities(table, columns["maturity"], tidy, log)
-    elif not has_expiry:
-        out["expiry"] = _expiry_without_column(table, log)
+def _own_figures(table: QuoteTable, columns: Columns, kind: str) -> dict[str, Floats]:
+    """The volatilities and deltas that the source computed, for comparison. Units are as written."""
+    out = {}
+    if "delta" in columns:
+        out["own_delta"] = table.numbers(columns["delta"], strict=False)
+    if "implied_vol" in columns and kind not in ("vol", "tidy"):
+        values = table.numbers(columns["implied_vol"], strict=False)
+        if not _may_be_volume(table, columns) or np.any(values % 1 > 0):
+            out["own_vol"] = values
     return out
 
 
-def _expiry_without_column(table: QuoteTable, log: Log) -> Any:
-    """The expiry from the user, the captions, or the name of the sheet or file, in that order."""
-    settings, sheet = table.settings, table.sheet
-    if settings.expiry is not None:
-        return dates.parse_date_argument("expiry", settings.expiry, settings.day_first).seconds
-    expiry = titles.read_captions(
-        table, lambda text: titles.caption_expiry(text, table.day_first), np.nan
-    )
-    if np.isfinite(expiry).any():
-        return expiry
-    for name, owner in ((sheet.tab, "sheet"), (sheet.name, "file")):
-        if dates.count_dates(name) == 1:
-            log.note(f"The expiry is taken from the {owner}'s name.")
-            return dates.parse_timestamp(name, table.day_first).seconds
-    raise ValueError(
-        'The table has no expiry. Pass `expiry="YYYY-MM-DD"`, or name its column. '
-        + _columns_hint(table, "expiry")
-    )
+def _strikes(table: QuoteTable, columns: Columns, out: dict[str, Any], log: Log) -> dict[str, Any]:
+    """The strikes and their unit, from a column or else from the symbols, whose terms `out` has."""
+    role = next((role for role in STRIKE_ROLES if role in columns), None)
+    if "symbol" in columns:
+        named = out["strike"]
+        listed = table.numbers(columns["strike"]) if role == "strike" else named
+        ratio = listed / named
+        # OptionMetrics writes thousandths in its symbols too, and does not pad them to 8 digits.
+        if np.isclose(ratio, 1000).any():
+            listed = np.where(np.isclose(ratio, 1000), named, listed / 1000)
+        elif np.mean((out["root"] != "") & (np.abs(np.log(ratio)) > 1e-3) & (ratio > 2e-3)) > 0.5:
+            log.warn("Most strikes disagree with their symbols, so the symbols are used.")
+            listed = named
+        return {"strike": np.where(np.isnan(listed), named, listed), "strike_unit": "price"}
+    if role is None:
+        raise ValueError(f"The table has no strikes. {table.columns_hint('strike')}")
+    return units.read_strikes(table, columns[role], role)
+
+
+def _contract(table: QuoteTable, columns: Columns) -> dict[str, Any]:
+    """The underlying, the settlement and the style of exercise."""
+    out: dict[str, Any] = {"underlying": titles.title_ticker(table)}
+    for role in ("root", "underlying", "type_code"):
+        if role in columns:
+            out[role] = table.parse(columns[role], lambda cell: str(cell).strip().upper())
+    if "settlement" in columns:
+        out["am_settled"] = table.parse(
+            columns["settlement"],
+            lambda cell: AM_SETTLED_CODES.get("".join(words(str(cell))[:1]), math.nan),
+        )
+    if "style" in columns:
+        out["american"] = table.parse(columns["style"], lambda c: str(c).strip()[:1] in ("a", "A"))
+    return out
+
+
+def _market(table: QuoteTable, columns: Columns, log: Log) -> dict[str, Any]:
+    """The spot, forwards, discounts and rates that the table gives."""
+    out: dict[str, Any] = {}
+    for role in ("forward", "discount", "foreign_discount", "spot", "underlying_price"):
+        if role in columns:
+            values = table.numbers(columns[role])
+            out[role] = np.where(values > 0, values, np.nan)
+    if "spot" not in columns and {"spot_bid", "spot_ask"} <= columns.keys():
+        bid, ask = table.numbers(columns["spot_bid"]), table.numbers(columns["spot_ask"])
+        out["spot"] = np.where((bid > 0) & (ask > 0), (bid + ask) / 2, np.nan)
+    elif not {"spot", "underlying_price"} & columns.keys() and table.settings.spot is None:
+        out["spot"] = titles.title_spot(table)
+    return out | units.read_rates(table, columns, log)

@@ -5,13 +5,18 @@ from collections.abc import Iterable
 import pandas as pd
 
 from dtc_jax.chains.cells.dates import parse_date_argument
+from dtc_jax.chains.cells.text import filled_cells
 from dtc_jax.chains.log import Log
 from dtc_jax.chains.parsing.columns import read_columns
+from dtc_jax.chains.parsing.delta_quotes import find_delta_table
 from dtc_jax.chains.parsing.grids import find_grid
-from dtc_jax.chains.parsing.quote_table import filled_cells, find_table
+from dtc_jax.chains.parsing.header_row import explain_no_header
+from dtc_jax.chains.parsing.quote_table import find_table
+from dtc_jax.chains.questions import MissingArgument
 from dtc_jax.chains.settings import Settings
 from dtc_jax.chains.sources.sheet import Sheet
-from dtc_jax.core.messages import quote
+
+_LAYOUTS = (find_table, find_delta_table, find_grid)
 
 
 def parse_sheets(sheets: Iterable[Sheet], settings: Settings, log: Log) -> pd.DataFrame:
@@ -24,24 +29,22 @@ def parse_sheets(sheets: Iterable[Sheet], settings: Settings, log: Log) -> pd.Da
     failure = "The source holds no file of quotes."
     for sheet in sheets:
         try:
-            table = find_table(sheet, settings) or find_grid(sheet, settings)
+            table = next(filter(None, (find(sheet, settings) for find in _LAYOUTS)), None)
             if table and table.rows:
                 frames.append(read_columns(table, log).assign(table=len(frames)))
                 continue
+        except MissingArgument as missing:
+            raise MissingArgument(f"{sheet.label}: {missing}", **missing.stand_in) from None
         except ValueError as error:
             raise ValueError(f"{sheet.label}: {error}") from None
-        first_row = next(filter(None, map(filled_cells, sheet.rows)), None)
-        if table or first_row is None:
+        empty = not any(map(filled_cells, sheet.rows))
+        if table or empty:
             failure = f"{sheet.label} holds no quotes."
         else:
-            failure = (
-                f"{sheet.label} has neither a grid nor a header that names strikes and prices or "
-                f"volatilities. It starts with {quote(first_row, 200)}. Name the columns with "
-                '`columns={"strike": "HEADER"}`.'
-            )
+            failure = explain_no_header(sheet, settings)
             if not sheet.optional:
                 raise ValueError(failure)
-        if first_row is not None:
+        if not empty:
             log.note(f"{sheet.label} holds no quotes and is left out.")
     if not frames:
         raise ValueError(failure)

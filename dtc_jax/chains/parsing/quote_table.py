@@ -2,39 +2,34 @@
 
 import collections
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from dtc_jax.array_types import Floats
 from dtc_jax.chains.cells import dates, numbers
-from dtc_jax.chains.cells.headers import ROLES, Meaning, parse_header
+from dtc_jax.chains.cells.headers import QUOTE_ROLES, STRIKE_ROLES
 from dtc_jax.chains.cells.option_symbols import parse_symbol
-from dtc_jax.chains.cells.option_types import parse_option_type
-from dtc_jax.chains.cells.text import is_blank, words
+from dtc_jax.chains.cells.text import filled_cells, is_blank
 from dtc_jax.chains.limits import Budget
+from dtc_jax.chains.parsing import header_row
+from dtc_jax.chains.parsing.alignment import headers_without_cells
+from dtc_jax.chains.parsing.column_contents import confirm_meaning
+from dtc_jax.chains.questions import MissingArgument
 from dtc_jax.chains.settings import Settings
 from dtc_jax.chains.sources.sheet import Sheet
 from dtc_jax.core.messages import counted, quote
 
-STRIKE_ROLES = ("strike", "moneyness", "forward_moneyness", "log_moneyness")
-QUOTE_ROLES = ("bid", "ask", "mid", "last", "implied_vol", "bid_vol", "ask_vol")
-_NUMERIC_ROLES = (
-    *STRIKE_ROLES,
-    *QUOTE_ROLES,
-    "maturity",
-    "forward",
-    "discount",
-    "spot",
-    "spot_bid",
-    "underlying_price",
-)
-MAX_HEADER_ROW = 200  # how far down a sheet the header is looked for
+_NUMERIC_ROLES = {*STRIKE_ROLES, *QUOTE_ROLES, "maturity", "forward", "discount"}
+_NUMERIC_ROLES |= {"spot", "spot_bid", "underlying_price"}
 
 
-def filled_cells(row: Sequence[Any]) -> list[Any]:
-    return [cell for cell in row if not isinstance(cell, str) or cell.strip()]
+def _is_caption(cells: list[Any], width: int) -> bool:
+    """Whether a row's filled cells are a few pieces of text, and not the terms of an option."""
+    if len(cells) > max(width // 3, 1) or any(map(numbers.is_number, cells)):
+        return False
+    return len(cells) == 1 or not any(is_blank(c) or parse_symbol(c).root for c in cells)
 
 
 class QuoteTable:
@@ -43,8 +38,10 @@ class QuoteTable:
     Attributes:
         meanings: The meaning of each recognized column, by its index.
         titles: The rows above the header.
-        captions: Lines of text between the rows of data, such as "Puts expiring 2026-03-20", each
+        captions: Rows of text between the rows of data, such as "Puts expiring 2026-03-20", each
             with the index of the first row that it applies to.
+        vendor: The vendor whose conventions the table follows.
+        realigned: Whether headers were removed because the rows have no cells for them.
         lines: The line number of each row in the sheet.
         skipped: The number of rows or cells that could not be read, by reason.
     """
@@ -53,9 +50,10 @@ class QuoteTable:
         self, sheet: Sheet, top: int, settings: Settings, titles: list[list[Any]] | None = None
     ) -> None:
         self.sheet, self.settings = sheet, settings
-        self.header = sheet.rows[top]
+        self.header = header_row.header_at(sheet, top)
+        self.vendor = header_row.find_vendor(sheet, top)
         self.titles = list(filter(filled_cells, sheet.rows[:top])) if titles is None else titles
-        self.captions: list[tuple[int, str]] = []
+        self.captions: list[tuple[int, list[Any]]] = []
         self.rows: list[list[Any]] = []
         self.lines: list[int] = []
         self.skipped: collections.Counter[str] = collections.Counter()
@@ -64,10 +62,10 @@ class QuoteTable:
         Budget().check("cells", width * (len(sheet.rows) - top))
         for line, row in enumerate(sheet.rows[top + 1 :], top + 2):
             cells = filled_cells(row)
-            if not cells or row == self.header:
+            if not cells or row == sheet.rows[top]:
                 continue
-            if len(cells) == 1 and not numbers.is_number(cells[0]):
-                self.captions.append((len(self.rows), str(cells[0])))
+            if _is_caption(cells, width):
+                self.captions.append((len(self.rows), cells))
             elif filled_cells(row[width:]) or (sheet.truncated and line == len(sheet.rows)):
                 self.skipped["too many or too few cells"] += 1
             else:
@@ -75,53 +73,29 @@ class QuoteTable:
                 self.lines.append(line)
         if self.skipped.total() > len(self.rows):
             raise ValueError(
-                "Most rows have more cells than the header. If the decimal mark is a comma, "
-                "separate the cells with semicolons."
+                "Most rows have more cells than the header. Add the header that is missing or, if "
+                "the decimal mark is a comma, separate the cells with semicolons."
             )
-        meanings = _header_meanings(self.header, settings)
-        repeated = {meaning for meaning, n in collections.Counter(meanings).items() if n > 1}
-        self.meanings = {
-            i: confirmed
+        meanings = header_row.header_meanings(self.header, settings, self.vendor)
+        unused = headers_without_cells(self.header, meanings, self.rows)
+        del self.header[unused.start : unused.stop], meanings[unused.start : unused.stop]
+        self.realigned = bool(unused)
+        counts = collections.Counter(meanings)
+        confirmed = {
+            i: confirm_meaning(meaning, self.header[i], self.distinct(i), counts[meaning] > 1)
             for i, meaning in enumerate(meanings)
-            if meaning and (confirmed := self._confirm_meaning(i, meaning, meaning in repeated))
+            if meaning
         }
+        self.meanings = {i: meaning for i, meaning in confirmed.items() if meaning}
 
-    def _confirm_meaning(self, i: int, meaning: Meaning, repeated: bool) -> Meaning | None:
-        """The header's meaning, corrected by a sample of the column's cells.
+    def unit(self, i: int) -> str:
+        """The unit that the header of column `i` names, or ""."""
+        return self.meanings[i].unit
 
-        A column whose role comes from its cells ranks behind those whose headers name that role.
-        """
-        cells = [cell for cell in self.distinct(i) if not is_blank(cell)]
-        cells = cells[:: len(cells) // 40 + 1]
-
-        def mostly(test: Callable[[Any], Any]) -> bool:
-            return 2 * sum(bool(test(cell)) for cell in cells) >= len(cells)
-
-        role = meaning.role
-        if not cells:
-            # An empty column of calls must stay, so that the next is taken for the puts.
-            return meaning if role in ("bid", "ask") or (repeated and role in QUOTE_ROLES) else None
-        if role in ("type_only", "symbol", "root") and mostly(lambda c: parse_symbol(c).venue):
-            role = "symbol"
-        elif role == "type_only":
-            return meaning._replace(role="mid", rank=50) if mostly(numbers.is_number) else None
-        elif role in ("symbol", "underlying_price") and not mostly(numbers.is_number):
-            named = "".join(words(str(self.header[i]))) in ("symbol", "ticker", "underlying")
-            is_ticker = named and mostly(lambda cell: len(str(cell).strip()) < 11)
-            return Meaning("underlying", 50 + meaning.rank) if is_ticker else None
-        elif role in ("expiry", "maturity", "time", "date"):
-            dated = mostly(lambda c: dates.is_date(c) or dates.parse_timestamp(c, True).seconds > 0)
-            if role in ("expiry", "maturity"):
-                role = "expiry" if dated else "maturity"
-            elif dated:
-                role = "date"
-            elif mostly(lambda cell: ":" in str(cell)):
-                role = "time"
-            elif role == "time":
-                role = "maturity"
-        elif role == "symbol" or (role == "type" and not mostly(parse_option_type)):
-            return None
-        return meaning._replace(role=role, rank=meaning.rank + 50 * (role != meaning.role))
+    def columns_hint(self, role: str) -> str:
+        """A sentence on how to name the column that has this role."""
+        headers = quote(self.header, 300)
+        return f'Its headers are {headers}; name one with `columns={{"{role}": "HEADER"}}`.'
 
     def distinct(self, i: int) -> list[Any]:
         """The distinct cells of column `i`."""
@@ -157,16 +131,25 @@ class QuoteTable:
             return marks.pop()
         if not marks and "." in ambiguous and self.sheet.delimiter in (",", ""):
             return "."
-        raise ValueError(
+        raise MissingArgument(
             f"The separator in {ambiguous!r} could be a decimal mark or a thousands separator. "
-            'Pass `decimal="."` or `decimal=","`.'
+            'Pass `decimal="."` or `decimal=","`.',
+            decimal=".",
         )
 
-    def numbers(self, i: int) -> Floats:
-        """Column `i` as numbers, with NaN for the cells that are not."""
-        mark = self.decimal_mark(self.distinct(i))
+    def numbers(self, i: int, strict: bool = True) -> Floats:
+        """Column `i` as numbers, with NaN for the cells that are not.
+
+        With `strict=False`, for a column that reading can do without, nothing is an error.
+        """
+        try:
+            mark = self.decimal_mark(self.distinct(i))
+        except MissingArgument:
+            if strict:
+                raise
+            return np.full(len(self.rows), np.nan)
         values = np.array(self.parse(i, lambda cell: numbers.parse_number(cell, mark)), float)
-        return self.check_readable(i, values, "a number")
+        return self.check_readable(i, values, "a number") if strict else values
 
     @functools.cached_property
     def day_first(self) -> bool | None:
@@ -175,10 +158,13 @@ class QuoteTable:
             return self.settings.day_first
         column = {meaning.role: i for i, meaning in self.meanings.items()}
         dated = [i for i, meaning in self.meanings.items() if meaning.role in ("expiry", "date")]
-        cells = [cell for cells in (*map(self.distinct, dated), *self.titles) for cell in cells]
+        texts = [*self.titles, *(cells for _, cells in self.captions)]
+        cells = [cell for cells in (*map(self.distinct, dated), *texts) for cell in cells]
         orders = dates.infer_day_first(cells)
         if len(orders) > 1:
             raise ValueError("Some dates have the day first and others the month. Use one order.")
+        if not orders and self.vendor.day_first is not None:
+            return self.vendor.day_first
         if not orders and {"expiry", "symbol"} <= column.keys():
             pairs = {row[column["expiry"]]: row[column["symbol"]] for row in self.rows}
             orders = {
@@ -191,11 +177,20 @@ class QuoteTable:
             }
         return orders.pop() if len(orders) == 1 else None
 
-    def timestamps(self, i: int) -> Floats:
+    def timestamps(self, i: int, strict: bool = True) -> Floats:
         """Column `i` as two rows: the `seconds` and the `offset` of each `Timestamp`."""
-        parsed = self.parse(i, lambda cell: dates.parse_timestamp(cell, self.day_first))
-        values = np.array(parsed, float).T
-        self.check_readable(i, values[0], "a date with a day, a month and a year")
+
+        def parse(cell: Any) -> dates.Timestamp:
+            try:
+                return dates.parse_timestamp(cell, self.day_first)
+            except MissingArgument:
+                if strict:
+                    raise
+                return dates.Timestamp()
+
+        values = np.array(self.parse(i, parse), float).T
+        if strict:
+            self.check_readable(i, values[0], "a date with a day, a month and a year")
         return values
 
     def check_readable(self, i: int, values: Floats, wanted: str) -> Floats:
@@ -212,26 +207,7 @@ class QuoteTable:
         return values
 
 
-def _header_meanings(row: list[Any], settings: Settings) -> list[Meaning | None]:
-    """The meaning of each header. The user's `columns` take precedence over the known ones."""
-    chosen = {}
-    for key, header in (settings.columns or {}).items():
-        prefix, _, rest = str(key).partition("_")
-        role = rest if prefix in ("call", "put") else key
-        if role not in ROLES:
-            raise ValueError(f"`columns` names {key!r}, but the meanings are {', '.join(ROLES)}.")
-        option_type = parse_option_type(prefix) if role != key else 0
-        chosen[tuple(words(str(header)))] = Meaning(role, -100, option_type)
-    return [(chosen and chosen.get(tuple(words(str(cell))))) or parse_header(cell) for cell in row]
-
-
 def find_table(sheet: Sheet, settings: Settings) -> QuoteTable | None:
-    """The table under the row with the most known headers, if those include strikes and quotes."""
-    best, top = 0, None
-    for index, row in enumerate(sheet.rows[:MAX_HEADER_ROW]):
-        roles = {meaning.role for meaning in _header_meanings(row[:500], settings) if meaning}
-        has_strikes = roles & {*STRIKE_ROLES, "symbol", "type_only"}
-        has_quotes = roles & {*QUOTE_ROLES, "type_only"}
-        if has_strikes and has_quotes and len(roles) > max(best, 1):
-            best, top = len(roles), index
+    """The table under a header that names strikes and quotes, if the sheet has one."""
+    top = header_row.find_header(sheet, settings)
     return None if top is None else QuoteTable(sheet, top, settings)

@@ -1,4 +1,4 @@
-"""Reads the spot, the quote time and the expiry from the text above and between a table's rows."""
+"""Reads facts from the text above, between and below a table's rows: dates, a spot or a forward."""
 
 import math
 import re
@@ -11,58 +11,133 @@ import pandas as pd
 from dtc_jax.array_types import Floats
 from dtc_jax.chains.cells import dates
 from dtc_jax.chains.cells.numbers import is_number, parse_number
-from dtc_jax.chains.parsing.quote_table import QuoteTable, filled_cells
+from dtc_jax.chains.cells.text import filled_cells
+from dtc_jax.chains.conventions import caption_labels as labels
+from dtc_jax.chains.parsing.quote_table import QuoteTable
 
-_SPOT = re.compile(
-    r"\b(?:last|spot|underlying|index level|s0)(?:[ _](?:price|value|level|last))?\s*[:=\t]?\s*"
-    r"[$€£]?(\d(?:[\d.,'’\u00a0\u202f]*\d)?)(?![\d/:-])",
-    re.I,
+_NUMBER = r"\s*[:=\t]?\s*[$€£]?({}\d(?:[\d.,'’\u00a0\u202f]*\d)?)(?![\d/:-])"
+_SPOT = re.compile(labels.SPOT + _NUMBER.format(""), re.I)
+_FORWARD = re.compile(labels.FORWARD + _NUMBER.format(""), re.I)
+_RATE = re.compile(labels.RATE_IN_PERCENT + _NUMBER.format("-?"), re.I)
+_TICKER = re.compile(rf"(?i:{labels.TICKER})\s+([$^./]?[A-Z]{{1,6}})\b")
+_EXPIRY, _DAYS, _NOT_THE_QUOTE_TIME = (
+    re.compile(pattern, re.I) for pattern in (labels.EXPIRY, labels.DAYS, labels.NOT_THE_QUOTE_TIME)
 )
-_EXPIRY = re.compile(r"\b(?:expir\w*|exp\b|maturity)", re.I)
-_NOT_THE_QUOTE_TIME = re.compile(r"\b(?:generated|exported|created|printed|saved)\b", re.I)
 
 
-def _lines(table: QuoteTable) -> list[str]:
-    return ["\t".join(map(str, filled_cells(row))) for row in table.titles]
+def _line(row: list[Any]) -> str:
+    return "\t".join(map(str, filled_cells(row)))
+
+
+def title_lines(table: QuoteTable) -> list[str]:
+    return list(map(_line, table.titles))
 
 
 def title_spot(table: QuoteTable) -> float:
     """A number labelled as the spot, or the level in a row of "name (ticker), level, change"."""
-    cell: Any = next((found[1] for line in _lines(table) if (found := _SPOT.search(line))), None)
+    found = filter(None, map(_SPOT.search, title_lines(table)))
+    cell: Any = next((each[1] for each in found), None)
     for row in map(filled_cells, table.titles):
         if cell is None and [is_number(c) for c in row] == [False, True, True]:
             cell = row[1] if "(" in str(row[0]) else None
     return math.nan if cell is None else parse_number(cell, table.decimal_mark([cell]))
 
 
+def title_ticker(table: QuoteTable) -> str:
+    return next((found[1] for found in map(_TICKER.search, title_lines(table)) if found), "")
+
+
 def title_quote_time(table: QuoteTable) -> dates.Timestamp:
-    """The last date with a time of day in the titles, or else their only date."""
-    parts = [_EXPIRY.split(line)[0] for line in _lines(table)]
-    found = [
-        dates.parse_timestamp(p, table.day_first)
-        for p in parts
-        if not _NOT_THE_QUOTE_TIME.search(p)
-    ]
-    found = [stamp for stamp in found if stamp.seconds > 0]
-    timed = [stamp for stamp in found if stamp.seconds % dates.DAY]
-    if timed:
-        return timed[-1]
-    return found[0] if len({stamp.seconds for stamp in found}) == 1 else dates.Timestamp()
+    """The last date with a time of day in the titles, or else their only date.
 
-
-def caption_expiry(text: str, day_first: bool | None) -> float:
-    """The date after a word such as "expiry", in seconds since 1970, or NaN."""
-    parts = _EXPIRY.split(text, maxsplit=1)
-    return dates.parse_timestamp(parts[1], day_first).seconds if len(parts) > 1 else math.nan
-
-
-def read_captions(table: QuoteTable, read: Callable[[str], float], missing: float) -> Floats:
-    """For each row, the value that `read` finds in the nearest title or caption above it.
-
-    Captions in which it finds 0 or NaN are passed over. Rows with no value get `missing`.
+    The lines under the table are searched only if the titles have no date.
     """
+    footers = [_line(cells) for start, cells in table.captions if start == len(table.rows)]
+    for lines in (title_lines(table), filter(_says_as_of, footers)):
+        parts = [_EXPIRY.split(line)[0] for line in lines if not _is_group_row(line)]
+        found = [
+            dates.parse_timestamp(part, table.day_first)
+            for part in parts
+            if not _NOT_THE_QUOTE_TIME.search(part)
+        ]
+        found = [stamp for stamp in found if stamp.seconds > 0]
+        if timed := [stamp for stamp in found if stamp.seconds % dates.DAY]:
+            return timed[-1]
+        if len({stamp.seconds for stamp in found}) == 1:
+            return found[0]
+    return dates.Timestamp()
+
+
+def _says_as_of(line: str) -> bool:
+    return bool(re.search(labels.QUOTE_TIME, line, re.I))
+
+
+def _is_group_row(line: str) -> bool:
+    """Whether the line has one date followed at once by its days to expiry: 21 MAR 25 (2)."""
+    return dates.count_dates(line) == 1 and bool(_DAYS.match(dates.after_date(line).lstrip(" \t")))
+
+
+def labelled_expiry(text: str, day_first: bool | None) -> float:
+    """The date after a word such as "expiry" or before its days, in seconds since 1970, or NaN."""
+    parts = _EXPIRY.split(text, maxsplit=1)
+    if len(parts) > 1 and dates.is_date(parts[1]):
+        return dates.parse_timestamp(dates.first_date(parts[1]), day_first).seconds
+    return dates.parse_timestamp(text, day_first).seconds if _is_group_row(text) else math.nan
+
+
+def caption_expiries(table: QuoteTable, block: tuple[int, int]) -> Floats:
+    """For each row, the expiry in the nearest title or caption above it, or NaN.
+
+    Between the rows, a date needs no label if it is all that the caption holds.
+    """
+
+    def bare(text: str) -> float:
+        is_bare = dates.is_date(text) and dates.first_date(text) == text.strip()
+        return dates.parse_timestamp(text, table.day_first).seconds if is_bare else math.nan
+
+    expiry = read_captions(table, lambda text: labelled_expiry(text, table.day_first), block)
+    if np.isnan(expiry).all():
+        expiry = read_captions(table, bare, block, titles=False)
+        # The first of several such dates may stand above the header.
+        if np.isfinite(expiry).any() and table.titles:
+            expiry = np.where(np.isnan(expiry), bare(_line(table.titles[-1])), expiry)
+    return expiry
+
+
+def caption_terms(table: QuoteTable, block: tuple[int, int]) -> dict[str, Floats]:
+    """For each row, the `days`, `forward` and `rate` that the caption of its expiry gives."""
+
+    def reader(pattern: re.Pattern[str]) -> Callable[[str], float]:
+        def read(text: str) -> float:
+            if not (_EXPIRY.search(text) or _is_group_row(text)) or not dates.is_date(text):
+                return math.nan
+            found = pattern.search(text)
+            cell = next(filter(None, found.groups())) if found else ""
+            # Infinity stands for a caption without the fact, so that an earlier one is not used.
+            return parse_number(cell, table.decimal_mark([cell])) if found else math.inf
+
+        return read
+
+    patterns = {"days": _DAYS, "forward": _FORWARD, "rate": _RATE}
+    terms = {name: read_captions(table, reader(p), block) for name, p in patterns.items()}
+    terms["rate"] = terms["rate"] / 100
+    return {name: np.where(np.isinf(values), np.nan, values) for name, values in terms.items()}
+
+
+def read_captions(
+    table: QuoteTable, read: Callable[[str], float], block: tuple[int, int], titles: bool = True
+) -> Floats:
+    """For each row, the value that `read` finds in the nearest title or caption above it, or NaN.
+
+    `block` is the index of a block of columns and the number of blocks. Where several cells of a
+    caption have a value, the blocks share them out in order.
+    """
+    index, count = block
     values = np.full(len(table.rows) + 1, np.nan)
-    for start, text in [*((0, line) for line in _lines(table)), *table.captions]:
-        if (value := read(text)) and not math.isnan(value):
+    for start, cells in [*((0, row) for row in table.titles if titles), *table.captions]:
+        found = [read(str(cell)) for cell in filled_cells(cells)] if count > 1 else []
+        found = [value for value in found if not math.isnan(value)]
+        value = found[index * len(found) // count] if len(found) > 1 else read(_line(cells))
+        if not math.isnan(value):
             values[start] = value
-    return pd.Series(values[:-1]).ffill().fillna(missing).to_numpy()
+    return pd.Series(values[:-1]).ffill().to_numpy()

@@ -12,6 +12,7 @@ from dtc_jax.chains.cells.text import clean
 from dtc_jax.chains.log import Log
 from dtc_jax.chains.parsing.grids import UNNAMED_STRIKE
 from dtc_jax.chains.parsing.quote_table import QuoteTable
+from dtc_jax.chains.questions import MissingArgument
 from dtc_jax.core.messages import quote
 
 
@@ -40,10 +41,11 @@ def read_maturities(table: QuoteTable, i: int, tidy: bool, log: Log) -> Floats:
             unit = "years"
             log.note(f"The column {quote(table.header[i])} is read in years.")
         elif len(seen):
-            raise ValueError(
+            raise MissingArgument(
                 f"The column {quote(table.header[i])} runs from {seen[0]:g} to {longest:g}, and "
                 'does not say whether that is in days or years. Pass `time_unit="days"` or '
-                '`time_unit="years"` (or "trading_days", "weeks", "months").'
+                '`time_unit="years"` (or "trading_days", "weeks", "months").',
+                time_unit="days",
             )
     tenors = np.array(table.parse(i, dates.parse_tenor), float)
     return np.where(np.isnan(values), tenors, values / dates.UNITS_PER_YEAR.get(unit, 1.0))
@@ -59,10 +61,10 @@ def _discounts_suggest_years(table: QuoteTable, maturity: Floats) -> bool:
     )
 
 
-def read_volatilities(table: QuoteTable, i: int, tidy: bool, log: Log) -> Floats:
-    """A column of volatilities, as fractions."""
+def read_volatilities(table: QuoteTable, i: int, tidy: bool, log: Log, level: Any = True) -> Floats:
+    """A column of volatilities, as fractions. `level` masks out the cells that are spreads."""
     values, has_percent = table.numbers(i), _has_percent_sign(table, i)
-    plain = values[~has_percent & (values > 1e-4)]
+    plain = values[~has_percent & (values > 1e-4) & level]
     if not len(plain):
         return values
     typical, unit = np.median(plain), table.settings.vol_unit
@@ -72,29 +74,50 @@ def read_volatilities(table: QuoteTable, i: int, tidy: bool, log: Log) -> Floats
             unit = "percent"
             log.note("Volatilities are read in percent.")
         elif typical > 3 and not tidy:
-            raise ValueError(
+            raise MissingArgument(
                 f"The volatilities are about {typical:.3g}, which could be a fraction or percent. "
-                'Pass `vol_unit="fraction"` or `vol_unit="percent"`.'
+                'Pass `vol_unit="fraction"` or `vol_unit="percent"`.',
+                vol_unit="percent",
+            )
+        elif typical > 1.5 and not tidy:
+            log.warn(
+                f"The volatilities are about {typical:.3g}, which is read as {typical:.0%}. Pass "
+                '`vol_unit="percent"` if they are in percent, and otherwise `vol_unit="fraction"`.'
             )
     return np.where(has_percent | (unit != "percent"), values, values / 100)
 
 
-def read_rates(table: QuoteTable, i: int, log: Log) -> Floats | float:
-    """A column of interest rates or yields as fractions, or NaN if its unit is unclear."""
-    values = table.numbers(i)
-    largest = np.abs(values[~np.isnan(values)]).max(initial=0.0)
-    role = table.meanings[i].role
-    if _has_percent_sign(table, i).any():
-        return values
-    if table.meanings[i].unit == "percent" or (role == "rate" and 1 < largest < 100):
-        log.note(f"The column {quote(table.header[i])} is read in percent.")
-        return values / 100
-    if largest <= 0.2:
-        return values
-    log.warn(
-        f"The column {quote(table.header[i])} is ignored, as its unit is unclear: pass `{role}`."
-    )
-    return math.nan
+def read_rates(table: QuoteTable, columns: dict[str, int], log: Log) -> dict[str, Floats]:
+    """The columns of `rate` and `dividend` as fractions. A foreign rate counts as a dividend.
+
+    A column whose unit is unclear is left out, with a warning.
+    """
+    fields = {"rate": "rate", "dividend": "dividend", "foreign_rate": "dividend"}
+    values = {
+        role: table.numbers(columns[role])
+        for role, field in fields.items()
+        if role in columns and getattr(table.settings, field) is None
+    }
+    largest = {role: np.abs(v[~np.isnan(v)]).max(initial=0.0) for role, v in values.items()}
+    # Two currencies' rates share a unit, so the higher one shows it.
+    highest = max(largest.get("rate", 0), largest.get("foreign_rate", 0))
+    out = {}
+    for role, rates in values.items():
+        i = columns[role]
+        follows = role != "dividend" or largest[role] > 0.2
+        if _has_percent_sign(table, i).any():
+            out[fields[role]] = rates
+        elif table.unit(i) == "percent" or (1 < highest < 100 and follows and largest[role] < 100):
+            log.note(f"The column {quote(table.header[i])} is read in percent.")
+            out[fields[role]] = rates / 100
+        elif largest[role] <= 0.2:
+            out[fields[role]] = rates
+        else:
+            log.warn(
+                f"The column {quote(table.header[i])} is ignored, as its unit is unclear: pass "
+                f"`{fields[role]}`."
+            )
+    return out
 
 
 def read_strikes(table: QuoteTable, i: int, role: str) -> dict[str, Any]:
@@ -116,9 +139,10 @@ def read_strikes(table: QuoteTable, i: int, role: str) -> dict[str, Any]:
     elif unit is None and role == "log_moneyness":
         unit = "log"
     elif unit is None and np.mean(values < 0) > 0.1:
-        raise ValueError(
+        raise MissingArgument(
             f"The column {quote(table.header[i])} has negative values. If they are logarithms of "
-            'moneyness, pass `strike_unit="log"`.'
+            'moneyness, pass `strike_unit="log"`.',
+            strike_unit="log",
         )
     elif unit is None and (
         role != "strike" or table.meanings[i].unit or _has_percent_sign(table, i).any()

@@ -10,6 +10,7 @@ A command uses them like this:
 import functools
 import inspect
 import re
+import shlex
 import warnings
 from collections.abc import Callable
 from pathlib import Path
@@ -30,7 +31,9 @@ ChainOptions: TypeAlias = dict[str, Any]
 ChainFiles: TypeAlias = Annotated[
     list[Path],
     typer.Argument(
-        metavar="FILE", help="Quotes: CSV, text or Excel files, or a folder.", show_default=False
+        metavar="FILE",
+        help="Quotes: CSV, text, Excel, JSON or Parquet files, or a folder.",
+        show_default=False,
     ),
 ]
 
@@ -48,6 +51,7 @@ _OPTIONS: dict[str, dict[str, tuple[Any, str]]] = {
         "min_moneyness": (float, "The lowest strike/forward to keep."),
         "max_moneyness": (float, "The highest strike/forward to keep."),
         "max_spread": (float, "The widest (ask - bid)/mid to keep."),
+        "min_delta": (float, "The smallest out-of-the-money delta to keep, such as 0.1."),
         "keep_stale": (bool, "Keep prices that lie far off the smile."),
         "underlying": (str, "The ticker to read, where the file has several."),
         "sheet": (str, "The sheet of a workbook to read. By default, all that hold quotes."),
@@ -58,6 +62,10 @@ _OPTIONS: dict[str, dict[str, tuple[Any, str]]] = {
         "option_type": (None, "The options' type, where the file has none."),
         "time_unit": (None, "The unit of the maturities."),
         "strike_unit": (None, "The unit of the strikes."),
+        "strike_scale": (float, "A factor for the strikes, such as 0.01 for cents."),
+        "price_scale": (float, "A factor for the options' prices."),
+        "delta": (None, "The convention of quotes by delta."),
+        "atm": (None, "What at the money means among quotes by delta."),
         "relative_to": (None, "What relative strikes refer to."),
         "vol_unit": (None, "The unit of the volatilities."),
         "day_first": (bool, "The order of day and month in dates such as 01/02/2026."),
@@ -134,7 +142,8 @@ def _with_flag_names(message: str) -> str:
         spellings = _FLAGS[name].split("/")
         if value in ("", "True", "False"):
             return spellings[value == "False"]
-        return f"{spellings[0]} " + re.sub(r'["{}]', "", value).replace(": ", "=")
+        given = re.sub(r'["{}]', "", value).replace(": ", "=").split(", ")
+        return " ".join(f"{spellings[0]} {shlex.quote(each)}" for each in given)
 
     return replace_unquoted(message, {r"`(\w+)(?:=([^`]*))?`": flag})
 

@@ -1,0 +1,84 @@
+"""Puts strikes and prices in one unit, which put-call parity checks: C − P has the slope −D."""
+
+import math
+
+import numpy as np
+import pandas as pd
+
+from dtc_jax.chains.cleaning import parity
+from dtc_jax.chains.log import Log
+from dtc_jax.chains.settings import Settings
+
+_MAX_EXPIRIES = 12  # that many show the slope
+
+
+def _parity_slope(quotes: pd.DataFrame) -> tuple[float, float, float]:
+    """The typical discount that parity gives, its maturity, and the strike at which C = P."""
+    pairs = parity.find_pairs(quotes[quotes.strike_unit.isin(("price", "likely price"))])
+    fits = []
+    for time in sorted(pairs, key=lambda t: -len(pairs[t].strike))[:_MAX_EXPIRIES]:
+        nearest = pairs[time].select(np.argsort(np.abs(pairs[time].synthetic))[:20])
+        if math.isfinite(slope := parity.fit_discount(nearest)[0]):
+            fits.append((slope, time, nearest.strike[0]))
+    return sorted(fits)[len(fits) // 2] if fits else (math.nan, math.nan, math.nan)
+
+
+def _is_discount(factor: float, time: float) -> bool:
+    return factor > 0 and abs(math.log(factor)) <= 0.3 + 0.5 * time
+
+
+def apply_scales(quotes: pd.DataFrame, spot: float, settings: Settings, log: Log) -> pd.DataFrame:
+    """Applies `strike_scale` and `price_scale`, or else finds strikes that are in thousandths."""
+    price_scale, strike_scale = settings.price_scale or 1.0, settings.strike_scale
+    quotes = quotes.assign(bid=quotes.bid * price_scale, ask=quotes.ask * price_scale)
+    if strike_scale is None and not settings.strike_unit and _in_thousandths(quotes, spot):
+        log.note("Strikes are read in thousandths; `strike_scale` changes that.")
+        strike_scale = 0.001
+    if strike_scale is None:
+        return quotes
+    # Dividing by 1000 gives the nearest float, and multiplying by 0.001 may not.
+    divisor = 1 / strike_scale
+    scaled = quotes.strike / divisor if divisor.is_integer() else quotes.strike * strike_scale
+    return quotes.assign(strike=scaled)
+
+
+def _in_thousandths(quotes: pd.DataFrame, spot: float) -> bool:
+    """Whether the strikes are written as in option symbols, where 4000000 stands for 4000."""
+    strike = quotes.strike.median()
+    if quotes.vol.notna().any() or strike < 500 or (quotes.venue == "crypto").any():
+        return False
+    level = quotes.forward.max() if math.isnan(spot) else spot
+    if strike / level < 200 or strike / level > 5000:
+        return False
+    slope, time, at_the_money = _parity_slope(quotes)
+    if math.isnan(slope):
+        return level > 0
+    # Prices in units of a coin that is worth about 1000 have the same slope.
+    return _is_discount(1000 * slope, min(time, 1.0)) and (level > 0 or at_the_money > 2500)
+
+
+def check_parity_slope(quotes: pd.DataFrame, spot: float) -> None:
+    """Raises `ValueError` with the likely cause if the slope of C − P cannot be a discount."""
+    slope, time, at_the_money = _parity_slope(quotes)
+    if math.isnan(slope) or _is_discount(slope, time):
+        return
+    found = f"Put-call parity gives a discount factor of {slope:.3g}."
+    if slope < 0 and _is_discount(-slope, time):
+        raise ValueError(
+            f"{found} Calls and puts may be swapped. Correct their labels or, where they have "
+            'columns of their own, name those, as in `columns={"call_bid": "HEADER"}`.'
+        )
+    factor = 10.0 ** round(math.log10(slope)) if slope > 0 else math.nan
+    strikes = f"the strikes are in another unit than the prices, pass `strike_scale={factor:g}`"
+    prices = f"the prices are in another unit than the strikes, pass `price_scale={1 / factor:g}`"
+    causes = []
+    if _is_discount(slope * at_the_money, time) and not abs(math.log(at_the_money / spot)) > 0.7:
+        causes.append("prices are in units of the underlying, pass `in_coin=True`")
+    if _is_discount(slope / factor, time) and factor != 1:
+        by_spot = round(math.log10(spot / at_the_money)) if spot > 0 else None
+        causes += [strikes] * (by_spot != 0) + [prices] * (not by_spot)
+    advice = " ".join(f"If {cause}." for cause in causes) or (
+        "A column may be shifted or taken for another, which `columns` corrects, or the prices may "
+        "be in another unit than the strikes, which `price_scale` converts."
+    )
+    raise ValueError(f"{found} {advice}")

@@ -1,0 +1,23 @@
+"""The words in the labels of volatilities that are quoted by delta, in lower case."""
+
+#: What is quoted: at the money (of a stated kind or not), a risk reversal or a butterfly.
+KINDS = {
+    **dict.fromkeys(["atm", "atthemoney"], "atm"),
+    **dict.fromkeys(["dns", "atmdns", "atmdn", "deltaneutral"], "atm delta-neutral"),
+    **dict.fromkeys(["atmf", "atmfwd", "atmforward"], "atm forward"),
+    **dict.fromkeys(["atms", "atmspot"], "atm spot"),
+    **dict.fromkeys(["rr", "riskreversal", "riskrev"], "rr"),
+    **dict.fromkeys(["bf", "fly", "bfly", "butterfly", "str", "strangle"], "bf"),
+}
+DELTA = ("delta", "deltas", "d", "δ")
+FILLER = ("vol", "volatility", "iv", "implied", "sigma", "mid", "bid", "ask", "offer", "pct")
+
+#: Regular expressions for the convention, over words that are separated by single spaces.
+_PREMIUM = r"(?:(?:premium|prem|un|adjusted|adj|pa) ?)*"
+BASES = {
+    "spot": rf"\bspot {_PREMIUM}deltas?\b|\bdeltas? (?:type|convention) {_PREMIUM}spot\b",
+    "forward": rf"\b(?:forward|fwd) {_PREMIUM}deltas?\b"
+    rf"|\bdeltas? (?:type|convention) {_PREMIUM}(?:forward|fwd)\b",
+}
+ADJUSTED = r"\b(?:adjusted|adj|pa|premium included)\b"
+UNADJUSTED = r"\b(?:un|not|non|no) (?:premium )?adj"

@@ -2,7 +2,7 @@
 
 Rows are appended to the partial file OUT.partial/prices. The checkpoint, OUT.partial/progress.json,
 records which job they belong to and how many have reached the disk. When the batch is complete, the
-partial file is renamed to OUT.
+partial file, or the Parquet file that is made from it, is renamed to OUT.
 """
 
 import contextlib
@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dtc_jax.batch.formats import Csv, Npy, Rows
+from dtc_jax.batch.formats import Format, Rows
 from dtc_jax.batch.lock import write_lock
 from dtc_jax.core.files import atomic_write, check_target
 
@@ -42,7 +42,7 @@ class Written(NamedTuple):
 
 
 @contextlib.contextmanager
-def open_output(path: Path, job: str, file_format: Npy | Csv) -> Iterator["ResumableOutput"]:
+def open_output(path: Path, job: str, file_format: Format) -> Iterator["ResumableOutput"]:
     """Locks the output, and resumes it if it holds rows of the job with the fingerprint `job`.
 
     If the block succeeds, the output becomes `path`. Otherwise a last checkpoint is saved.
@@ -74,7 +74,7 @@ def _errors_naming(path: Path) -> Iterator[None]:
 class ResumableOutput:
     """The partial file and its checkpoint. Open it with `open_output`, which holds the lock."""
 
-    def __init__(self, path: Path, job: str, file_format: Npy | Csv) -> None:
+    def __init__(self, path: Path, job: str, file_format: Format) -> None:
         self.path, self.job, self.format = path, job, file_format
         self.folder = path.with_name(path.name + ".partial")
         self.partial_file = self.folder / "prices"
@@ -151,7 +151,8 @@ class ResumableOutput:
         self.last_checkpoint = time.monotonic()
 
     def finish(self) -> None:
-        """Renames the partial file to the output, and removes its folder."""
+        """Renames the finished file to the output, and removes the partial file's folder."""
         self.save_checkpoint()
-        os.replace(self.partial_file, self.path)
+        with _errors_naming(self.path):
+            os.replace(self.format.finish(self.partial_file), self.path)
         shutil.rmtree(self.folder)

@@ -14,7 +14,7 @@ from jaxtyping import Array, Float
 
 from dtc_jax.batch.checkpoint import open_output
 from dtc_jax.batch.devices import check_chunk, on_all_cores
-from dtc_jax.batch.formats import Csv, Npy, is_csv
+from dtc_jax.batch.formats import Csv, Format, Npy, Parquet, checked_suffix
 from dtc_jax.batch.process_group import ProcessGroup, process_group
 from dtc_jax.batch.scenarios import Columns, base_market, read_columns, tabulate
 from dtc_jax.batch.shared_rule import plan_rule, price_on_rule
@@ -49,11 +49,12 @@ def price_batch(
 
     Args:
         model: A model for the scenarios to change, or a class if they give every parameter.
-        scenarios: A CSV or Excel file, a pandas frame, or a mapping of columns. A column sets a
-            parameter ("kappa", "M[0,1]") or `spot`, `rate` or `dividend`.
-        out: A .npy or .csv file, which is written as the batch runs. If the run is stopped, the
-            same call resumes it. A second batch that writes the same file at the same time raises
-            `ValueError`. With no file, the prices are returned.
+        scenarios: A CSV, Excel, JSON or Parquet file, a pandas or Polars frame, an Arrow table, or
+            a mapping of columns. A column sets a parameter ("kappa", "M[0,1]") or `spot`, `rate`
+            or `dividend`.
+        out: A .npy, .csv or .parquet file, which is written as the batch runs. If the run is
+            stopped, the same call resumes it. A second batch that writes the same file at the same
+            time raises `ValueError`. With no file, the prices are returned.
         chunk: How many scenarios each device prices at a time. The default bounds the memory.
         progress: Called after each chunk with the number of scenarios done, and their total.
 
@@ -71,7 +72,7 @@ def price_batch(
             require_type("model", model, Model, "dtc.Heston or fit.model")
         check_chunk(chunk)
         path = None if out is None else Path(os.path.realpath(Path(out).expanduser()))
-        as_csv = path is not None and is_csv(path)
+        suffix = "" if path is None else checked_suffix(path)
         base, columns, table = tabulate(model, read_columns(scenarios))
         warn_if_percent(columns.named_values(table))
         problem = make_problem(base, contract, base_market(market, columns), tol, rtol)
@@ -92,7 +93,7 @@ def price_batch(
             for _ in run(0):
                 pass
         else:
-            file_format = Csv(_column_labels(problem)) if as_csv else Npy(shape)
+            file_format = _file_format(suffix, problem, shape)
             with open_output(path, _fingerprint(problem, columns, table), file_format) as output:
                 for part in run(output.written.done):
                     output.append(part)
@@ -193,8 +194,15 @@ def _fingerprint(problem: Problem, columns: Columns, table: np.ndarray) -> str:
     return digest.hexdigest()
 
 
+def _file_format(suffix: str, problem: Problem, shape: tuple[int, ...]) -> Format:
+    if suffix == ".npy":
+        return Npy(shape)
+    labels = _column_labels(problem)
+    return Csv(labels) if suffix == ".csv" else Parquet(Npy(shape), labels)
+
+
 def _column_labels(problem: Problem) -> list[str]:
-    """The CSV header of each price, from the terms that vary: "strike=90 maturity=0.5"."""
+    """The header of each price, from the terms that vary: "strike=90 maturity=0.5"."""
     terms, shape = problem.contract.terms() | problem.market.terms(), problem.layout.shape
     labels = [
         [f"{name.partition('.')[2]}={value:.10g}" for value in np.broadcast_to(x, shape).flat]

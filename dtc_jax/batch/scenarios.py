@@ -56,8 +56,9 @@ def _domains(parameters: Parameters) -> dict[str, Domain]:
 
 
 def read_columns(source: Any) -> dict[str, Any]:
-    """The columns of a file, a pandas frame or a mapping."""
-    if isinstance(source, str | os.PathLike):
+    """The columns of a file, a pandas or Polars frame, an Arrow table or a mapping."""
+    library = type(source).__module__.partition(".")[0]
+    if isinstance(source, str | os.PathLike) or library in ("polars", "pyarrow"):
         # Imported here because it loads pandas.
         from dtc_jax.chains.plain_table import read_plain_table
 

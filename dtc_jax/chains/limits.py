@@ -9,6 +9,12 @@ LIMITS = {
     "rows": 500_000,
     "cells": 15_000_000,
     "expiries": 2_000,
+    "JSON values": 10_000_000,
+    "JSON objects and lists": 2_000_000,
+    "field names": 20_000,
+    # These two limit one path through nested data, so they are checked and never spent.
+    "levels of nesting": 64,
+    "characters in a field's name": 1_000,
 }
 
 

@@ -1,35 +1,20 @@
-"""Reads CSV and other delimited text, detecting the encoding and the delimiter."""
+"""Reads CSV and other delimited text, detecting the delimiter."""
 
-import codecs
 import csv
 import io
 import itertools
 import re
 from typing import Any
 
-import charset_normalizer
-
 from dtc_jax.chains.cells.headers import parse_header
 from dtc_jax.chains.limits import Budget
 from dtc_jax.chains.sources.sheet import Sheet
 
-_BYTE_ORDER_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8-sig",
-}
 
-
-def read_text(name: str, data: bytes, budget: Budget) -> Sheet:
-    """The rows of a text file. Raises `ValueError` for binary data, HTML, XML and JSON."""
-    text = _decode(data).replace("\ufeff", "").rstrip("\x00\x1a")
-    if len(re.findall("[\x00-\x08]", text[:10_000])) > max(len(text[:10_000]) / 100, 2):
-        raise ValueError("It is neither text nor an Excel workbook.")
-    text = text.replace("\x00", "")
-    if re.match(r"\s*(<[!?]|<html|<table|\{|\[\s*\{)", text, re.I):
-        raise ValueError("It holds HTML, XML or JSON. Save the quotes as CSV or xlsx.")
+def read_text(name: str, text: str, budget: Budget) -> Sheet:
+    """The rows of a text file. Raises `ValueError` for HTML and XML."""
+    if re.match(r"\s*(<[!?]|<html|<table)", text, re.I):
+        raise ValueError("It holds HTML or XML. Save the quotes as CSV, JSON or xlsx.")
     budget.spend("rows", max(text.count("\n"), text.count("\r")))
     delimiter = _detect_delimiter(text)
     budget.spend("cells", text.count(delimiter))
@@ -47,23 +32,6 @@ def read_text(name: str, data: bytes, budget: Budget) -> Sheet:
     widths = [len(row) for row in rows[-6:]]
     truncated = len(rows) > 6 and text[-1] not in "\r\n" and widths[-1] < min(widths[:-1])
     return Sheet(name, rows, delimiter=delimiter, truncated=truncated)
-
-
-def _decode(data: bytes) -> str:
-    for mark, encoding in _BYTE_ORDER_MARKS.items():
-        if data.startswith(mark):
-            return data.decode(encoding, "replace")
-    head = data[:2000]
-    for encoding, high_bytes in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
-        if high_bytes.count(0) > len(head) / 3:
-            return data.decode(encoding, "replace")
-    try:
-        return data.decode()
-    except UnicodeDecodeError:
-        # Isolated non-ASCII bytes are Western accents and spaces, too few to detect an encoding by.
-        other_script = re.search(rb"[\x80-\xff]{3}", data)
-        guess = charset_normalizer.from_bytes(data[:200_000]).best() if other_script else None
-        return data.decode(guess.encoding if guess else "cp1252", "replace")
 
 
 def _csv_reader(text: str, delimiter: str) -> Any:

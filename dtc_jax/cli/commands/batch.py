@@ -8,7 +8,7 @@ import numpy as np
 import typer
 
 from dtc_jax.batch import price_batch
-from dtc_jax.batch.formats import is_csv
+from dtc_jax.batch.formats import checked_suffix
 from dtc_jax.batch.scenarios import read_columns, tabulate
 from dtc_jax.cli.arguments import catalog, values
 from dtc_jax.cli.arguments.accuracy_options import Rtol, Tol, parse_tolerances
@@ -48,7 +48,9 @@ def batch(
     out: Annotated[
         Path,
         typer.Option(
-            metavar="FILE", help="Where to write the prices: .npy or .csv.", show_default=False
+            metavar="FILE",
+            help="Where to write the prices: .npy, .csv or .parquet.",
+            show_default=False,
         ),
     ],
     contract: ContractName = "call",
@@ -69,7 +71,7 @@ def batch(
     dtc-jax batch shocks.csv --model fit.json --strike 6500 --maturity 1 \\
         --out prices.csv
     """
-    is_csv(out)  # refuses a suffix that is neither .csv nor .npy
+    checked_suffix(out)  # refuses a format that cannot be written, before anything is read
     check_outputs(out, inputs=[scenarios, Path(model)])
     source, cls = find_source(model), catalog.find_contract(contract)
     grid, from_file = build_grid(cls, terms), read_columns(scenarios)

@@ -3,12 +3,16 @@
 import errno
 import json
 import os
+import sys
 
 import numpy as np
+import pandas as pd
+import polars as pl
+import pyarrow.parquet as pq
 import pytest
 
 import dtc_jax as dtc
-from dtc_jax.batch import checkpoint, prices
+from dtc_jax.batch import checkpoint, formats, prices
 from dtc_jax.batch.formats import Npy
 from dtc_jax.batch.scenarios import read_columns, tabulate
 from dtc_jax.pricing.problem import make_problem
@@ -153,3 +157,51 @@ def test_a_full_disk_is_named_and_the_batch_resumes(tmp_path, name):
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)
     assert caught.value.errno == errno.EFBIG
     assert finish(path) == (wanted, [11])
+
+
+def test_parquet_has_the_columns_of_the_csv_file_and_resumes(tmp_path, monkeypatch):
+    monkeypatch.setattr(formats, "_ROW_GROUP_PRICES", 12)
+    path = tmp_path / "prices.csv"
+    finish(path)
+    table = pd.read_csv(path, float_precision="round_trip")
+    path.unlink()
+    path = tmp_path / "prices.parquet"
+    wanted, _ = finish(path)
+    pd.testing.assert_frame_equal(pd.read_parquet(path), table, check_exact=True)
+    assert pq.read_metadata(path).num_row_groups == 3
+    assert pq.read_table(path)["strike=110"].null_count == 3
+    path.unlink()
+    partial, saved = stop_at_eight(path)
+    assert not path.exists()
+    assert json.loads(saved.read_text())["job"] == JOB
+    os.truncate(partial, partial.stat().st_size - 3)
+    assert finish(path) == (wanted, [8, 11])
+
+
+def test_a_failed_conversion_to_parquet_is_repeated_without_pricing(tmp_path, monkeypatch):
+    def full_disk(*arguments):
+        raise OSError(errno.ENOSPC, "No space left")
+
+    path = tmp_path / "prices.parquet"
+    wanted, _ = finish(path)
+    with monkeypatch.context() as patch:
+        patch.setattr(pq.ParquetWriter, "write_table", full_disk)
+        with pytest.raises(OSError, match=r"prices\.parquet"):
+            run(path)
+    assert path.read_bytes() == wanted
+    assert finish(path) == (wanted, [])
+
+
+def test_a_repeated_contract_gets_a_parquet_column_of_its_own(tmp_path):
+    scenarios, calls = pl.DataFrame({"sigma": [0.25, 0.5]}), dtc.Call([90.0, 90.0], 1.0)
+    dtc.price_batch(dtc.BlackScholes, scenarios, calls, MARKET, out=tmp_path / "p.parquet")
+    table = pd.read_parquet(tmp_path / "p.parquet")
+    assert list(table) == ["scenario", "strike=90", "strike=90 (2)"]
+    np.testing.assert_allclose(table["strike=90 (2)"], [0.75, 1.5])
+
+
+def test_a_missing_pyarrow_is_reported_before_anything_is_written(tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "pyarrow.parquet", None)
+    with pytest.raises(ValueError, match=r'pip install "dtc-jax\[parquet\]"'):
+        run(tmp_path / "prices.parquet")
+    assert not list(tmp_path.iterdir())

@@ -125,7 +125,8 @@ class _ColumnReader:
 
 
 def _address(array: Any) -> tuple[Any, ...]:
-    return array.type, array.offset, len(array), *(b and b.address for b in array.buffers())
+    addresses = (buffer.address for buffer in array.buffers() if buffer is not None)
+    return array.type, array.offset, len(array), *addresses
 
 
 def _positions(array: Any) -> np.ndarray:

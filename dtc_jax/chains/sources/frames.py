@@ -37,23 +37,15 @@ def is_nested(source: Any) -> bool:
     if not isinstance(source, Mapping):
         return _holds_mappings(source)
     values = [value for value in source.values() if not isinstance(value, _SCALARS)]
-    if any(getattr(value, "ndim", 0) for value in values):
+    if any(getattr(value, "ndim", 0) > 0 for value in values):
         return False
     if any(isinstance(value, Mapping) or _holds_mappings(value) for value in values):
         return True
-    # Rows under a list of names differ from columns that broadcast, whose keys are known headers.
-    has_rows = any(isinstance(v, list) and v and isinstance(v[0], list) for v in values)
-    return (
-        has_rows
-        and any(
-            isinstance(value, list)
-            and value
-            and isinstance(value[0], str)
-            and not role_of(str(key))
-            for key, value in source.items()
-        )
-        and not any(role_of(str(key)) in QUOTE_ROLES for key in source)
-    )
+    # Lists of lists are rows if they come with names, and are otherwise columns that broadcast.
+    firsts = [value[0] for value in values if isinstance(value, list) and value]
+    rows = [first for first in firsts if isinstance(first, list) and first]
+    has_names = any(isinstance(first, str) for first in [*firsts, *(row[0] for row in rows)])
+    return bool(rows) and has_names and not any(role_of(str(key)) in QUOTE_ROLES for key in source)
 
 
 def is_record(source: Any) -> bool:

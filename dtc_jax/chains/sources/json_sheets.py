@@ -58,13 +58,21 @@ def read_document(name: str, documents: list[Any], tab: str | None, budget: Budg
     documents = [_without_schema(document) for document in documents]
     search = Search(documents, budget)
     tables = [table for table in search.tables if table.examples]
-    ranks = {table: _rank(table) for table in tables}
+    contracts: dict[int, bool] = {}
+
+    def has_contract(scope: Scope | None) -> bool:
+        if scope is not None and id(scope.holder) not in contracts:
+            contracts[id(scope.holder)] = names_contract(search.flatten(scope.holder))
+        return scope is not None and (contracts[id(scope.holder)] or has_contract(scope.outer))
+
+    ranks = {table: _rank(table, has_contract(table.scopes[0])) for table in tables}
     quotes = [table for table in tables if ranks[table]]
     if quotes:
         best = max(ranks.values())
         chosen = _innermost([table for table in quotes if ranks[table] == best])
     else:
-        chosen = sorted(tables, key=_size)[-1:]
+        largest = max(tables, key=_size).examples.keys() if tables else None
+        chosen = _innermost([table for table in tables if table.examples.keys() == largest])
     is_data = bool(quotes) or any(map(_is_more_than_a_message, chosen))
     used = {id(scope.holder) for table in quotes or chosen for scope in _scopes(table)}
     used |= {id(each) for table in chosen for each in table.objects}
@@ -86,7 +94,7 @@ def read_document(name: str, documents: list[Any], tab: str | None, budget: Budg
             )
         title = _title(table) if len(chosen) > 1 else ""
         sheets.append(Sheet(name, _rows(table, search, used, budget), tab=title))
-    return _without_copies(sheets) if len(sheets) > 1 else sheets
+    return _without_copies(sheets) if quotes and len(sheets) > 1 else sheets
 
 
 def _without_schema(document: Any) -> Any:
@@ -100,7 +108,7 @@ def _without_schema(document: Any) -> Any:
     return {key: value for key, value in document.items() if key != "schema"}
 
 
-def _rank(table: Table) -> int:
+def _rank(table: Table, inherits_contract: bool) -> int:
     """0 for a table that does not hold quotes, 2 for one with bids and asks, and otherwise 1."""
     scope = table.scopes[0]
     own = table.roles | roles_in(scope.keys | (scope.shared or {}))
@@ -110,13 +118,9 @@ def _rank(table: Table) -> int:
     # Under a contract, a list with only prices is an order book or a history of trades.
     if not own & _CONTRACT_ROLES:
         adds_to_contract = two_sided or bool(table.roles & TERM_ROLES)
-        if not (adds_to_contract and _inherits_contract(scope)):
+        if not (adds_to_contract and inherits_contract):
             return 0
     return 1 + two_sided
-
-
-def _inherits_contract(scope: Scope | None) -> bool:
-    return scope is not None and (names_contract(scope.holder) or _inherits_contract(scope.outer))
 
 
 def _innermost(tables: list[Table]) -> list[Table]:
@@ -207,7 +211,7 @@ def _rows(table: Table, search: Search, used: set[int], budget: Budget) -> list[
     scopes = {id(scope): scope for scope in _scopes(table)}
     rows, last, tail = [own + added], None, []
     for record, scope in zip(table.records, table.scopes, strict=True):
-        if scope is not last:
+        if added and scope is not last:
             fields = context(id(scope)) | scope.keys
             last, tail = scope, [fields.get(name, "") for name in added]
         rows.append(["" if cell is None else cell for cell in map(record.get, own)] + tail)
@@ -232,11 +236,17 @@ def _has_row_numbers(table: Table) -> bool:
 def _without_copies(sheets: list[Sheet]) -> list[Sheet]:
     """The sheets, less those that repeat part of a larger one. Rival quotes raise an error."""
     seen: dict[frozenset[Any], tuple[str, frozenset[Any]]] = {}
+    common = set.intersection(*(set(sheet.rows[0]) for sheet in sheets))
     kept = []
     for sheet in sheets:
         header, *rows = sheet.rows
-        terms = [i for i, name in enumerate(header) if role_of(name) in _IDENTITY_ROLES]
-        prices = [i for i, name in enumerate(header) if role_of(name) in QUOTE_ROLES]
+        roles = {
+            i: role_of(name)
+            for i, name in enumerate(header)
+            if name in common or not name.startswith("parent.")
+        }
+        terms = [i for i, role in roles.items() if role in _IDENTITY_ROLES]
+        prices = [i for i, role in roles.items() if role in QUOTE_ROLES]
         is_new = False
         for row in rows:
             contract, cells = (

@@ -18,7 +18,7 @@ from dtc_jax.chains.cells.headers import parse_header
 from dtc_jax.chains.cells.numbers import parse_number
 from dtc_jax.chains.cells.option_symbols import parse_symbol
 from dtc_jax.chains.cells.option_types import CALL, TYPE_WORDS, type_named_in
-from dtc_jax.chains.cells.text import words
+from dtc_jax.chains.cells.text import is_blank, words
 from dtc_jax.chains.limits import Budget
 
 STRIKE_ROLES = {"strike", "moneyness", "forward_moneyness", "log_moneyness"}
@@ -126,6 +126,8 @@ def roles_in(fields: Record) -> set[str]:
         role = role_of(name)
         if role in ("symbol", "root", "type_only", "") and parse_symbol(value).venue:
             roles.add("symbol")
+        elif role in QUOTE_ROLES and type(value) is str and value.isalpha() and not is_blank(value):
+            continue  # an object of column titles has the keys of a quote, but words for values
         elif role != "symbol":
             roles.add(role)
     return roles - {""}
@@ -141,6 +143,8 @@ class Search:
         self.budget = budget
         self.tables: list[Table] = []
         self._names: dict[tuple[str, str], str] = {}
+        self._headers: dict[int, dict[int, list[Any]]] = {}
+        self._header_cells = 0
         self._uneven: dict[tuple[str, ...], list[str]] = collections.defaultdict(list)
         root = Scope(None, {}, {})
         self._visit((), [(answer, root) for answer in objects_in(documents)], True)
@@ -194,7 +198,9 @@ class Search:
             roles = table.roles | roles_in(dict(found[0][1].keys))
             if wrapper := _wrapper_key(table):
                 self.tables.pop()
-            elif ("symbol" in roles and roles & QUOTE_ROLES) or roles >= {"strike", "bid", "ask"}:
+            elif ("symbol" in roles and roles & QUOTE_ROLES) or (
+                len(found) > 1 and roles >= {"strike", "bid", "ask"}
+            ):
                 return  # these are quotes, so their lists are order books, trades or deliverables
         inner: dict[tuple[str, bool], Found] = collections.defaultdict(list)
         for holder, scope in found:
@@ -218,40 +224,57 @@ class Search:
         self, holder: Record, scope: Scope, path: tuple[str, ...]
     ) -> Iterator[tuple[str, Found]]:
         """The records that an object holds in other forms than one object for each."""
+        named = False
         for key, rows in holder.items():
             if _is_matrix(rows):
-                within = scope.inside(holder, _step(key, False)[1])
-                records = self._rows_of_matrix(holder, rows)
-                yield f"{_step(key, False)[0]}[]", [(record, within) for record in records]
-                if records:
-                    return
-        yield "[]", self._rows_of_arrays(holder, scope, (*path, "[]"))
-        yield "{}", self._rows_of_maps(holder, scope)
+                step, keys, _ = _step(key, False)
+                within = scope.inside(holder, keys)
+                records = self._rows_of_matrix(rows, within)
+                named = named or bool(records)
+                yield f"{step}[]", [(record, within) for record in records]
+        if not named:
+            yield "[]", self._rows_of_arrays(holder, scope, (*path, "[]"))
+            yield "{}", self._rows_of_maps(holder, scope)
 
-    def _rows_of_matrix(self, holder: Record, rows: list[list[Any]]) -> list[Record]:
-        """Rows that are lists, named by a list beside them or else by the first of them."""
-        lists = (
-            [each.get("name") if type(each) is dict else each for each in value]
-            for key, value in holder.items()
-            if type(value) is list and len(value) == len(rows[0]) and key != "index"
-        )
-        headers = [names for names in lists if all(type(name) is str for name in names)]
-        if _is_array(columns := holder.get("columns")) and len(columns) == len(rows[0]):
-            headers = [columns]
-        if not headers:
-            return self._named(rows[0], rows[1:]) if _is_header(rows[0]) else []
-        header = max(headers, key=lambda names: sum(bool(role_of(str(n))) for n in names[:500]))
-        index = holder.get("index")
-        if _is_array(index) and len(index) == len(rows):
-            has_labels = are_grid_labels(header) or not all(type(label) is int for label in index)
-            if has_labels:
-                header = ["index", *header]
-                rows = [[label, *row] for label, row in zip(index, rows, strict=True)]
+    def _rows_of_matrix(self, rows: list[list[Any]], scope: Scope) -> list[Record]:
+        """Rows that are lists, named by a list beside or above them, or by the first of them."""
+        width, index = len(rows[0]), scope.holder.get("index")
+        header = scope.holder.get("columns")
+        if not (_is_array(header) and len(header) == width):
+            header = self._headers_in(scope.holder).get(width)
+        if _is_header(rows[0]) and not (header and _is_header(header)):
+            return self._named(rows[0], rows[1:])
+        outer = scope.outer
+        while header is None and outer is not None:
+            above = self._headers_in(outer.holder).get(width)
+            header, outer = above if above and _is_header(above) else None, outer.outer
+        if header is None:
+            return []
+        index = index if _is_array(index) and len(index) == len(rows) else []
+        if index and (are_grid_labels(header) or any(type(i) is not int for i in index)):
+            header = ["index", *header]
+            rows = [[label, *row] for label, row in zip(index, rows, strict=True)]
         return self._named(header, rows)
+
+    def _headers_in(self, holder: Record) -> dict[int, list[Any]]:
+        """The lists of names in an object and in its sub-objects, by their length."""
+        if id(holder) not in self._headers:
+            parts = [holder, *(each for each in holder.values() if type(each) is dict)]
+            lists = (
+                [each.get("name") if type(each) is dict else each for each in value]
+                for part in parts
+                for key, value in part.items()
+                if type(value) is list and value and type(value[0]) is not list and key != "index"
+            )
+            headers = (names for names in lists if all(type(name) is str for name in names))
+            self._headers[id(holder)] = {len(h): h for h in sorted(headers, key=_is_header)}
+        return self._headers[id(holder)]
 
     def _named(self, header: list[Any], rows: Iterable[Any]) -> list[Record]:
         """The rows as records. A repeated name gets a number, as pandas gives it."""
         self.budget.check("field names", len(header))
+        self._header_cells += len(header)  # one header may name many lists of rows
+        self.budget.check("cells", self._header_cells)
         seen: collections.Counter[str] = collections.Counter()
         names = []
         for name in ("" if name is None else str(name) for name in header):

@@ -28,7 +28,8 @@ def parse(text: str, budget: Budget) -> list[Any]:
     _measure(text, budget)
     # Servers leave tabs and line breaks in descriptions, which only the strict parser refuses.
     decoder = json.JSONDecoder(strict=False, parse_constant=lambda name: None)
-    documents, end = [], 0
+    documents: list[Any] = []
+    end = 0
     try:
         while (space := _SPACE.match(text, end)) and space.end() < len(text):
             budget.check("rows", len(documents) + 1)

@@ -35,7 +35,7 @@ def _decode(data: bytes) -> str:
         ("utf-32-le", head[2::4] + head[3::4]),
         ("utf-32-be", head[::4] + head[1::4]),
     ):
-        if head and not any(high_bytes):
+        if len(head) > 7 and not any(high_bytes):
             return data.decode(encoding, "replace")
     for encoding, high_bytes in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
         if high_bytes.count(0) > len(head) / 3:

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from tests.oracles import black_scholes
@@ -14,6 +15,10 @@ def test_each_scenario_is_priced(cli):
     assert cli(line).status == 0
     wanted = black_scholes(np.array([[[90]], [[110]]]), np.array([95, 100]), 1, 0.2)
     np.testing.assert_allclose(np.load("p.npy"), wanted, atol=1e-8)
+    pd.read_csv("sets.csv").to_parquet("sets.parquet")
+    assert cli(line.replace(".csv", ".parquet").replace(".npy", ".parquet")).status == 0
+    table = pd.read_parquet("p.parquet").set_index("scenario")
+    np.testing.assert_array_equal(table, np.load("p.npy")[:, 0])
 
 
 @pytest.mark.slow

@@ -40,7 +40,7 @@ def read_arrow_file(name: str, data: bytes, budget: Budget) -> Sheet:
 
 
 def _read_parquet(data: bytes, budget: Budget) -> Any:
-    """The columns that are not lists. A list is never unpacked, so its length does not matter."""
+    """The columns that are not lists. A list is never unpacked."""
     import pyarrow as pa
     import pyarrow.parquet as pq
 
@@ -53,29 +53,39 @@ def _read_parquet(data: bytes, budget: Budget) -> Any:
     columns = {i: file.schema.column(i) for i in range(metadata.num_columns)}
     columns = {i: column for i, column in columns.items() if not column.max_repetition_level}
     budget.check("cells", rows * len(columns))
-    chunks = [group.column(i) for group in groups for i in columns]
-    budget.check("cells", sum(max(chunk.num_values, 0) for chunk in chunks))
-    size = sum(max(chunk.total_uncompressed_size, 0) for chunk in chunks)
-    budget.check("unpacked bytes", size)
+    budget.check("unpacked bytes", sum(max(group.total_byte_size, 0) for group in groups))
     # A value of fixed length is copied into every row that refers to it.
     budget.check("unpacked bytes", rows * sum(max(column.length, 0) for column in columns.values()))
-    if any("DELTA_BYTE_ARRAY" in chunk.encodings for chunk in chunks):
-        # Each value may repeat most of the one before, which no metadata shows. No row is larger
-        # than the whole file, so batches of this size cannot pass the limit by much.
-        step = min(max(budget.remaining("unpacked bytes") // max(size, 1), 1), 2**16)
-    else:
+
+    def read(dictionaries: list[int], steps: list[int]) -> Any:
+        """The table, from batches of `steps[i]` rows in group i. The metadata may have lied."""
+        source = pq.ParquetFile(
+            pa.BufferReader(data), metadata=metadata, read_dictionary=dictionaries
+        )
+        batches, length, size = [], 0, 0
+        for i, step in enumerate(steps):
+            for batch in source.reader.iter_batches(
+                max(step, 1), [i], list(columns), use_threads=False
+            ):
+                length, size = length + batch.num_rows, size + batch.get_total_buffer_size()
+                budget.check("rows", length)
+                budget.check("cells", length * len(columns))
+                budget.check("unpacked bytes", size)
+                batches.append(batch)
+        return pa.Table.from_batches(batches) if batches else file.schema_arrow.empty_table()
+
+    text = [i for i, column in columns.items() if column.physical_type == "BYTE_ARRAY"]
+    try:
         # Text stays in its dictionary, where its full size can be found without unpacking it.
-        text = [i for i, column in columns.items() if column.physical_type == "BYTE_ARRAY"]
-        file = pq.ParquetFile(pa.BufferReader(data), metadata=metadata, read_dictionary=text)
-        return file.reader.read_all(column_indices=list(columns), use_threads=False)
-    batches, size = [], 0
-    for batch in file.reader.iter_batches(
-        step, range(len(groups)), column_indices=list(columns), use_threads=False
-    ):
-        size += batch.nbytes
-        budget.check("unpacked bytes", size)
-        batches.append(batch)
-    return pa.Table.from_batches(batches) if batches else file.schema_arrow.empty_table()
+        return read(text, [group.num_rows for group in groups])
+    except (OSError, pa.ArrowNotImplementedError) as error:
+        if "implemented" not in str(error):
+            raise
+    # Text that is stored as differences has no dictionary, and each value may repeat most of the
+    # one before. No value is larger than its chunk, so batches of these sizes stay in the limit.
+    # Chunks are looked at only here, since pyarrow aborts the process if their metadata is damaged.
+    sizes = [sum(abs(group.column(i).total_uncompressed_size) for i in text) for group in groups]
+    return read([], [min(budget.remaining("unpacked bytes") // (n + 1), 2**16) for n in sizes])
 
 
 def _read_ipc(data: bytes, budget: Budget) -> Any:

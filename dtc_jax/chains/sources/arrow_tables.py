@@ -58,7 +58,7 @@ def read_arrow_table(name: str, table: Any, budget: Budget) -> Sheet:
             (title, [cell for chunk in column.chunks for cell in reader.cells(chunk)])
             for title, column in leaves
         ]
-    except (pa.ArrowException, OverflowError, IndexError) as error:
+    except (pa.ArrowException, ArithmeticError, LookupError, UnicodeError) as error:
         raise ValueError(
             f"The table is damaged, or has a value out of range: {quote(str(error), 200)}."
         ) from None

@@ -9,6 +9,7 @@ import pandas as pd
 
 from dtc_jax.chains.limits import Budget
 from dtc_jax.chains.sources.arrow_tables import as_cells, dotted, is_arrow_table, read_arrow_table
+from dtc_jax.chains.sources.json_sheets import names_error
 from dtc_jax.chains.sources.json_tables import (
     QUOTE_ROLES,
     TERM_ROLES,
@@ -41,6 +42,8 @@ def is_nested(source: Any) -> bool:
         return False
     if any(isinstance(value, Mapping) or _holds_mappings(value) for value in values):
         return True
+    if _is_message(source):
+        return True
     # Lists of lists are rows if they come with names, and are otherwise columns that broadcast.
     firsts = [value[0] for value in values if isinstance(value, list) and value]
     rows = [first for first in firsts if isinstance(first, list) and first]
@@ -62,6 +65,16 @@ def is_record(source: Any) -> bool:
         names_contract(source)
         and any(role_of(str(key)) in QUOTE_ROLES for key in source.keys() - arrays)
         and not any(role_of(str(key)) in TERM_ROLES for key in arrays)
+    )
+
+
+def _is_message(source: Mapping[Any, Any]) -> bool:
+    """Whether a flat mapping looks like a server's refusal, which the reader of JSON reports."""
+    others = {key: value for key, value in source.items() if not names_error(str(key))}
+    return len(others) < len(source) and not any(
+        role_of(str(key)) in QUOTE_ROLES | TERM_ROLES - {"symbol", "type"}
+        or (isinstance(value, list | tuple) and value)
+        for key, value in others.items()
     )
 
 

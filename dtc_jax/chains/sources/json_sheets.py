@@ -152,10 +152,12 @@ def _scopes(table: Table) -> Iterator[Scope]:
 
 
 def _is_more_than_a_message(table: Table) -> bool:
-    return len(table.records) > 1 and not any(map(_names_error, table.path))
+    return len(table.records) > 1 and not any(map(names_error, table.path))
 
 
-def _names_error(key: str) -> bool:
+@functools.lru_cache(maxsize=4096)
+def names_error(key: str) -> bool:
+    """Whether a server might explain under this key why it sent no data."""
     return not _ERROR_WORDS.isdisjoint(words(key[:80]))
 
 
@@ -174,7 +176,7 @@ def _messages(node: Any, is_error: bool = False) -> Iterator[str]:
     if type(node) is dict:
         for key, value in node.items():
             if type(value) in (dict, list, str):
-                yield from _messages(value, is_error or _names_error(key))
+                yield from _messages(value, is_error or names_error(key))
     elif type(node) is list:
         for item in node[:3]:
             yield from _messages(item, is_error)

@@ -144,7 +144,7 @@ class Search:
         self.tables: list[Table] = []
         self._names: dict[tuple[str, str], str] = {}
         self._headers: dict[int, dict[int, list[Any]]] = {}
-        self._header_cells = 0
+        self._cells = 0
         self._uneven: dict[tuple[str, ...], list[str]] = collections.defaultdict(list)
         root = Scope(None, {}, {})
         self._visit((), [(answer, root) for answer in objects_in(documents)], True)
@@ -175,6 +175,7 @@ class Search:
         return self._names[prefix, key]
 
     def _add(self, path: tuple[str, ...], found: Found) -> Table:
+        self.budget.check("rows", len(found))
         objects, scopes = [each for each, _ in found], [scope for _, scope in found]
         records = [self.flatten(each) for each in objects]
         examples: Record = {}
@@ -203,20 +204,25 @@ class Search:
             ):
                 return  # these are quotes, so their lists are order books, trades or deliverables
         inner: dict[tuple[str, bool], Found] = collections.defaultdict(list)
+
+        def add(step: str, are_entries: bool, more: Found) -> None:
+            inner[step, are_entries] += more
+            self.budget.check("rows", len(inner[step, are_entries]))
+            self.budget.check("field names", len(inner))
+
         for holder, scope in found:
             if _CONTAINERS.isdisjoint(map(type, holder.values())):
                 continue
             for kind, rows in self._rows_in(holder, scope, path):
                 if rows:
-                    inner[kind, True] += rows
+                    add(kind, True, rows)
             by_name = _is_map_by_name(holder)
             for key, value in holder.items():
                 if type(value) in _CONTAINERS and (objects := list(objects_in([value]))):
                     step, keys, is_entry = _step(key, by_name)
                     within = scope.inside(holder, keys)
                     is_entry = is_entry or type(value) is list or key == wrapper
-                    inner[step, is_entry] += [(each, within) for each in objects]
-            self.budget.check("field names", len(inner))
+                    add(step, is_entry, [(each, within) for each in objects])
         for (step, are_entries), each in inner.items():
             self._visit((*path, step), each, are_entries)
 
@@ -270,24 +276,25 @@ class Search:
             self._headers[id(holder)] = {len(h): h for h in sorted(headers, key=_is_header)}
         return self._headers[id(holder)]
 
-    def _named(self, header: list[Any], rows: Iterable[Any]) -> list[Record]:
+    def _reserve(self, rows: int, columns: int) -> None:
+        """Checks the limits before records are made from arrays or maps."""
+        self.budget.check("field names", columns)
+        self.budget.check("rows", rows)
+        self.budget.spend("JSON objects and lists", rows)
+        self._cells += rows * columns  # only the cells of the chosen tables are spent
+        self.budget.check("cells", self._cells)
+
+    def _named(self, header: list[Any], rows: list[list[Any]]) -> list[Record]:
         """The rows as records. A repeated name gets a number, as pandas gives it."""
-        self.budget.check("field names", len(header))
-        self._header_cells += len(header)  # one header may name many lists of rows
-        self.budget.check("cells", self._header_cells)
+        self._reserve(len(rows), len(header))
+        if any(len(row) > len(header) for row in rows):
+            return []
         seen: collections.Counter[str] = collections.Counter()
         names = []
         for name in ("" if name is None else str(name) for name in header):
             names.append(f"{name}.{seen[name]}" if seen[name] else name)
             seen[name] += 1
-        records = []
-        for row in rows:
-            if len(row) > len(names):
-                return []
-            records.append(dict(zip(names, row, strict=False)))
-            if len(records) % 10_000 == 0:
-                self.budget.check("rows", len(records))
-        return records
+        return [dict(zip(names, row, strict=False)) for row in rows]
 
     def _arrays(self, holder: Record, prefix: str = "") -> Iterator[tuple[str, list[Any]]]:
         for key, value in holder.items():
@@ -314,15 +321,15 @@ class Search:
         } | {name: array[0] for name, array in arrays.items() if len(array) == 1 < length}
         columns = {name: array for name, array in arrays.items() if len(array) == length}
         within = Scope(scope, holder, scope.keys, shared)
-        rows = self._named(list(columns), zip(*columns.values(), strict=True))
-        return [(row, within) for row in rows]
+        self._reserve(length, len(columns))
+        rows = zip(*columns.values(), strict=True)
+        return [(dict(zip(columns, row, strict=True)), within) for row in rows]
 
     def _rows_of_maps(self, holder: Record, scope: Scope) -> Found:
         """The rows of columns that map a row's label to its cell, as pandas writes by default."""
         columns = {key: value for key, value in holder.items() if _is_column(value)}
         labels = dict.fromkeys(itertools.chain.from_iterable(columns.values()))
-        self.budget.check("rows", len(labels))
-        self.budget.check("cells", len(labels) * len(columns))
+        self._reserve(len(labels), len(columns))
         is_grid, within = are_grid_labels(columns), scope.inside(holder, {})
         if is_grid and "key.type" in scope.keys:  # a grid of calls holds prices, not volatilities
             return []

@@ -13,6 +13,8 @@ from dtc_jax.core.messages import quote
 
 # A bracket before a letter or a digit opens a header or a title, such as [QUOTE_DATE].
 _START = re.compile(r'\s*(\{|\[\s*([\[\]{"]|$))')
+# Lines that come with JSON that was copied from a page or a script: comments and Markdown's fences.
+_PREAMBLE = re.compile(r"(\s*(//|#|```)[^\r\n]*+){0,20}+")
 _SPACE = re.compile(r"\s*")
 _NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{},'))
 _BLOCK = 2**20  # how many characters of structure are measured at a time
@@ -20,16 +22,22 @@ _SCALARS = {str, float, int, bool, type(None)}
 
 
 def is_json(text: str) -> bool:
-    return _START.match(text) is not None
+    return _START.match(text, _preamble_length(text)) is not None
+
+
+def _preamble_length(text: str) -> int:
+    found = _PREAMBLE.match(text)
+    return found.end() if found else 0
 
 
 def parse(text: str, budget: Budget) -> list[Any]:
     """The document in a list, or the several documents of JSON Lines. NaN becomes `None`."""
-    _measure(text, budget)
+    text = text.rstrip().removesuffix("```")
+    end = _preamble_length(text)
+    _measure(text[end:], budget)
     # Servers leave tabs and line breaks in descriptions, which only the strict parser refuses.
     decoder = json.JSONDecoder(strict=False, parse_constant=lambda name: None)
     documents: list[Any] = []
-    end = 0
     try:
         while (space := _SPACE.match(text, end)) and space.end() < len(text):
             budget.check("rows", len(documents) + 1)

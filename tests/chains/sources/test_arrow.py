@@ -65,8 +65,8 @@ def ipc(table, writer=pa.ipc.new_file, compression="zstd"):
     return sink.getvalue()
 
 
-def delta_parquet(table):
-    text = {field.name: "DELTA_BYTE_ARRAY" for field in table.schema if field.type == pa.string()}
+def delta_parquet(table, encoding="DELTA_BYTE_ARRAY"):
+    text = {field.name: encoding for field in table.schema if field.type == pa.string()}
     return parquet(table, use_dictionary=False, column_encoding=text)
 
 
@@ -111,8 +111,14 @@ def test_forms(form, source):
     data.assert_true_market(read_chain(source(FORMS[form](TABLE))))
 
 
-def test_text_that_is_stored_as_differences(source):
-    assert rows_of(source(delta_parquet(TABLE))) == rows_of(TABLE)
+@pytest.mark.parametrize("encoding", ["DELTA_BYTE_ARRAY", "DELTA_LENGTH_BYTE_ARRAY"])
+def test_text_that_is_stored_as_differences(encoding, source):
+    assert rows_of(source(delta_parquet(TABLE, encoding))) == rows_of(TABLE)
+
+
+def test_text_inside_a_struct_in_several_row_groups(source):
+    table = pa.table({"details": [{"type": "C"}, {"type": "P"}]})
+    assert rows_of(source(parquet(table, row_group_size=1))) == [["details.type"], ["C"], ["P"]]
 
 
 def test_slices_of_runs_and_views():
@@ -223,5 +229,5 @@ def test_a_large_file_is_refused_before_it_is_a_table(content, source, monkeypat
 def test_a_long_run_of_text_is_refused_but_a_long_list_is_never_unpacked(source):
     with pytest.raises(ValueError, match="unpacked bytes"):
         read_chain(pa.table({"run": pa.RunEndEncodedArray.from_arrays([900], ["x" * 1000])}))
-    table = pa.table({"strike": [90], "book": [list(range(50_000))]})
+    table = pa.table({"strike": [90], "book": [[0] * 500_000]})
     assert rows_of(source(parquet(table))) == [["strike"], [90]]

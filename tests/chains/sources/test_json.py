@@ -76,10 +76,11 @@ def test_shapes(shape, file, clean):
     [
         "\r\n".join(map(json.dumps, RECORDS)) + "\r\n\r\n",
         json.dumps([list(FRAME), *FRAME.to_numpy().tolist()]),
+        f"// saved today\n```json\n{json.dumps(RECORDS)}\n```\n",
         gzip.compress(json.dumps(RECORDS).encode()),
         *(json.dumps(RECORDS).encode(name) for name in ["utf-8-sig", "utf-16", "utf-32-le"]),
     ],
-    ids=["lines", "rows", "gzip", "mark", "utf-16", "utf-32"],
+    ids=["lines", "rows", "pasted", "gzip", "mark", "utf-16", "utf-32"],
 )
 def test_forms_of_the_text(content, file):
     assert records_of(file(content)) == RECORDS
@@ -218,6 +219,12 @@ def test_a_plain_table(orient, file):
 def test_bad_answers(content, message, file):
     with pytest.raises(ValueError, match=message):
         read_chain(file(content))
+
+
+@pytest.mark.parametrize("answer", [{"s": "error", "errmsg": "No key"}, {"error": ["No key"]}])
+def test_a_refusal_that_is_already_parsed(answer):
+    with pytest.raises(ValueError, match="message from the server: 'No key'"):
+        read_chain(answer)
 
 
 def test_a_header_in_brackets_is_text(file):

@@ -163,7 +163,7 @@ def test_parquet_has_the_columns_of_the_csv_file_and_resumes(tmp_path, monkeypat
     monkeypatch.setattr(formats, "_ROW_GROUP_PRICES", 12)
     path = tmp_path / "prices.csv"
     finish(path)
-    table = pd.read_csv(path, float_precision="round_trip")
+    table = pl.read_csv(path).to_pandas()
     path.unlink()
     path = tmp_path / "prices.parquet"
     wanted, _ = finish(path)

@@ -38,7 +38,7 @@ def is_nested(source: Any) -> bool:
     if not isinstance(source, Mapping):
         return _holds_mappings(source)
     values = [value for value in source.values() if not isinstance(value, _SCALARS)]
-    if any(getattr(value, "ndim", 0) > 0 for value in values):
+    if any(map(_is_array, values)):
         return False
     if any(isinstance(value, Mapping) or _holds_mappings(value) for value in values):
         return True
@@ -59,7 +59,7 @@ def is_record(source: Any) -> bool:
         key
         for key, value in source.items()
         if not isinstance(value, _SCALARS)
-        and (isinstance(value, list | tuple | range) or getattr(value, "ndim", 0))
+        and (isinstance(value, list | tuple | range) or _is_array(value))
     ]
     return not arrays or (
         names_contract(source)
@@ -76,6 +76,10 @@ def _is_message(source: Mapping[Any, Any]) -> bool:
         or (isinstance(value, list | tuple) and value)
         for key, value in others.items()
     )
+
+
+def _is_array(value: Any) -> bool:
+    return bool(getattr(value, "ndim", None))
 
 
 def _holds_mappings(value: Any) -> bool:

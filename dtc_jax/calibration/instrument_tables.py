@@ -81,10 +81,11 @@ def _read_table(source: Any) -> "PlainTable":
     import pandas as pd
 
     from dtc_jax.chains.plain_table import read_plain_table
+    from dtc_jax.chains.sources.frames import is_frame
 
-    if not isinstance(source, str | os.PathLike | pd.DataFrame | Mapping):
+    if not (isinstance(source, str | os.PathLike) or is_frame(source)):
         raise ValueError(
-            "Instruments are read from a path, a pandas frame or a mapping of column names to "
+            "Instruments are read from a path, a frame or a mapping of column names to "
             f"arrays, but this is a {type(source).__name__}."
         )
     if isinstance(source, pd.DataFrame) and not any(source.index.names):

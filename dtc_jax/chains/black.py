@@ -46,7 +46,7 @@ def normal_cdf(x: Floats) -> Floats:
 
 
 def otm_delta(vol: Floats, maturity: Floats, strike: Floats, forward: Floats) -> Floats:
-    """The size of the out-of-the-money option's forward delta: N(d₊) for a call, N(−d₊) for a put."""
+    """The size of the out-of-the-money forward delta: N(d₊) for a call, and N(−d₊) for a put."""
     total = vol * np.sqrt(maturity)
     d = np.log(forward / strike) / total + total / 2
     return normal_cdf(np.where(strike >= forward, d, -d))

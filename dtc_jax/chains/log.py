@@ -47,6 +47,8 @@ class Log:
         self.shares: dict[str, float] = {}
         #: The values of `quotes` for which the source has columns.
         self.quote_kinds: set[str] = set()
+        #: The share of the out-of-the-money mids that have no implied volatility.
+        self.outside_bounds = 0.0
         self.notes: list[str] = []
         self.warnings: list[str] = []
         self._tested: collections.Counter[str] = collections.Counter()

@@ -9,6 +9,7 @@ Parsing sets those in `DEFAULTS`, and two more:
 Cleaning fills in `maturity`, `forward`, `discount` and `vol`, and adds:
 
 - `row_forward`, the forward on the quote's own row, which may differ from that of its expiry.
+- `parity_forward`, the forward that put-call parity gives, or NaN.
 - `is_call`, whether the out-of-the-money option at the quote's strike is the call.
 - `is_price`, whether the source gave a price and not a volatility.
 """
@@ -45,6 +46,7 @@ DEFAULTS: dict[str, Any] = {
     "ask_vol": nan,
     "quote_time": nan,  # these two are the fields of a `Timestamp`
     "quote_offset": nan,
+    "night_session": False,
     "may_be_listing": False,  # whether `quote_time` may be the time of listing instead
     # What the source says besides, which the reading is checked against
     "implied_date": nan,  # the expiry less the days to expiry

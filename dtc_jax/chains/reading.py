@@ -49,10 +49,10 @@ def read_chain(
 ) -> Chain:
     """Reads option quotes from a file, a folder, a frame or a mapping into a `Chain`.
 
-    `source` may also be a list of those, or an API's parsed JSON answer. Columns are recognized by their headers, and the usable
-    out-of-the-money quotes are kept. Forwards and discounts come from put-call parity,
-    C − P = D·(F − K), unless the file or the arguments give them. `chain.dropped` counts what was
-    left out, and `chain.notes` says what was assumed.
+    `source` may also be a list of those, or an API's parsed JSON answer. Columns are recognized by
+    their headers, and the usable out-of-the-money quotes are kept. Forwards and discounts come from
+    put-call parity, C − P = D·(F − K), unless the file or the arguments give them. `chain.dropped`
+    counts what was left out, and `chain.notes` says what was assumed.
 
     Args:
         spot, date: Override the file's values. `date` may include a time of day, and selects one

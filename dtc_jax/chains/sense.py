@@ -16,15 +16,16 @@ from dtc_jax.chains.log import UNQUOTED, Log
 from dtc_jax.core.messages import counted
 
 _COLUMNS = "a column is shifted or taken for another, which `columns` corrects"
+_MOST_REPORTED = 2  # one mistake fails many checks, and the first are nearest to its cause
 # These say nothing against the reading.
 _DELIBERATE = {"in the money", "another underlying", "another expiry", "adjusted contract"}
-_DELIBERATE |= {"repeated contract", "quoted after the time asked for"}
+_DELIBERATE |= {"repeated contract", "quoted after the time asked for", "another session"}
 
 
 def check_sense(
     quotes: pd.DataFrame, both_types: pd.DataFrame, spot: float, ticker: str, log: Log
 ) -> None:
-    """Warns of each thing in the reading that makes no sense.
+    """Warns, in one message, of what makes no sense in the reading.
 
     Args:
         quotes: The out-of-the-money quotes, with their implied volatilities.
@@ -35,9 +36,10 @@ def check_sense(
         ratio=quotes.strike / quotes.forward,
         delta=otm_delta(*(quotes[n].to_numpy() for n in ("vol", "maturity", "strike", "forward"))),
     )
-    for message in (
+    failures = [
         *_strikes_far_from_the_forward(quotes),
         *([] if ticker in NOT_TRADED else _spot_far_from_the_forward(quotes, spot)),
+        *_forwards_against_parity(quotes),
         *_unbelievable_rates(quotes),
         *_unbelievable_volatilities(quotes),
         *_jagged_smiles(quotes),
@@ -45,8 +47,9 @@ def check_sense(
         *_against_own_volatilities(quotes),
         *_against_own_deltas(quotes),
         *_mostly_dropped(log),
-    ):
-        log.warn(message)
+    ]
+    if failures:
+        log.warn(" ".join(failures[:_MOST_REPORTED]))
 
 
 def _years(time: float) -> str:
@@ -69,9 +72,9 @@ def _strikes_far_from_the_forward(quotes: pd.DataFrame) -> Iterator[str]:
         scale = _power_of_ten(1 / quotes.ratio.median())
         unit = f"`strike_scale={scale:g}`" if scale else "`strike_unit` or `strike_scale`"
         yield (
-            f"The strikes run from {quotes.strike.min():g} to {quotes.strike.max():g}, all far from "
-            f"the forward, {quotes.forward.iloc[0]:g}. Check `spot`. If the strikes are in another "
-            f"unit, pass {unit}."
+            f"The strikes run from {quotes.strike.min():g} to {quotes.strike.max():g}, all far "
+            f"from the forward, {quotes.forward.iloc[0]:g}. Check `spot`. If the strikes are in "
+            f"another unit, pass {unit}."
         )
 
 
@@ -93,6 +96,18 @@ def _spot_far_from_the_forward(quotes: pd.DataFrame, spot: float) -> Iterator[st
         yield f"`spot` is {spot:g}, but the source gives {first.spot:g}. Without it, that is used."
 
 
+def _forwards_against_parity(quotes: pd.DataFrame) -> Iterator[str]:
+    error = np.abs(np.log(quotes.forward / quotes.parity_forward))
+    wrong = quotes[error > 0.002 + 0.02 * np.sqrt(quotes.maturity)]
+    if len(wrong):
+        first = wrong.iloc[wrong.maturity.argmin()]
+        yield (
+            f"At {_years(first.maturity)} the given forward is {first.forward:.6g}, but put-call "
+            f"parity says {first.parity_forward:.6g}. Check `spot` and `dividend`, or the source's "
+            "forwards."
+        )
+
+
 def _unbelievable_rates(quotes: pd.DataFrame) -> Iterator[str]:
     exponent = -np.log(quotes.discount)
     rate = exponent / quotes.maturity
@@ -111,7 +126,9 @@ def _unbelievable_volatilities(quotes: pd.DataFrame) -> Iterator[str]:
     times = vols.index.to_numpy()
     # A takeover or a trial's result can give a very high volatility for some days.
     wrong = vols[(vols < 0.01) | ((vols > 4.5) & (times > 0.02)) | (vols * np.sqrt(times) > 5)]
-    if vols.max() > 20 * vols.min():
+    if (quotes.kind == "tidy").all():  # any chain may be saved, so only the whole is judged
+        wrong = wrong.head(0) if 0.005 < quotes.vol.median() < 4.5 else vols
+    elif vols.max() > 20 * vols.min():
         wrong = vols[vols == (vols.max() if vols.max() > 1 else vols.min())]
     if len(wrong):
         unit = "`price_scale`" if quotes.is_price.any() else "`vol_unit`"
@@ -124,7 +141,7 @@ def _unbelievable_volatilities(quotes: pd.DataFrame) -> Iterator[str]:
 
 def _jagged_smiles(quotes: pd.DataFrame) -> Iterator[str]:
     """Finds smiles whose volatilities mostly lie well above or below both their neighbours."""
-    ordered = quotes.sort_values(["maturity", "strike"])
+    ordered = quotes[quotes.kind != "tidy"].sort_values(["maturity", "strike"])
     log_vol = pd.Series(np.log(ordered.vol.to_numpy())).groupby(ordered.maturity.to_numpy())
     before, after = log_vol.diff(), log_vol.diff(-1)
     spike = (np.minimum(before.abs(), after.abs()) > 0.1) & (before * after > 0)
@@ -168,7 +185,7 @@ def _against_own_volatilities(quotes: pd.DataFrame) -> Iterator[str]:
     as_quoted = quotes.is_call == (quotes.option_type > 0)
     near = quotes[(quotes.own_vol > 1e-3) & (quotes.delta > 0.1) & as_quoted]
     ratio = near.own_vol / near.vol
-    ratio = np.log(ratio.where(ratio < 10, ratio / 100))  # the source's may be in percent
+    ratio = ratio.where(ratio < 10, ratio / 100).map(math.log)  # the source's may be in percent
     # A vendor's other forward moves its calls and puts in opposite ways, so both are averaged. With
     # one type alone, the margin allows for a difference of 5% in the rate.
     by_type = ratio.groupby([near.maturity, near.is_call]).median().groupby(level=0)
@@ -206,6 +223,10 @@ def _against_own_deltas(quotes: pd.DataFrame) -> Iterator[str]:
 
 
 def _mostly_dropped(log: Log) -> Iterator[str]:
+    if log.outside_bounds > 0.2:
+        advice = log.advice("price outside its bounds")
+        yield f"Many prices are outside their no-arbitrage bounds. {advice}"
+        return
     shares = {reason: share for reason, share in log.shares.items() if reason not in _DELIBERATE}
     kept = math.prod(1 - share for share in shares.values())
     faulty = {reason: share for reason, share in shares.items() if reason not in UNQUOTED}

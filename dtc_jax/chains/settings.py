@@ -90,7 +90,8 @@ class Settings:
                     raise ValueError(f"`{name}` is a fraction (0.03 for 3%), but is {value}.")
         if given.get("min_delta", 0) > 0.5:
             raise ValueError(
-                f"`min_delta` is a fraction of at most 0.5 (0.1 for 10 delta), but is {self.min_delta}."
+                "`min_delta` is a fraction of at most 0.5 (0.1 for 10 delta), "
+                f"but is {self.min_delta}."
             )
         for name in ("maturity", "moneyness"):
             if given.get(f"min_{name}", 0) > given.get(f"max_{name}", np.inf):

@@ -81,7 +81,7 @@ class Timestamp(NamedTuple):
 
 
 def as_date(seconds: float) -> dt.date:
-    return dt.date(1970, 1, 1) + dt.timedelta(days=seconds // DAY)
+    return dt.date(1970, 1, 1) + dt.timedelta(days=float(seconds // DAY))
 
 
 def weekday(days: Any) -> Any:
@@ -209,6 +209,8 @@ def _month_start(found: re.Match[str]) -> float:
 def parse_month(cell: Any) -> float:
     """The first day of the month in a cell such as 202506 or Jun 2025, or NaN."""
     text = clean(str(cell)).removesuffix(".0")
+    if re.fullmatch(r"\D+ \d\d", text):  # Jun 20 is more likely a day with no year
+        return math.nan
     found = next(filter(None, (pattern.fullmatch(text) for pattern in _MONTH_PATTERNS)), None)
     return _month_start(found) if found else math.nan
 
@@ -239,9 +241,10 @@ def first_date(text: str) -> str:
     return found[0] if count_dates(text) > 1 or ":" not in text else found.string
 
 
-def after_date(text: str) -> str:
+def around_date(text: str) -> tuple[str, str]:
+    """The text before and after a date."""
     found = _find_date(text)
-    return found.string[found.end() :] if found else ""
+    return (found.string[: found.start()], found.string[found.end() :]) if found else (text, "")
 
 
 def is_date(cell: Any) -> bool:

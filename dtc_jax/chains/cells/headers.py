@@ -102,6 +102,8 @@ def _parse_nested(text: str) -> Meaning | None:
         found = Meaning("underlying_price", 20)
     else:
         found = _parse_words(" ".join([*objects, field]))
-    if not found or (inherited and found.role not in _INHERITED_ROLES):
+    if not found or found.role == "type_only":
+        return None
+    if inherited and (found.role not in _INHERITED_ROLES or found.option_type):
         return None
     return found._replace(rank=found.rank + (200 if inherited else 1))

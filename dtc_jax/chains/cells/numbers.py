@@ -6,9 +6,10 @@ from collections.abc import Iterable
 from typing import Any
 
 from dtc_jax.chains.cells.text import clean
+from dtc_jax.chains.conventions.cell_marks import DECORATION
 
 _PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.A)
-_DECORATION = re.compile(r"[\s'’\"=$€£¥₹₿%]|USD|EUR|GBP|INR|CHF|JPY|BTC|ETH|Rs\.?")
+_DECORATION = re.compile(DECORATION)
 _AMBIGUOUS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 # For each decimal mark, what a number may look like. Indian numbers group digits in twos.
 _PATTERNS = {

@@ -5,7 +5,9 @@ import unicodedata
 from collections.abc import Sequence
 from typing import Any
 
-_BLANK = re.compile(r"[-–—.?*]*|n[./]?a\.?|nan|nat|null|none|nil|<na>|#.*|err:\d+", re.I)
+from dtc_jax.chains.conventions.cell_marks import BLANK
+
+_BLANK = re.compile(BLANK, re.I)
 
 
 def clean(cell: str) -> str:

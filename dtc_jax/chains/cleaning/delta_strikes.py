@@ -1,8 +1,8 @@
 """Finds the strikes of volatilities that are quoted by delta.
 
-With k = log(K/F), v = σ√T, d± = −k/v ± v/2, and φ = 1 for a call and −1 for a put, the forward delta
-is φ·N(φ·d₊), or φ·eᵏ·N(φ·d₋) when it is adjusted for the premium. A spot delta is the forward delta
-times the foreign discount, F·D/S.
+With k = log(K/F), v = σ√T, d± = −k/v ± v/2, and φ = 1 for a call and −1 for a put, the forward
+delta is φ·N(φ·d₊), or φ·eᵏ·N(φ·d₋) when it is adjusted for the premium. A spot delta is the forward
+delta times the foreign discount, F·D/S.
 """
 
 import math

@@ -17,7 +17,6 @@ from dtc_jax.chains.limits import Budget
 from dtc_jax.chains.log import Log
 from dtc_jax.chains.questions import MissingArgument
 from dtc_jax.chains.settings import Settings
-from dtc_jax.core.messages import counted
 from dtc_jax.market.curve import Curve
 
 
@@ -91,14 +90,6 @@ def add_forwards(quotes: pd.DataFrame, spot: float, settings: Settings, log: Log
     forward = _fill_missing_forwards(
         times, forward, from_spot, bool(np.isfinite(payout).all()), settings, log
     )
-    disagree = np.abs(np.log(forward / implied)) > 0.002 + 0.02 * np.sqrt(times)
-    if disagree.any():
-        i = disagree.argmax()
-        log.warn(
-            f"At {counted(times[i], 'year', spec='.3g')} the given forward is {forward[i]:.6g}, "
-            f"but put-call parity says {implied[i]:.6g}. Check `spot`, `rate` and `dividend`, or "
-            "leave them out."
-        )
     row_forward = quotes.forward.to_numpy() if settings.dividend is None else math.nan
     # A tidy table's volatilities are kept. So its bids and asks are rescaled to a new discount, and
     # discarded if `dividend` sets a new forward.
@@ -110,6 +101,7 @@ def add_forwards(quotes: pd.DataFrame, spot: float, settings: Settings, log: Log
         bid=quotes.bid * rescale,
         ask=quotes.ask * rescale,
         row_forward=first_known(row_forward, forward[group]),
+        parity_forward=implied[group],
         forward=forward[group],
         discount=discount[group],
     )

@@ -34,11 +34,7 @@ def add_implied_vols(quotes: pd.DataFrame, log: Log) -> pd.DataFrame:
     quotes = quotes.assign(
         bid=bid, ask=ask, vol=vol, bid_vol=bid_vol, ask_vol=ask_vol, is_price=is_price
     )
-    if np.mean(is_price & ~(vol > 0)) > 0.2:
-        log.warn(
-            "Many prices are outside their no-arbitrage bounds: check `spot`, `rate`, the option "
-            "types, and the unit of the prices, which `price_scale` converts."
-        )
+    log.outside_bounds = float(np.mean(is_price & ~(vol > 0)))
     return log.drop(quotes, is_price & ~has_vols, "price outside its bounds")
 
 

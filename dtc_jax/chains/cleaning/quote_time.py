@@ -65,6 +65,8 @@ def select_snapshot(
     quotes: pd.DataFrame, listing: Listing, settings: Settings, log: Log
 ) -> tuple[pd.DataFrame, QuoteTime]:
     """The quotes of one snapshot, and its time. Their expiries must be in the exchange's zone."""
+    if not quotes.night_session.all():
+        quotes = log.drop(quotes, quotes.night_session, "another session")
     offset = quotes.quote_offset.to_numpy()
     stated = in_exchange_time(quotes.quote_time.to_numpy(), offset, listing.venue)
     settles_as_coins = (quotes.expiry % DAY == venues.CRYPTO_SETTLEMENT).any()
@@ -85,6 +87,12 @@ def select_snapshot(
     elif now is None and quotes.implied_date.nunique() == 1:
         log.note("The quote date is taken from the days to expiry; `date` overrides that.")
         now = QuoteTime(quotes.implied_date.max())
+    elif now is None and quotes.implied_date.nunique() > 1:
+        first, latest = as_date(quotes.implied_date.min()), as_date(quotes.implied_date.max())
+        raise ValueError(
+            f"The days to expiry count from several dates, {first} to {latest}. Read the tables of "
+            "one date at a time."
+        )
     elif now is None:
         now = QuoteTime()
     _check_against_other_dates(quotes, now.seconds, log)
@@ -95,31 +103,30 @@ def _select_date(
     quotes: pd.DataFrame, listing: Listing, settings: Settings, log: Log
 ) -> tuple[pd.DataFrame, QuoteTime | None]:
     """The quotes of one date, and the user's time unless the quotes' own is the more precise."""
-    stamps = quotes.quote_time.fillna(quotes.implied_date)
-    days = np.unique(stamps.dropna() // DAY)
-    several = len(days) > 1 and stamps.max() - stamps.min() > HOUR
-    span = ""
+    day = quotes.quote_time // DAY
+    days = np.unique(day.dropna())
+    several = len(days) > 1 and quotes.quote_time.max() - quotes.quote_time.min() > HOUR
+    span, one_snapshot = "", False
     if several:
         span = f"{len(days)} dates, {as_date(days[0] * DAY)} to {as_date(days[-1] * DAY)}"
+        # A history repeats its contracts. In one snapshot, some may not have been quoted for days.
+        repeats = quotes.duplicated(["expiry", "strike", "option_type", "root"]).any()
+        one_snapshot = not repeats and day.groupby(quotes.expiry).nunique().max() > 1
     if settings.date is None:
-        if several and quotes.quote_time.notna().any():
+        if several and not one_snapshot:
             raise MissingArgument(
                 f'The quotes span {span}. Choose one with `date="YYYY-MM-DD"`.',
                 date=as_date(days[-1] * DAY),
             )
-        return quotes, None
+        return log.drop(quotes, several & (day < day.max()), "another quote date"), None
     seconds, offset = parse_date_argument("date", settings.date, settings.day_first)
     now = in_exchange_time(np.array([seconds]), np.array([offset]), listing.venue)[0]
-    several = several and bool(quotes.quote_time.notna().any())
-    chosen = quotes.quote_time // DAY == now // DAY
+    chosen = day == now // DAY
     if several and not chosen.any():
         raise ValueError(f"`date` is {as_date(now)}, but the quotes span {span}.")
     if several:
-        others = quotes.quote_time.notna() & ~chosen
-        history = quotes.duplicated(["expiry", "maturity", "strike", "option_type"]).any()
-        varies = (quotes.quote_time // DAY).groupby(quotes.expiry).nunique().max() > 1
-        quotes = log.drop(quotes, others, "another quote date")
-        if history or not varies:  # then dropping the other dates is what the user asked for
+        quotes = log.drop(quotes, day.notna() & ~chosen, "another quote date")
+        if not one_snapshot:  # then dropping the other dates is what the user asked for
             log.shares.pop("another quote date", None)
     if now % DAY and (quotes.quote_time <= now).any() and chosen.any():
         quotes = log.drop(quotes, quotes.quote_time > now, "quoted after the time asked for")

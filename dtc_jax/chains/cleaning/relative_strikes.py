@@ -38,7 +38,8 @@ def absolute_strikes(
                 fixes = [f"`strike_scale={scale:g}`{prices}"]
             raise MissingArgument(
                 f"The strikes run from {low:g} to {high:g} and the underlying is at {level:g}, so "
-                f"their unit is unclear. Check `spot`, or pass {' or '.join(fixes) or '`strike_scale`'}."
+                "their unit is unclear. Check `spot`, or pass "
+                f"{' or '.join(fixes) or '`strike_scale`'}."
             )
         strike = np.where(undecided & (plausible[0] == "percent"), strike / 100, strike)
         unit[undecided] = plausible[0].replace("percent", "fraction")

@@ -13,4 +13,7 @@ QUOTE_TIME = r"\b(?:as of|as at|quote (?:date|time)|stand)\b"
 NOT_THE_QUOTE_TIME = r"\b(?:generated|exported|created|printed|saved)\b"
 
 #: The days to expiry, which are the first group that matches: (94d), (94), 94 days, 剩余94个自然日
-DAYS = r"\((\d{1,4}) ?(?:d|days?|dte)?\)|\b(\d{1,4}) (?:days?|dte)\b|剩余(\d{1,4})(?:个自然日|天)"
+DAYS = (
+    r"\((\d{1,4}) ?(?:\)|(?:d|days?|dte)\b\)?)|\b(\d{1,4}) (?:days?|dte)\b"
+    r"|剩余(\d{1,4})(?:个自然日|天)"
+)

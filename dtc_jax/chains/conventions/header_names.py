@@ -4,8 +4,8 @@
 #: the other tables here. Where a table has several columns of one role, the first listed is used.
 SYNONYMS = {
     "strike": """strike strikeprice strikes strk strkpric strikepr exerciseprice k x basispreis
-        strikepx stk implstrike strikerate ausübungspreis precioejercicio preciodeejercicio prixdexercice
-        preçodeexercício keystrike
+        strikepx stk implstrike strikerate ausübungspreis precioejercicio preciodeejercicio
+        prixdexercice preçodeexercício keystrike
         行权价 行权价格 执行价 执行价格 履約價 行使價 行使价 権利行使価格 행사가 행사가격""",
     "moneyness": "moneyness relativestrike relstrike strikespot ks ks0 spotmoneyness",
     "forward_moneyness": "forwardmoneyness fwdmoneyness strikeforward kf",
@@ -43,7 +43,7 @@ SYNONYMS = {
         settleprice settlepr sttlmpric settlementprice value preis markpx pxmid pxsettle
         abrechnungspreis 结算价 今结算 结算价格 結算價 清算値 清算価格 정산가""",
     "last": """last lastprice lastsale ltp lasttradedprice close closeprice closingprice clspric
-        lastpx pxlast latest lasttradeprice tddclsprc letzter último
+        dayclose lastpx pxlast latest lasttradeprice tddclsprc letzter último
         最新价 最新 现价 当前价 收盘价 今收盘 收盤價 成交價 終値 現在値 종가 현재가""",
     "implied_vol": """impliedvol impliedvolatility iv implvol implvolatility impvol ivol midiv ivmid
         midvol markiv marketvol marketiv blackvol bsvol bsiv volatility sigma impliedvols ivs vols
@@ -69,16 +69,18 @@ SYNONYMS = {
         underlyingmark 标的价格 标的最新价 标的收盘价 标的现价 기초자산가격""",
     "spot_bid": "underlyingbid spotbid",
     "spot_ask": "underlyingask spotask",
-    "date": """quotedatetime quotereadtime quotetimestamp quotedate valuationdate asofdate asof
+    "date": """quotedatetime quotereadtime quotetimestamp quotetimeinlong lastquotelastupdated
+        latestquotet biddate regularmarkettime quotedate valuationdate asofdate asof
         pricingdate datadate snapshotdate snapshottime tradedate traddt date datetime timestamp
-        quoteunixtime datum quotetimeinlong referencedate reference businessdate basdd lastupdated
+        quoteunixtime datum referencedate reference businessdate basdd lastupdated
         updated updatetime ts 日期 交易日期 交易日 取引日 일자 기준일자""",
     "time": "quotetime time 时间 時間",
     "last_trade": """lasttradedate lasttradetime lasttrade lasttradedatetime lasttradetimestamp
-        lasttraded tradetime tradetimeinlong""",
+        lasttraded lasttradesiptimestamp tradetime tradetimeinlong""",
     "listing_date": """creationtimestamp listingdate listdate listeddate listtime launchtime
         上市日 上市日期 상장일""",
     "settlement": "amsettlement amsetflag settlementtime settlementtype ampm",
+    "session": "session tradingsession 交易時段",
     "style": "exercisestyle style exercisetype exercise",
 }
 
@@ -107,7 +109,7 @@ FILLER |= {"usd", "eur", "gbp", "inr", "jpy", "chf", "btc", "eth", "合约", "�
 
 #: In a nested field such as `last_quote.bid`, the objects whose name adds nothing to the meaning.
 CONTAINERS = {"details", "greeks", "quote", "quotes", "lastquote", "latestquote", "data", "result"}
-CONTAINERS |= {"option", "options", "contract", "instrument", "day", "dailybar", "ticker"}
+CONTAINERS |= {"option", "options", "contract", "instrument", "ticker"}
 
 #: The headers that give the underlying's price where they belong to an object around the quotes.
 ENCLOSING_PRICES = {"currentprice", "regularmarketprice", "price", "last", "lastprice", "mark"}

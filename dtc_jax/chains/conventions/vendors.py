@@ -13,6 +13,7 @@ class Vendor(NamedTuple):
     renamed: Mapping[str, str] = {}  # the header that each of these stands for, or "" for none
     day_first: bool | None = None
     venue: str = ""
+    utc: bool = False  # whether times with no zone are in UTC, and not in the exchange's time
 
 
 #: A table belongs to the first vendor that it matches.
@@ -26,6 +27,7 @@ VENDORS = [
         day_first=False,
     ),
     Vendor("thinkorswim", phrase="stock quote and option quote for", day_first=False, venue="us"),
+    Vendor("Cboe's delayed quotes", ("option", "parentiv30", "parenttimestamp"), utc=True),
     Vendor("Schwab", ("putcall", "quotetimeinlong"), venue="us"),
     Vendor(
         "Wind",

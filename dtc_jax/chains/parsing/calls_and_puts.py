@@ -28,18 +28,22 @@ class Block(NamedTuple):
 def split_columns(table: QuoteTable) -> list[Block]:
     """The blocks that stand side by side, such as calls and puts, or two expiries."""
     by_role: dict[str, list[int]] = {}
+    # Where each row has its own type, a column headed C or P is a close, a price or a condition.
+    typed = [i for i, meaning in table.meanings.items() if meaning.role in ("type", "symbol")]
+    mixed = {CALL, PUT} in [_types_in(table, i) for i in typed]
     for i, meaning in sorted(table.meanings.items(), key=lambda item: item[1].rank):
-        by_role.setdefault(meaning.role, []).append(i)
+        if not (mixed and meaning.role == "mid" and squeezed(table.header[i]) in ("c", "p")):
+            by_role.setdefault(meaning.role, []).append(i)
     # The copies of each role's best header: two of "Bid" in "Bid, Ask, Strike, Bid, Ask".
     copies = {
         role: [i for i in indices if table.meanings[i] == table.meanings[indices[0]]]
         for role, indices in by_role.items()
     }
-    if types := {m.option_type for m in table.meanings.values() if m.role in QUOTE_ROLES} - {0}:
+    quoted = [i for role in QUOTE_ROLES for i in by_role.get(role, [])]
+    if types := {table.meanings[i].option_type for i in quoted} - {0}:
         return [Block(_columns_for(t, table, by_role, copies), t) for t in sorted(types)[::-1]]
-    in_cells = [_types_in(table, by_role[r][0]) for r in ("type", "symbol") if r in by_role]
     counts = [len(copies[role]) for role in QUOTE_ROLES if len(copies.get(role, [])) > 1]
-    if not counts or {CALL, PUT} in in_cells or len(by_role.get("type", [])) == 1:
+    if not counts or mixed or len(by_role.get("type", [])) == 1:
         return [Block({role: indices[0] for role, indices in by_role.items()})]
     count = min(counts)
     blocks = [
@@ -112,7 +116,7 @@ def _block_types(table: QuoteTable, blocks: list[Columns]) -> list[int]:
 
 
 def _type_from_slope(strike: Any, price: Any) -> int:
-    """`CALL` if prices fall with the strike from one row to the next, `PUT` if they rise, else 0."""
+    """`CALL` if prices fall with the strike from row to row, `PUT` if they rise, and else 0."""
     quoted = (strike > 0) & (price > 0)
     steps = np.sign(np.diff(strike[quoted]) * np.diff(price[quoted]))
     return int(-np.sign(steps.sum())) if abs(steps.sum()) > max(0.6 * len(steps), 1) else 0

@@ -1,6 +1,7 @@
 """Reads the columns of a table into the names and units that `quote_frame` describes."""
 
 import math
+import re
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from dtc_jax.array_types import Floats
 from dtc_jax.chains.cells.headers import STRIKE_ROLES
 from dtc_jax.chains.cells.option_symbols import OptionSymbol, parse_symbol
 from dtc_jax.chains.cells.text import is_blank, words
+from dtc_jax.chains.conventions.cell_marks import NIGHT_SESSION
 from dtc_jax.chains.conventions.header_names import AM_SETTLED_CODES
 from dtc_jax.chains.log import Log
 from dtc_jax.chains.parsing import titles, units
@@ -19,6 +21,8 @@ from dtc_jax.chains.parsing.quote_table import QuoteTable
 from dtc_jax.chains.parsing.times import read_times, report_unused_expiry
 from dtc_jax.chains.quote_frame import DEFAULTS
 from dtc_jax.core.messages import quote
+
+_NIGHT_SESSION = re.compile(NIGHT_SESSION, re.I)
 
 
 def read_columns(table: QuoteTable, log: Log) -> pd.DataFrame:
@@ -129,7 +133,7 @@ def _prices(table: QuoteTable, columns: Columns, kind: str, log: Log) -> dict[st
 
 
 def _own_figures(table: QuoteTable, columns: Columns, kind: str) -> dict[str, Floats]:
-    """The volatilities and deltas that the source computed, for comparison. Units are as written."""
+    """The source's own volatilities and deltas, for comparison, in the units that it wrote."""
     out = {}
     if "delta" in columns:
         out["own_delta"] = table.numbers(columns["delta"], strict=False)
@@ -150,7 +154,8 @@ def _strikes(table: QuoteTable, columns: Columns, out: dict[str, Any], log: Log)
         # OptionMetrics writes thousandths in its symbols too, and does not pad them to 8 digits.
         if np.isclose(ratio, 1000).any():
             listed = np.where(np.isclose(ratio, 1000), named, listed / 1000)
-        elif np.mean((out["root"] != "") & (np.abs(np.log(ratio)) > 1e-3) & (ratio > 2e-3)) > 0.5:
+        # Only exchanges' symbols are trusted over the column, as terminals cut tickers short.
+        elif np.mean((out["venue"] != "") & (np.abs(ratio - 1) > 1e-3) & (ratio > 2e-3)) > 0.5:
             log.warn("Most strikes disagree with their symbols, so the symbols are used.")
             listed = named
         return {"strike": np.where(np.isnan(listed), named, listed), "strike_unit": "price"}
@@ -160,7 +165,7 @@ def _strikes(table: QuoteTable, columns: Columns, out: dict[str, Any], log: Log)
 
 
 def _contract(table: QuoteTable, columns: Columns) -> dict[str, Any]:
-    """The underlying, the settlement and the style of exercise."""
+    """The underlying, the session, the settlement and the style of exercise."""
     out: dict[str, Any] = {"underlying": titles.title_ticker(table)}
     for role in ("root", "underlying", "type_code"):
         if role in columns:
@@ -170,6 +175,9 @@ def _contract(table: QuoteTable, columns: Columns) -> dict[str, Any]:
             columns["settlement"],
             lambda cell: AM_SETTLED_CODES.get("".join(words(str(cell))[:1]), math.nan),
         )
+    for role in columns.keys() & {"symbol", "session"}:
+        marked = table.parse(columns[role], lambda cell: bool(_NIGHT_SESSION.search(str(cell))))
+        out["night_session"] = out.get("night_session", False) | np.array(marked)
     if "style" in columns:
         out["american"] = table.parse(columns["style"], lambda c: str(c).strip()[:1] in ("a", "A"))
     return out

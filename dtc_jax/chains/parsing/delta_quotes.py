@@ -99,8 +99,8 @@ def read_delta_quotes(
     if not level.all():
         quotes["vol"] = _wings(quotes, kind, delta)
         log.note(
-            "Butterflies are read as smile strangles, not as brokers' strangles, and risk reversals "
-            "as call minus put: each wing is at-the-money + butterfly ± risk reversal / 2."
+            "Butterflies are read as smile strangles, not as brokers' strangles, and risk "
+            "reversals as call minus put: a wing is at-the-money + butterfly ± risk reversal / 2."
         )
     if "atm" in kind:
         atm = table.settings.atm or "delta-neutral"

@@ -155,8 +155,8 @@ def _smile_axis(labels: list[Any], names: list[str], title: list[str], settings:
         )
     if could_be_deltas and not named and _look_like_deltas(labels):
         raise MissingArgument(
-            f"The grid's labels run from {values[0]:g} to {values[-1]:g}, as deltas do. If they are "
-            'deltas, pass `delta="forward"` or another convention. If they are strikes, pass '
+            f"The grid's labels run from {values[0]:g} to {values[-1]:g}, as deltas do. If they "
+            'are deltas, pass `delta="forward"` or another convention. If they are strikes, pass '
             '`strike_unit="price"`.',
             delta="forward",
         )

@@ -3,6 +3,7 @@
 from typing import Any
 
 from dtc_jax.chains.cells.headers import QUOTE_ROLES, ROLES, STRIKE_ROLES, Meaning, parse_header
+from dtc_jax.chains.cells.numbers import is_number
 from dtc_jax.chains.cells.option_types import parse_option_type
 from dtc_jax.chains.cells.text import filled_cells, squeezed, words
 from dtc_jax.chains.conventions.vendors import VENDORS, Vendor
@@ -77,6 +78,8 @@ def find_header(sheet: Sheet, settings: Settings) -> int | None:
     best, top = 1, None
     for index, roles in enumerate(_roles_by_row(sheet, settings)):
         if _has_strikes(roles) and _has_quotes(roles) and len(roles) > best:
+            if top is not None and sum(map(is_number, sheet.rows[index][:_MAX_WIDTH])) > 1:
+                continue  # a row of data that repeats some headers
             best, top = len(roles), index
     return top
 

@@ -1,6 +1,7 @@
 """Reads when a table was quoted, and when its options expire."""
 
 import math
+import re
 from typing import Any
 
 import numpy as np
@@ -90,7 +91,8 @@ def _read_stamps(table: QuoteTable, columns: Columns, out: dict[str, Any], log: 
             times = table.parse(columns["time"], lambda c: dates.parse_time_of_day(str(c)))
             time, offset = np.array(times).T
             seconds = seconds + time
-        out["quote_time"], out["quote_offset"] = seconds, offset
+        out["quote_time"] = seconds
+        out["quote_offset"] = np.nan_to_num(offset) if table.vendor.utc else offset
     elif "listing_date" in columns and squeezed(table.header[columns["listing_date"]]).endswith(
         "timestamp"
     ):
@@ -164,7 +166,8 @@ def _expiry_without_column(table: QuoteTable, block: Block, out: dict[str, Any],
         return by_block[block.position[0]]
     months = np.unique(np.nan_to_num(out["expiry_month"]))
     for name, owner in ((sheet.tab, "sheet"), (sheet.name, "file")):
-        expiry = titles.labelled_expiry(name.replace("_", " "), table.day_first)
+        spaced = re.sub(r"(?<!\d)_|_(?!\d)", " ", name)
+        expiry = titles.labelled_expiry(spaced, table.day_first)
         if math.isnan(expiry) and dates.count_dates(name) == 1 and not months.any():
             expiry = dates.parse_timestamp(name, table.day_first).seconds
         if not math.isnan(expiry):

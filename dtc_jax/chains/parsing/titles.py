@@ -73,15 +73,22 @@ def _says_as_of(line: str) -> bool:
 
 
 def _is_group_row(line: str) -> bool:
-    """Whether the line has one date followed at once by its days to expiry: 21 MAR 25 (2)."""
-    return dates.count_dates(line) == 1 and bool(_DAYS.match(dates.after_date(line).lstrip(" \t")))
+    """Whether the line has one date beside its days to expiry: 21 MAR 25 (2), or (90d 6/16/25)."""
+    if dates.count_dates(line) != 1 or _says_as_of(line):
+        return False
+    before, after = (part.strip() for part in dates.around_date(line))
+    ends_before = any(found.end() == len(before) for found in _DAYS.finditer(before))
+    return ends_before or bool(_DAYS.match(after))
 
 
 def labelled_expiry(text: str, day_first: bool | None) -> float:
     """The date after a word such as "expiry" or before its days, in seconds since 1970, or NaN."""
     parts = _EXPIRY.split(text, maxsplit=1)
     if len(parts) > 1 and dates.is_date(parts[1]):
-        return dates.parse_timestamp(dates.first_date(parts[1]), day_first).seconds
+        date = dates.first_date(parts[1])
+        # After an expiry that cannot be read, the next date is that of something else.
+        if not re.search(r"\d", parts[1].partition(date)[0]) or date not in parts[1]:
+            return dates.parse_timestamp(date, day_first).seconds
     return dates.parse_timestamp(text, day_first).seconds if _is_group_row(text) else math.nan
 
 
@@ -120,6 +127,7 @@ def caption_terms(table: QuoteTable, block: tuple[int, int]) -> dict[str, Floats
 
     patterns = {"days": _DAYS, "forward": _FORWARD, "rate": _RATE}
     terms = {name: read_captions(table, reader(p), block) for name, p in patterns.items()}
+    terms["forward"] = np.where(terms["forward"] > 0, terms["forward"], np.nan)
     terms["rate"] = terms["rate"] / 100
     return {name: np.where(np.isinf(values), np.nan, values) for name, values in terms.items()}
 

@@ -13,7 +13,7 @@ import re
 from collections.abc import Container, Iterable, Iterator, Mapping
 from typing import Any, NamedTuple, TypeGuard
 
-from dtc_jax.chains.cells import dates
+from dtc_jax.chains.cells import dates, headers
 from dtc_jax.chains.cells.headers import parse_header
 from dtc_jax.chains.cells.numbers import parse_number
 from dtc_jax.chains.cells.option_symbols import parse_symbol
@@ -21,9 +21,9 @@ from dtc_jax.chains.cells.option_types import CALL, TYPE_WORDS, type_named_in
 from dtc_jax.chains.cells.text import is_blank, words
 from dtc_jax.chains.limits import Budget
 
-STRIKE_ROLES = {"strike", "moneyness", "forward_moneyness", "log_moneyness"}
+STRIKE_ROLES = set(headers.STRIKE_ROLES)
 TERM_ROLES = STRIKE_ROLES | {"symbol", "expiry", "maturity", "type"}
-QUOTE_ROLES = {"bid", "ask", "mid", "last", "implied_vol", "bid_vol", "ask_vol", "type_only"}
+QUOTE_ROLES = {*headers.QUOTE_ROLES, "type_only"}
 _STATUSES = {"ok", "success"}
 _CONTAINERS = {dict, list}
 # Where a path has two keys of one kind, the outer one takes this name.
@@ -44,7 +44,7 @@ def names_contract(record: Mapping[Any, Any]) -> bool:
     """Whether the record has a strike or an option symbol among its own scalars."""
     return any(
         (role := role_of(str(key))) in STRIKE_ROLES
-        or (role == "symbol" and parse_symbol(value).venue)
+        or (role == "symbol" and parse_symbol(value).root)
         for key, value in record.items()
         if isinstance(value, str | int | float)
     )
@@ -64,7 +64,7 @@ def data_in_key(key: str) -> tuple[str, str] | None:
         # Smaller numbers could be Excel's dates too, but in JSON they are strikes.
         is_date = number > 1e7 and dates.parse_timestamp(key, True).seconds > 0
         return "key.expiry" if is_date else "key.strike", key
-    if parse_symbol(key).venue:
+    if parse_symbol(key).root:
         return "key.symbol", key
     # The days to expiry may follow the date, as in 2025-06-20:94.
     if dates.is_date(date := re.sub(r"^([^:]*\d{4}[^: T]*):\d+$", r"\1", key)):
@@ -124,7 +124,7 @@ def roles_in(fields: Record) -> set[str]:
     roles = set()
     for name, value in fields.items():
         role = role_of(name)
-        if role in ("symbol", "root", "type_only", "") and parse_symbol(value).venue:
+        if role in ("symbol", "root", "type_only", "") and parse_symbol(value).root:
             roles.add("symbol")
         elif role in QUOTE_ROLES and type(value) is str and value.isalpha() and not is_blank(value):
             continue  # an object of column titles has the keys of a quote, but words for values

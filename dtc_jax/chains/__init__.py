@@ -7,8 +7,11 @@ The parts, from top to bottom. Each imports only from the lines below its own.
 
 1. `reading` (`read_chain`) and `plain_table` (tables that do not hold quotes, such as scenarios)
 2. `parsing`, `cleaning` and `summary` (a chain with one row an expiry)
-3. `sources` and `chain` (the class `Chain`)
-4. `cells`, `quote_frame`, `settings`, `log`, `limits`, `arbitrage` and `black`
+3. `sources`, `sense` (the check that ends every reading) and `chain` (the class `Chain`)
+4. `cells`
+5. `questions` (asks for all the missing arguments at once)
+6. `quote_frame`, `settings`, `log`, `limits`, `arbitrage` and `black`
+7. `conventions` (tables of what is peculiar to a language, a vendor or a market)
 
 It may import `market`, `numerics`, `core`, `jax_tools` and `array_types`.
 """

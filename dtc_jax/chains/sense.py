@@ -39,6 +39,7 @@ def check_sense(
     failures = [
         *_strikes_far_from_the_forward(quotes),
         *([] if ticker in NOT_TRADED else _spot_far_from_the_forward(quotes, spot)),
+        *_prices_against_strikes(both_types),
         *_forwards_against_parity(quotes),
         *_unbelievable_rates(quotes),
         *_unbelievable_volatilities(quotes),
@@ -94,6 +95,21 @@ def _spot_far_from_the_forward(quotes: pd.DataFrame, spot: float) -> Iterator[st
     # A forward that is computed from the user's spot cannot contradict it, but the source's can.
     elif abs(math.log(first.spot / spot)) > 0.2 and first.kind != "tidy":
         yield f"`spot` is {spot:g}, but the source gives {first.spot:g}. Without it, that is used."
+
+
+def _prices_against_strikes(quotes: pd.DataFrame) -> Iterator[str]:
+    """Calls get cheaper as the strike rises, and puts dearer."""
+    prices = quotes[quotes.vol.isna()].sort_values("strike")
+    keys = [prices.maturity, prices.option_type]
+    steps = (np.sign(prices.ask.groupby(keys).diff()) * prices.option_type).groupby(keys)
+    share = steps.mean()[steps.count() > 2]
+    if (share > 0.5).any():
+        time, sign = share.idxmax()
+        name, trend = ("calls", "rise") if sign > 0 else ("puts", "fall")
+        yield (
+            f"At {_years(time)} the prices of the {name} {trend} with the strike. Calls and puts "
+            f"may be swapped, so check their labels and `option_type`, or {_COLUMNS}."
+        )
 
 
 def _forwards_against_parity(quotes: pd.DataFrame) -> Iterator[str]:
@@ -230,7 +246,9 @@ def _mostly_dropped(log: Log) -> Iterator[str]:
     shares = {reason: share for reason, share in log.shares.items() if reason not in _DELIBERATE}
     kept = math.prod(1 - share for share in shares.values())
     faulty = {reason: share for reason, share in shares.items() if reason not in UNQUOTED}
-    if math.prod(1 - share for share in faulty.values()) < 0.6:
+    if faulty.get("crossed", 0) > 0.2:  # no market shows that many
+        shares = {"crossed": faulty["crossed"]}
+    elif math.prod(1 - share for share in faulty.values()) < 0.6:
         shares = faulty
     elif kept > 0.15 and max(shares.values(), default=0) < 2 / 3:
         return

@@ -115,7 +115,11 @@ LAYOUTS = [one_option_a_row, side_by_side, labelled_sides, *NEED_A_MARKET]
 
 
 def scale_strikes(quotes, rng):
-    return quotes.assign(strike=quotes.strike * rng.choice([0.001, 0.01, 0.1, 10, 100, 1000]))
+    """A factor that centres the strikes on 1 or 100 would give a valid table of moneyness."""
+    factors = np.array([0.001, 0.01, 0.1, 10, 100, 1000])
+    centres = np.log(quotes.strike.median() * factors)
+    valid = (np.abs(centres) < 0.1) | (np.abs(centres - np.log(100)) < 0.1)
+    return quotes.assign(strike=quotes.strike * rng.choice(factors[~valid]))
 
 
 def scale_prices(quotes, rng):

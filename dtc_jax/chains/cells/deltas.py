@@ -54,6 +54,12 @@ def are_delta_labels(cells: list[Any]) -> bool:
     return len(labels) > 1 and bool(wings) and any(label.explicit for label in labels)
 
 
+def are_quote_kinds(cells: list[Any]) -> bool:
+    """Whether these cells are words such as ATM, RR and BF, whose deltas are in another column."""
+    kinds = {_KINDS.get("".join(words(str(cell)))) for cell in cells}
+    return None not in kinds and bool(kinds - {"call", "put"})
+
+
 def delta_convention(text: str) -> str:
     """The value of `delta` that a text such as "premium-adjusted spot delta" names, or ""."""
     text = " ".join(words(text))

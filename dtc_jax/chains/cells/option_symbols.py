@@ -55,7 +55,7 @@ def _from_fields(venue: str, fields: dict[str, str]) -> OptionSymbol:
 def _from_name(text: str) -> OptionSymbol:
     """The strike is the last number that is not part of a date. The name must also have a type."""
     # The P of S&P is not a put.
-    letters = _NUMBER.sub(" ", text).replace("&", "")
+    letters = re.sub("([A-Z]+)", r" \1 ", _NUMBER.sub(" ", text).replace("&", ""))
     types = [TYPE_WORDS[word] for word in words_and_types(letters) if word in TYPE_WORDS]
     if not types:
         return OptionSymbol()

@@ -4,6 +4,6 @@ It adds maturities, forwards, discounts and implied volatilities, and drops the 
 be used. `pipeline` lists the steps in order. Each step takes and returns the frame that
 `quote_frame` describes, and none depends on the layout of the file.
 
-It may import `chain`, `cells`, `black`, `settings`, `log`, `limits`, `market`, `core` and
-`array_types`.
+It may import `chain`, `sense`, `cells`, `questions`, `black`, `settings`, `log`, `limits`,
+`conventions`, `market`, `core` and `array_types`.
 """

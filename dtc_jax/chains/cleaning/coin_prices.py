@@ -6,6 +6,7 @@ import pandas as pd
 from dtc_jax.chains.cells.option_types import CALL
 from dtc_jax.chains.cleaning.forwards import first_known, integrated_rate
 from dtc_jax.chains.cleaning.parity import find_pairs
+from dtc_jax.chains.cleaning.scales import parity_denies_coin
 from dtc_jax.chains.log import Log
 from dtc_jax.chains.settings import Settings
 
@@ -52,6 +53,8 @@ def convert_coin_prices(
 def _look_like_coin_prices(quotes: pd.DataFrame, spot: float) -> bool:
     """Whether in-the-money prices are of the size of their intrinsic value divided by the spot."""
     if quotes.strike.median() < 20 or (quotes.bid[quotes.option_type == CALL] > 1).any():
+        return False
+    if not (quotes.venue == "crypto").all() and parity_denies_coin(quotes):
         return False
     intrinsic = quotes.option_type * (1 - quotes.strike / spot)
     deep = intrinsic > 0.05

@@ -41,6 +41,8 @@ def absolute_strikes(
                 "their unit is unclear. Check `spot`, or pass "
                 f"{' or '.join(fixes) or '`strike_scale`'}."
             )
+        if plausible != ["price"]:
+            _check_guess(strike[undecided] / at_the_money[plausible[0]], plausible[0], level, log)
         strike = np.where(undecided & (plausible[0] == "percent"), strike / 100, strike)
         unit[undecided] = plausible[0].replace("percent", "fraction")
     relative = np.isin(unit, ("fraction", "log"))
@@ -56,3 +58,14 @@ def absolute_strikes(
     log.note(f"Strikes are read as strike over {name}; `relative_to` changes that.")
     ratio = np.where(unit == "log", np.exp(np.clip(strike, -50, 50)), strike)
     return np.where(relative, ratio * base, strike)
+
+
+def _check_guess(ratio: Floats, unit: str, level: float, log: Log) -> None:
+    """Warns unless strikes that were guessed to be moneyness lie about the money, as those do."""
+    centred = abs(math.log(np.median(ratio))) < 0.1 or np.isclose(ratio, 1, 0, 1e-9).any()
+    if not (ratio.min() <= 1 <= ratio.max() and centred):
+        log.warn(
+            f"The strikes are not near the underlying, {level:g}, so they are read as moneyness, "
+            f"from {ratio.min():.0%} to {ratio.max():.0%}. If that is right, pass "
+            f'`strike_unit="{unit}"`. Otherwise check `spot`, or pass `strike_scale`.'
+        )

@@ -27,6 +27,12 @@ def _is_discount(factor: float, time: float) -> bool:
     return factor > 0 and abs(math.log(factor)) <= 0.3 + 0.5 * time
 
 
+def parity_denies_coin(quotes: pd.DataFrame) -> bool:
+    """Whether the slope of C − P is far from −1/F, its value for prices in the underlying."""
+    slope, time, at_the_money = _parity_slope(quotes)
+    return math.isfinite(slope) and not _is_discount(slope * at_the_money, time)
+
+
 def apply_scales(quotes: pd.DataFrame, spot: float, settings: Settings, log: Log) -> pd.DataFrame:
     """Applies `strike_scale` and `price_scale`, or else finds strikes that are in thousandths."""
     price_scale, strike_scale = settings.price_scale or 1.0, settings.strike_scale

@@ -10,7 +10,7 @@ SYNONYMS = {
     "moneyness": "moneyness relativestrike relstrike strikespot ks ks0 spotmoneyness",
     "forward_moneyness": "forwardmoneyness fwdmoneyness strikeforward kf",
     "log_moneyness": "logmoneyness logstrike logkf lnkf logforwardmoneyness",
-    "delta": "delta deltas pillar deltalabel quotetype",
+    "delta": "delta deltas pillar deltalabel",
     "delta_type": "deltatype deltaconvention",
     "expiry": """expirationtimestamp expirytimestamp expirydatetime expirationdatetime expirydate
         expirationdate expiredate expdate exdate expirydt xprydt maturitydate expiration expiry
@@ -24,7 +24,7 @@ SYNONYMS = {
         maturities texp laufzeit tenors 剩余期限""",
     "type": """type callput putcall cp pc cpflag right optiontype opttype optiontyp optntp cptype
         putcallindicator callorput putorcall iscall kind flag contracttype side typ optionstype
-        optionright rghttpnm instrumentclass tipo keytype
+        optionright rghttpnm instrumentclass tipo quotetype keytype
         期权类型 认购认沽 合约类型 看涨看跌 类型 買賣權 권리유형""",
     "symbol": """contractsymbol contractname instrumentname optionsymbol occsymbol osi contract
         contractid instrument instid option symbol ticker code name description

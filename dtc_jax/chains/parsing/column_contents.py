@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from dtc_jax.chains.cells import dates
-from dtc_jax.chains.cells.deltas import are_delta_labels, parse_delta_label
+from dtc_jax.chains.cells.deltas import are_delta_labels, are_quote_kinds, parse_delta_label
 from dtc_jax.chains.cells.headers import QUOTE_ROLES, STRIKE_ROLES, Meaning
 from dtc_jax.chains.cells.numbers import is_number
 from dtc_jax.chains.cells.option_symbols import parse_symbol
@@ -48,7 +48,9 @@ def confirm_meaning(
         return meaning if role in ("bid", "ask") or (repeated and role in QUOTE_ROLES) else None
     numeric = _mostly(is_number, cells)
     holds_terms = role in ("type_only", "symbol", "root", "strike", "type") and not numeric
-    if holds_terms and _mostly(parse_delta_label, cells) and are_delta_labels(cells):
+    if holds_terms and are_quote_kinds(cells):
+        role = "delta_kind"
+    elif holds_terms and _mostly(parse_delta_label, cells) and are_delta_labels(cells):
         role = "delta"
     elif holds_terms and _are_symbols(cells):
         role = "symbol"

@@ -29,6 +29,8 @@ def read_columns(table: QuoteTable, log: Log) -> pd.DataFrame:
     """The table's quotes, one a row. A row with both a call and a put gives two."""
     for reason, count in (+table.skipped).items():
         log.count(reason, count, count + len(table.rows))
+    for doubt in table.doubts:
+        log.warn(doubt)
     if table.realigned:
         log.note(
             "The header has more cells than the rows, so the columns are matched by their contents."

@@ -91,7 +91,7 @@ def read_delta_quotes(
 
     At the money, `strike` is 0, and `strike_unit` names the convention.
     """
-    kind, delta = _read_labels(table, columns["delta"], quotes, log)
+    kind, delta = _read_labels(table, columns, quotes, log)
     level = ~np.isin(kind, ("rr", "bf"))
     sides = ["implied_vol"] if "implied_vol" in columns else ["bid_vol", "ask_vol"]
     vols = [units.read_volatilities(table, columns[side], False, log, level) for side in sides]
@@ -113,15 +113,24 @@ def read_delta_quotes(
     return quotes.assign(strike=delta, strike_unit=unit, option_type=0)
 
 
-def _read_labels(table: QuoteTable, i: int, quotes: pd.DataFrame, log: Log) -> tuple[Any, Any]:
+def _read_labels(
+    table: QuoteTable, columns: Columns, quotes: pd.DataFrame, log: Log
+) -> tuple[Any, Any]:
     """What each row quotes, as the `kind` of a `DeltaLabel`, and its delta as a fraction."""
+    i = columns["delta"]
+    cells = [row[i] for row in table.rows]
+    if "delta_kind" in columns:
+        kinds = (row[columns["delta_kind"]] for row in table.rows)
+        cells = [
+            k if parse_delta_label(k) else f"{k} {c}" for k, c in zip(kinds, cells, strict=True)
+        ]
     # In a column of deltas, 25D is no tenor.
-    labels = table.parse(i, lambda c: None if is_number(c) else parse_delta_label(f"{c} delta"))
+    known = {c: None if is_number(c) else parse_delta_label(f"{c} delta") for c in set(cells)}
+    labels = [known[cell] for cell in cells]
     numbers = table.numbers(i, strict=False)
     numbers = numbers / (100 if (np.abs(numbers) > 1).any() else 1)
-    delta = np.array(
-        [x if not found else found.delta for found, x in zip(labels, numbers, strict=True)]
-    )
+    pairs = zip(labels, numbers, strict=True)
+    delta = np.array([found.delta if found else number for found, number in pairs])
     table.check_readable(i, delta, "a delta")
     kind = np.array([found.kind if found else "" for found in labels], "U20")
     types = np.where(quotes.option_type != 0, quotes.option_type, table.meanings[i].option_type)

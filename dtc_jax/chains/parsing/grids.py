@@ -18,6 +18,7 @@ from dtc_jax.chains.parsing.quote_table import QuoteTable
 from dtc_jax.chains.questions import MissingArgument
 from dtc_jax.chains.settings import Settings
 from dtc_jax.chains.sources.sheet import Sheet
+from dtc_jax.core.messages import quote
 
 _TIME_ROLES = ("maturity", "expiry")
 _SMILE_ROLES = (*STRIKE_ROLES, "delta")
@@ -68,7 +69,9 @@ def find_grid(sheet: Sheet, settings: Settings) -> QuoteTable | None:
     named = [(top, row) for top, row in rows if any(len(_axis_names(str(c))) > 1 for c in row[:9])]
     for top, row in [*named, *rows]:
         across = [i for i, cell in enumerate(row) if _is_label(cell)]
-        if len(across) < 2:
+        # One label makes a grid only as an expiry beside the word for strikes.
+        lone = len(across) == 1 and _is_time(row[across[0]]) and _role(row[0]) in _SMILE_ROLES
+        if len(across) < 2 and not lone:
             continue
         below = [r for r in sheet.rows[top + 1 : top + 60] if len(filled_cells(r)) > 1]
         if below and _is_title(row, across[0], below[0]):
@@ -80,6 +83,12 @@ def find_grid(sheet: Sheet, settings: Settings) -> QuoteTable | None:
                 values = [r[i] for r in body for i in across if i < len(r) and not is_blank(r[i])]
                 if sum(map(is_number, values)) > 0.8 * len(values):
                     Budget().check("rows", (len(sheet.rows) - top) * len(row))
+                    longer = sum(any(map(is_number, r[len(row) :])) for r in body)
+                    if longer > len(body) / 2:
+                        raise ValueError(
+                            "Most rows of the grid have more cells than its labels, so the columns "
+                            "may be shifted. Add the corner cell or the label that is missing."
+                        )
                     cut = [(r + [""] * len(row))[left : len(row)] for r in sheet.rows]
                     return _unpivot(sheet, top, cut, settings)
     return None
@@ -88,6 +97,12 @@ def find_grid(sheet: Sheet, settings: Settings) -> QuoteTable | None:
 def _unpivot(sheet: Sheet, top: int, cut: list[list[Any]], settings: Settings) -> QuoteTable:
     """The grid as a table of maturity, strike and value. `cut[top][0]` is its corner cell."""
     block = cut[top:]
+    body = [row for row in block[1:] if _is_label(row[0])]
+    empty = [
+        label
+        for i, label in enumerate(block[0])
+        if i and _is_label(label) and not any(filled_cells([row[i]]) for row in body)
+    ]
     titles = [row for row in sheet.rows[:top] if filled_cells(row)]
     corner = str(block[0][0])
     names = _axis_names(corner)
@@ -133,6 +148,11 @@ def _unpivot(sheet: Sheet, top: int, cut: list[list[Any]], settings: Settings) -
         for i, cell in enumerate(row)
         if i and i not in extras and not (i in strikes and _is_label(row[0]))
     )
+    if empty:
+        table.doubts.append(
+            f"The grid has no value under {quote(empty[0])}, so its columns may be shifted. If they "
+            "are not, delete that column."
+        )
     return table
 
 
@@ -192,7 +212,7 @@ def _row_axis(block: list[list[Any]], names: list[str], corner: str) -> str:
 
 def _look_like_deltas(labels: list[Any]) -> bool:
     """Whether the labels lie evenly about 50 or 0.5, as 10, 25, 50, 75 and 90 do."""
-    values = np.sort([parse_number(cell, ".") for cell in labels])
+    values = np.sort([parse_number(str(cell).rstrip("Dd"), ".") for cell in labels])
     if len(values) < 3:
         return False
     scale = 100 if values[-1] > 1 else 1

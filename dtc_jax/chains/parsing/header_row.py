@@ -77,7 +77,9 @@ def find_header(sheet: Sheet, settings: Settings) -> int | None:
     """The row with the most known headers, among those that name strikes and quotes."""
     best, top = 1, None
     for index, roles in enumerate(_roles_by_row(sheet, settings)):
-        if _has_strikes(roles) and _has_quotes(roles) and len(roles) > best:
+        # A column of types may hold labels such as 25RR.
+        by_label = roles >= {"type", "maturity", "implied_vol"}
+        if (_has_strikes(roles) or by_label) and _has_quotes(roles) and len(roles) > best:
             if top is not None and sum(map(is_number, sheet.rows[index][:_MAX_WIDTH])) > 1:
                 continue  # a row of data that repeats some headers
             best, top = len(roles), index

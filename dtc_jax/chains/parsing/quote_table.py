@@ -41,6 +41,7 @@ class QuoteTable:
         captions: Rows of text between the rows of data, such as "Puts expiring 2026-03-20", each
             with the index of the first row that it applies to.
         vendor: The vendor whose conventions the table follows.
+        doubts: Warnings about the table's layout.
         realigned: Whether headers were removed because the rows have no cells for them.
         lines: The line number of each row in the sheet.
         skipped: The number of rows or cells that could not be read, by reason.
@@ -57,6 +58,7 @@ class QuoteTable:
         self.rows: list[list[Any]] = []
         self.lines: list[int] = []
         self.skipped: collections.Counter[str] = collections.Counter()
+        self.doubts: list[str] = []
         self._distinct: dict[int, list[Any]] = {}
         width = len(self.header)
         Budget().check("cells", width * (len(sheet.rows) - top))

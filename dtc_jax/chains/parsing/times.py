@@ -10,6 +10,7 @@ import pandas as pd
 from dtc_jax.array_types import Floats
 from dtc_jax.chains.cells import dates
 from dtc_jax.chains.cells.dates import DAY
+from dtc_jax.chains.cells.headers import parse_header
 from dtc_jax.chains.cells.text import is_blank, squeezed
 from dtc_jax.chains.conventions.header_names import VAGUE_TIMES
 from dtc_jax.chains.conventions.venues import HOUR
@@ -102,7 +103,8 @@ def _read_stamps(table: QuoteTable, columns: Columns, out: dict[str, Any], log: 
         known = seconds[np.isfinite(seconds)]
         if len(known) and np.ptp(known) < HOUR:
             out["quote_time"], out["quote_offset"], out["event_time"] = seconds, offset, math.nan
-            out["may_be_listing"] = len(np.unique(out["expiry"])) < 2 and not (known % 1).any()
+            like_listing = len(np.unique(out["expiry"])) < 2 and not (known % 1).any()
+            out["may_be_listing"] = like_listing and table.settings.date is None
 
 
 def _are_last_trades(table: QuoteTable, i: int, seconds: Floats, out: dict[str, Any]) -> bool:
@@ -125,7 +127,9 @@ def _are_last_trades(table: QuoteTable, i: int, seconds: Floats, out: dict[str, 
     spread_out = (
         np.ptp(seconds[dated]) >= DAY / 2 and frame.groupby("expiry").day.nunique().max() > 1
     )
-    return bool(spread_out or (not dated.all() and out["implied_date"] > frame.day.max() * DAY))
+    # Under "Date", one date that the days to expiry contradict is kept, and cleaning warns of it.
+    doubtful = not dated.all() or parse_header(table.header[i]) != table.meanings[i]
+    return bool(spread_out or (doubtful and out["implied_date"] > frame.day.max() * DAY))
 
 
 def report_unused_expiry(table: QuoteTable, expiry: Floats, log: Log) -> None:

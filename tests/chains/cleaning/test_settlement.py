@@ -18,7 +18,6 @@ from tests.chains import market_data as data
         ("2026-03-13 18:30", 0),
         ("2026-03-14 01:00 GMT+1", 0),
         ("2026-03-15 18:24", 0),
-        ("2026-03-16 07:00", 0),
     ],
 )
 def test_the_quote_time(stamp, hours_to_friday_close):

@@ -17,7 +17,7 @@ def calls_and_puts(frame=None):
 
 
 def write(path, *rows):
-    path.write_text("\n".join(",".join(map(str, row)) for row in rows) + "\n")
+    path.write_text("\n".join(",".join(map(str, row)) for row in rows) + "\n", "utf-8")
     return path
 
 
@@ -169,3 +169,57 @@ def test_a_grid_with_forwards_beside_it_and_a_bad_label():
     chain = read_chain(grid)
     data.assert_true_market(chain, size=30, tol=1e-12)
     assert sum(chain.dropped.values()) == 3
+
+
+@pytest.mark.parametrize("labelled", [True, False])
+def test_any_number_of_blocks_side_by_side_each_under_its_expiry(labelled, tmp_path):
+    parts = list(data.long_table().groupby(["expiry", "type"]))
+    titles = [c for (_, t), _ in parts for c in ({"C": "Calls", "P": "Puts"}[t] * labelled, "", "")]
+    groups = [c for (expiry, t), _ in parts for c in (f"Expiry {expiry}" * (t == "C"), "", "")]
+    rows = np.hstack([part[["strike", "bid", "ask"]] for _, part in parts])
+    path = write(tmp_path / "q.csv", titles, ["Strike", "Bid", "Ask"] * 6, groups, *rows)
+    data.assert_true_market(read_chain(path, date=data.TODAY))
+
+
+@pytest.mark.parametrize(
+    "caption", ["{e:%d-%b-%y} ({n}d); CSize 100", "{e:%d %b %y}  ({n})  100", "到期日{e};剩余{n}天"]
+)
+def test_group_rows_give_the_expiries_and_the_quote_date(caption, tmp_path):
+    rows = [["Strike", "Type", "Bid", "Ask"]]
+    for expiry, part in data.long_table().groupby("expiry"):
+        rows += [[caption.format(e=expiry, n=(expiry - data.TODAY).days)]]
+        rows += part[["strike", "type", "bid", "ask"]].to_numpy().tolist()
+    chain = read_chain(write(tmp_path / "q.csv", *rows), expiry=data.EXPIRIES[0])
+    data.assert_true_market(chain)
+    assert chain.date == data.TODAY
+
+
+def test_an_expiry_selects_its_contract_month():
+    frame = data.long_table()
+    names = [f"IDX {r.type} {r.expiry:%Y%m} {r.strike}" for r in frame.itertuples()]
+    frame = frame.drop(columns=["expiry", "type", "strike"]).assign(name=names)
+    with pytest.raises(ValueError, match="only as months, from 2026-04"):
+        read_chain(frame)
+    with pytest.raises(ValueError, match="in none of them"):
+        read_chain(frame, expiry="2026-07-17")
+    chain = read_chain(frame, expiry=data.EXPIRIES[1])
+    data.assert_true_market(chain, size=11)
+    assert chain.dropped["another expiry"] == 44
+
+
+def test_unknown_words_for_the_types_are_told_apart_by_the_prices():
+    frame = data.long_table()
+    data.assert_true_market(
+        read_chain(frame.assign(type=frame.type.map({"C": "osto", "P": "myynti"})))
+    )
+
+
+def test_a_header_without_a_column(tmp_path):
+    rows = data.long_table()[["strike", "bid", "ask", "type", "expiry", "date"]].to_numpy()
+    path = write(tmp_path / "q.csv", ["Strike", "Note", "Bid", "Ask", "Type", "Exp", "Date"], *rows)
+    data.assert_true_market(read_chain(path))
+    data.assert_true_market(read_chain(pd.read_csv(path)))
+    rows = [[row[0], 7, *row[1:]] for row in rows]
+    header = ["Note", "Strike", "Size", "Bid", "Ask", "Type", "Exp", "Date"]
+    with pytest.raises(ValueError, match="the columns are shifted"):
+        read_chain(write(path, header, *rows))

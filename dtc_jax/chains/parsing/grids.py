@@ -150,8 +150,8 @@ def _unpivot(sheet: Sheet, top: int, cut: list[list[Any]], settings: Settings) -
     )
     if empty:
         table.doubts.append(
-            f"The grid has no value under {quote(empty[0])}, so its columns may be shifted. If they "
-            "are not, delete that column."
+            f"The grid has no value under {quote(empty[0])}, so its columns may be shifted. If "
+            "they are not, delete that column."
         )
     return table
 

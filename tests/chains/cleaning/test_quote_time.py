@@ -88,7 +88,7 @@ def earlier_dates(frame):
 def test_last_trades_and_listings_do_not_give_the_quote_date(header):
     frame = data.long_table().drop(columns="date")
     frame[header] = earlier_dates(frame)
-    with pytest.raises(ValueError, match="last trades do not give it. Pass `date="):
+    with pytest.raises(ValueError, match=r"last trades do not give it\. Pass `date="):
         read_chain(frame)
     data.assert_true_market(read_chain(frame, date=data.TODAY))
     by_days = read_chain(frame.assign(DTE=np.round(365 * data.years(frame))))

@@ -37,7 +37,10 @@ def write_chain(path, rows):
             pd.DataFrame(terms | {"bid": mid - 0.1, "ask": mid + 0.1}).round({"bid": 2, "ask": 2})
         )
     table = pd.concat(halves)
-    table.to_csv(path, index=False)
+    if path.suffix == ".json":
+        table.astype({"expiry": str}).to_json(path, orient="records")
+    else:
+        (table.to_parquet if path.suffix == ".parquet" else table.to_csv)(path, index=False)
     return len(table)
 
 
@@ -55,12 +58,12 @@ def measure(path):
     return len(chain), min(times), peak
 
 
-def main(rows=20_000):
+def main(rows=20_000, suffix="csv"):
     print(f"{'rows':>9} {'quotes':>9} {'seconds':>9} {'peak MB':>9}")
     results = []
     with tempfile.TemporaryDirectory() as folder:
         for size in (rows, 10 * rows):
-            path = Path(folder, "chain.csv")
+            path = Path(folder, f"chain.{suffix}")
             written = write_chain(path, size)
             quotes, seconds, peak = measure(path)
             results.append((seconds, peak))
@@ -72,4 +75,6 @@ def main(rows=20_000):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rows", type=int, default=20_000, help="rows in the smaller file")
-    main(parser.parse_args().rows)
+    parser.add_argument("--format", choices=["csv", "json", "parquet"], default="csv")
+    arguments = parser.parse_args()
+    main(arguments.rows, arguments.format)

@@ -87,12 +87,6 @@ def select_snapshot(
     elif now is None and quotes.implied_date.nunique() == 1:
         log.note("The quote date is taken from the days to expiry; `date` overrides that.")
         now = QuoteTime(quotes.implied_date.max())
-    elif now is None and quotes.implied_date.nunique() > 1:
-        first, latest = as_date(quotes.implied_date.min()), as_date(quotes.implied_date.max())
-        raise ValueError(
-            f"The days to expiry count from several dates, {first} to {latest}. Read the tables of "
-            "one date at a time."
-        )
     elif now is None:
         now = QuoteTime()
     _check_against_other_dates(quotes, now.seconds, log)

@@ -11,7 +11,7 @@ from dtc_jax.chains.cells.option_types import CALL, PUT, parse_option_type, type
 from dtc_jax.chains.cells.text import squeezed
 from dtc_jax.chains.log import Log
 from dtc_jax.chains.parsing.quote_table import QuoteTable
-from dtc_jax.chains.parsing.titles import read_captions
+from dtc_jax.chains.parsing.titles import Captions
 
 #: The index of the column for each role.
 Columns: TypeAlias = dict[str, int]
@@ -22,7 +22,7 @@ class Block(NamedTuple):
 
     columns: Columns
     option_type: int = 0  # 0 if it varies from row to row
-    position: tuple[int, int] = (0, 1)  # the block's index from the left, and the number of blocks
+    position: int = 0  # from the left
 
 
 def split_columns(table: QuoteTable) -> list[Block]:
@@ -54,7 +54,7 @@ def split_columns(table: QuoteTable) -> list[Block]:
         }
         for j in range(count)
     ]
-    found = [Block(blocks[j], t, (j, count)) for j, t in enumerate(_block_types(table, blocks))]
+    found = [Block(blocks[j], t, j) for j, t in enumerate(_block_types(table, blocks))]
     return sorted(found, key=lambda block: -block.option_type)
 
 
@@ -140,5 +140,5 @@ def row_types(table: QuoteTable, columns: Columns, from_symbols: Any, log: Log) 
     if table.settings.option_type:
         return parse_option_type(table.settings.option_type)
     from_name = type_named_in(table.sheet.tab) or type_named_in(table.sheet.name)
-    in_captions = read_captions(table, lambda text: type_named_in(text) or math.nan, (0, 1))
+    in_captions = Captions(table, 1).read(lambda text: type_named_in(text) or math.nan)[0]
     return np.nan_to_num(in_captions, nan=from_name).astype(int)

@@ -10,7 +10,7 @@ import pandas as pd
 from dtc_jax.array_types import Floats
 from dtc_jax.chains.cells.headers import STRIKE_ROLES
 from dtc_jax.chains.cells.option_symbols import OptionSymbol, parse_symbol
-from dtc_jax.chains.cells.text import is_blank, words
+from dtc_jax.chains.cells.text import clean, is_blank, words
 from dtc_jax.chains.conventions.cell_marks import NIGHT_SESSION
 from dtc_jax.chains.conventions.header_names import AM_SETTLED_CODES
 from dtc_jax.chains.log import Log
@@ -35,18 +35,23 @@ def read_columns(table: QuoteTable, log: Log) -> pd.DataFrame:
         log.note(
             "The header has more cells than the rows, so the columns are matched by their contents."
         )
-    quotes = pd.concat([_read_quotes(table, block, log) for block in split_columns(table)])
+    blocks = split_columns(table)
+    captions = titles.Captions(table, 1 + max(block.position for block in blocks))
+    quotes = pd.concat([_read_quotes(table, block, captions, log) for block in blocks])
     report_unused_expiry(table, quotes.expiry.to_numpy(), log)
     return quotes
 
 
-def _read_quotes(table: QuoteTable, block: Block, log: Log) -> pd.DataFrame:
+def _read_quotes(
+    table: QuoteTable, block: Block, captions: titles.Captions, log: Log
+) -> pd.DataFrame:
     """The quotes in one block of columns."""
     columns = block.columns
-    out: dict[str, Any] = DEFAULTS | titles.caption_terms(table, block.position)
+    out: dict[str, Any] = dict(DEFAULTS)
     if "symbol" in columns:
         parsed = zip(*table.parse(columns["symbol"], parse_symbol), strict=True)
         out |= dict(zip(OptionSymbol._fields, map(np.array, parsed), strict=True))
+    out |= captions.terms(block.position, out["expiry"])
     if table.vendor.venue:
         out["venue"] = table.vendor.venue
     out["option_type"] = block.option_type or row_types(table, columns, out["option_type"], log)
@@ -58,7 +63,7 @@ def _read_quotes(table: QuoteTable, block: Block, log: Log) -> pd.DataFrame:
         out |= _strikes(table, columns, out, log)
         out |= _own_figures(table, columns, kind)
     out |= _contract(table, columns)
-    read_times(table, block, out, log)
+    read_times(table, block, captions, out, log)
     frame = pd.DataFrame(out, index=range(len(table.rows)))
     return read_delta_quotes(table, columns, frame, log) if by_delta else frame
 
@@ -171,7 +176,7 @@ def _contract(table: QuoteTable, columns: Columns) -> dict[str, Any]:
     out: dict[str, Any] = {"underlying": titles.title_ticker(table)}
     for role in ("root", "underlying", "type_code"):
         if role in columns:
-            out[role] = table.parse(columns[role], lambda cell: str(cell).strip().upper())
+            out[role] = table.parse(columns[role], lambda cell: clean(str(cell)).upper())
     if "settlement" in columns:
         out["am_settled"] = table.parse(
             columns["settlement"],

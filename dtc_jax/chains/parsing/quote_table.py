@@ -160,11 +160,11 @@ class QuoteTable:
             return self.settings.day_first
         column = {meaning.role: i for i, meaning in self.meanings.items()}
         dated = [i for i, meaning in self.meanings.items() if meaning.role in ("expiry", "date")]
-        texts = [*self.titles, *(cells for _, cells in self.captions)]
-        cells = [cell for cells in (*map(self.distinct, dated), *texts) for cell in cells]
+        cells = [cell for cells in (*map(self.distinct, dated), *self.titles) for cell in cells]
         orders = dates.infer_day_first(cells)
         if len(orders) > 1:
             raise ValueError("Some dates have the day first and others the month. Use one order.")
+        orders = orders or dates.infer_day_first(c for _, cells in self.captions for c in cells)
         if not orders and self.vendor.day_first is not None:
             return self.vendor.day_first
         if not orders and {"expiry", "symbol"} <= column.keys():

@@ -22,7 +22,9 @@ from dtc_jax.chains.questions import MissingArgument
 from dtc_jax.core.messages import quote
 
 
-def read_times(table: QuoteTable, block: Block, out: dict[str, Any], log: Log) -> None:
+def read_times(
+    table: QuoteTable, block: Block, captions: titles.Captions, out: dict[str, Any], log: Log
+) -> None:
     """Adds the quote times, and the expiries or maturities, to the columns in `out`.
 
     `out` has the strikes, the types, the terms in the symbols, and the `days` in any captions.
@@ -34,7 +36,7 @@ def read_times(table: QuoteTable, block: Block, out: dict[str, Any], log: Log) -
         out["expiry_month"] = np.array(table.parse(columns["expiry_month"], dates.parse_month))
     listed = "expiry" in columns or np.isfinite(out["expiry"]).any()
     if not listed and "maturity" not in columns:
-        out["expiry"] = _expiry_without_column(table, block, out, log)
+        out["expiry"] = _expiry_without_column(table, block, captions, out, log)
 
     days = out.pop("days")
     if "maturity" in columns and (settings.time_unit or table.unit(columns["maturity"])) == "days":
@@ -44,11 +46,7 @@ def read_times(table: QuoteTable, block: Block, out: dict[str, Any], log: Log) -
     stamped = np.isfinite(out["quote_time"]).any()
     if not stamped and settings.date is None and (listed or "maturity" not in columns):
         out["quote_time"], out["quote_offset"] = titles.title_quote_time(table)
-    has_date = (
-        settings.date is not None
-        or np.isfinite(out["quote_time"]).any()
-        or np.isfinite(out["implied_date"]).any()
-    )
+    has_date = settings.date is not None or np.isfinite(out["quote_time"]).any()
     if "maturity" in columns and (tidy or not (listed and has_date)):
         out["maturity"] = units.read_maturities(table, columns["maturity"], tidy, log)
 
@@ -150,24 +148,24 @@ def _given_expiry(table: QuoteTable) -> float:
     return dates.parse_date_argument("expiry", settings.expiry, settings.day_first).seconds
 
 
-def _expiry_without_column(table: QuoteTable, block: Block, out: dict[str, Any], log: Log) -> Any:
+def _expiry_without_column(
+    table: QuoteTable, block: Block, captions: titles.Captions, out: dict[str, Any], log: Log
+) -> Any:
     """The expiry from the captions, the user, or the name of the sheet or file.
 
     The user's replaces that of a caption only if the table has just the one.
     """
     settings, sheet = table.settings, table.sheet
-    count = block.position[1]
     try:
-        by_block = np.array([titles.caption_expiries(table, (j, count)) for j in range(count)])
+        found = captions.distinct_expiries
     except MissingArgument:
         if settings.expiry is None or table.captions:
             raise
-        by_block = np.full((count, 1), np.nan)
-    found = np.unique(by_block[np.isfinite(by_block)])
+        found = np.empty(0)
     if settings.expiry is not None and len(found) < 2:
         return _given_expiry(table)
     if len(found):
-        return by_block[block.position[0]]
+        return captions.expiries[block.position]
     months = np.unique(np.nan_to_num(out["expiry_month"]))
     for name, owner in ((sheet.tab, "sheet"), (sheet.name, "file")):
         spaced = re.sub(r"(?<!\d)_|_(?!\d)", " ", name)

@@ -1,5 +1,6 @@
 """Reads facts from the text above, between and below a table's rows: dates, a spot or a forward."""
 
+import functools
 import math
 import re
 from collections.abc import Callable
@@ -14,6 +15,7 @@ from dtc_jax.chains.cells.numbers import is_number, parse_number
 from dtc_jax.chains.cells.text import filled_cells
 from dtc_jax.chains.conventions import caption_labels as labels
 from dtc_jax.chains.parsing.quote_table import QuoteTable
+from dtc_jax.chains.questions import MissingArgument
 
 _NUMBER = r"\s*[:=\t]?\s*[$€£]?({}\d(?:[\d.,'’\u00a0\u202f]*\d)?)(?![\d/:-])"
 _SPOT = re.compile(labels.SPOT + _NUMBER.format(""), re.I)
@@ -92,60 +94,78 @@ def labelled_expiry(text: str, day_first: bool | None) -> float:
     return dates.parse_timestamp(text, day_first).seconds if _is_group_row(text) else math.nan
 
 
-def caption_expiries(table: QuoteTable, block: tuple[int, int]) -> Floats:
-    """For each row, the expiry in the nearest title or caption above it, or NaN.
+class Captions:
+    """What the titles and captions say of each row, in each of `blocks` blocks of columns.
 
-    Between the rows, a date needs no label if it is all that the caption holds.
+    Every array has one row for each block, and NaN where nothing is said.
     """
 
-    def bare(text: str) -> float:
-        is_bare = dates.is_date(text) and dates.first_date(text) == text.strip()
-        return dates.parse_timestamp(text, table.day_first).seconds if is_bare else math.nan
+    def __init__(self, table: QuoteTable, blocks: int) -> None:
+        self.table, self.blocks = table, blocks
 
-    expiry = read_captions(table, lambda text: labelled_expiry(text, table.day_first), block)
-    if np.isnan(expiry).all():
-        expiry = read_captions(table, bare, block, titles=False)
-        # The first of several such dates may stand above the header.
-        if np.isfinite(expiry).any() and table.titles:
-            expiry = np.where(np.isnan(expiry), bare(_line(table.titles[-1])), expiry)
-    return expiry
+    def read(self, parse: Callable[[str], float], titles: bool = True) -> Floats:
+        """The value that `parse` finds in the nearest title or caption above each row.
 
+        Where several cells of a caption have a value, the blocks share them out in order.
+        """
+        table, count = self.table, self.blocks
+        values = np.full((len(table.rows) + 1, count), np.nan)
+        for start, cells in [*((0, row) for row in table.titles if titles), *table.captions]:
+            found = [parse(str(cell)) for cell in filled_cells(cells)] if count > 1 else []
+            found = [value for value in found if not math.isnan(value)]
+            if len(found) > 1:
+                values[start] = np.take(found, np.arange(count) * len(found) // count)
+            elif not math.isnan(value := parse(_line(cells))):
+                values[start] = value
+        return pd.DataFrame(values[:-1]).ffill().to_numpy().T
 
-def caption_terms(table: QuoteTable, block: tuple[int, int]) -> dict[str, Floats]:
-    """For each row, the `days`, `forward` and `rate` that the caption of its expiry gives."""
+    @functools.cached_property
+    def expiries(self) -> Floats:
+        """Between the rows, a date needs no label if it is all that the caption holds."""
+        table = self.table
 
-    def reader(pattern: re.Pattern[str]) -> Callable[[str], float]:
-        def read(text: str) -> float:
-            if not (_EXPIRY.search(text) or _is_group_row(text)) or not dates.is_date(text):
-                return math.nan
-            found = pattern.search(text)
-            cell = next(filter(None, found.groups())) if found else ""
-            # Infinity stands for a caption without the fact, so that an earlier one is not used.
-            return parse_number(cell, table.decimal_mark([cell])) if found else math.inf
+        def bare(text: str) -> float:
+            is_bare = dates.is_date(text) and not any(dates.around_date(text))
+            return dates.parse_timestamp(text, table.day_first).seconds if is_bare else math.nan
 
-        return read
+        expiry = self.read(lambda text: labelled_expiry(text, table.day_first))
+        if np.isnan(expiry).all():
+            expiry = self.read(bare, titles=False)
+            # The first of several such dates may stand above the header.
+            if np.isfinite(expiry).any() and table.titles:
+                expiry = np.where(np.isnan(expiry), bare(_line(table.titles[-1])), expiry)
+        return expiry
 
-    patterns = {"days": _DAYS, "forward": _FORWARD, "rate": _RATE}
-    terms = {name: read_captions(table, reader(p), block) for name, p in patterns.items()}
-    terms["forward"] = np.where(terms["forward"] > 0, terms["forward"], np.nan)
-    terms["rate"] = terms["rate"] / 100
-    return {name: np.where(np.isinf(values), np.nan, values) for name, values in terms.items()}
+    @functools.cached_property
+    def distinct_expiries(self) -> Floats:
+        return np.unique(self.expiries[np.isfinite(self.expiries)])
 
+    @functools.cached_property
+    def _terms(self) -> dict[str, Floats]:
+        def term(pattern: re.Pattern[str]) -> Floats:
+            values = self.read(lambda text: self._term_in(text, pattern))
+            return np.where(np.isinf(values), np.nan, values)
 
-def read_captions(
-    table: QuoteTable, read: Callable[[str], float], block: tuple[int, int], titles: bool = True
-) -> Floats:
-    """For each row, the value that `read` finds in the nearest title or caption above it, or NaN.
+        forward = term(_FORWARD)
+        forward[forward <= 0] = np.nan
+        return {"days": term(_DAYS), "forward": forward, "rate": term(_RATE) / 100}
 
-    `block` is the index of a block of columns and the number of blocks. Where several cells of a
-    caption have a value, the blocks share them out in order.
-    """
-    index, count = block
-    values = np.full(len(table.rows) + 1, np.nan)
-    for start, cells in [*((0, row) for row in table.titles if titles), *table.captions]:
-        found = [read(str(cell)) for cell in filled_cells(cells)] if count > 1 else []
-        found = [value for value in found if not math.isnan(value)]
-        value = found[index * len(found) // count] if len(found) > 1 else read(_line(cells))
-        if not math.isnan(value):
-            values[start] = value
-    return pd.Series(values[:-1]).ffill().to_numpy()
+    def _term_in(self, text: str, pattern: re.Pattern[str]) -> float:
+        """Infinity stands for an expiry's caption without the term, and ends an earlier one."""
+        if not (_EXPIRY.search(text) or _is_group_row(text)) or not dates.is_date(text):
+            return math.nan
+        if not (found := pattern.search(text)):
+            return math.inf
+        cell = next(filter(None, found.groups()))
+        return parse_number(cell, self.table.decimal_mark([cell]))
+
+    def terms(self, block: int, in_symbols: Any) -> dict[str, Floats]:
+        """The `days`, `forward` and `rate` of one block, but for rows whose symbols contradict."""
+        terms = {name: values[block] for name, values in self._terms.items()}
+        if not np.isfinite(in_symbols).any() or np.isnan(list(terms.values())).all():
+            return terms
+        try:
+            other = np.abs(self.expiries[block] - in_symbols) > 3 * dates.DAY
+        except MissingArgument:  # the symbols make the order of the captions' dates needless
+            return terms
+        return {name: np.where(other, np.nan, values) for name, values in terms.items()}

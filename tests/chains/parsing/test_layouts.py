@@ -194,6 +194,15 @@ def test_group_rows_give_the_expiries_and_the_quote_date(caption, tmp_path):
     assert chain.date == data.TODAY
 
 
+def test_a_caption_does_not_apply_to_symbols_of_another_expiry(tmp_path):
+    frame = data.long_table()
+    caption = [f"24-Apr-26 (42d); R 4.00; IFwd {data.forward(42 / 365)}"]
+    rows = zip(data.symbols(frame), frame.bid, frame.ask, strict=True)
+    data.assert_true_market(
+        read_chain(write(tmp_path / "q.csv", ["Ticker", "Bid", "Ask"], caption, *rows))
+    )
+
+
 def test_an_expiry_selects_its_contract_month():
     frame = data.long_table()
     names = [f"IDX {r.type} {r.expiry:%Y%m} {r.strike}" for r in frame.itertuples()]

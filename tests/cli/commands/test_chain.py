@@ -137,7 +137,7 @@ def test_text_from_the_file_is_not_spelled_as_flags(cli, header):
     message = cli("chain `sheet`.csv").err
     assert message.startswith("Error: '`sheet`.csv' has neither")
     assert repr(header.strip())[:150] in message
-    assert re.findall(r"--\w+", message) == ["--column"]
+    assert re.findall(r"--\w+", message) == ["--column"] * 3  # the strike, the bid and the ask
 
 
 def test_one_of_a_thing_is_singular(cli, monkeypatch):

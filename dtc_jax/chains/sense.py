@@ -10,13 +10,15 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from dtc_jax.chains.black import otm_delta
+from dtc_jax.chains.black import otm_delta, otm_price
 from dtc_jax.chains.conventions.venues import NOT_TRADED
 from dtc_jax.chains.log import UNQUOTED, Log
 from dtc_jax.core.messages import counted
 
 _COLUMNS = "a column is shifted or taken for another, which `columns` corrects"
 _MOST_REPORTED = 2  # one mistake fails many checks, and the first are nearest to its cause
+# No market shows many of these.
+_ABSURD = ("crossed", "volatility over 2000%", "expires in over 100 years")
 # These say nothing against the reading.
 _DELIBERATE = {"in the money", "another underlying", "another expiry", "adjusted contract"}
 _DELIBERATE |= {"repeated contract", "quoted after the time asked for", "another session"}
@@ -45,6 +47,7 @@ def check_sense(
         *_unbelievable_volatilities(quotes),
         *_jagged_smiles(quotes),
         *_calls_against_puts(both_types),
+        *_shifted_by_a_row(quotes),
         *_against_own_volatilities(quotes),
         *_against_own_deltas(quotes),
         *_mostly_dropped(log),
@@ -141,7 +144,11 @@ def _unbelievable_volatilities(quotes: pd.DataFrame) -> Iterator[str]:
     vols = nearest.groupby("maturity").head(3).groupby("maturity").vol.median()
     times = vols.index.to_numpy()
     # A takeover or a trial's result can give a very high volatility for some days.
-    wrong = vols[(vols < 0.01) | ((vols > 4.5) & (times > 0.02)) | (vols * np.sqrt(times) > 5)]
+    wrong = vols[
+        (vols < (0.004 if quotes.is_price.all() else 0.01))
+        | ((vols > 4.5) & (times > 0.02))
+        | (vols * np.sqrt(times) > 5)
+    ]
     if (quotes.kind == "tidy").all():  # any chain may be saved, so only the whole is judged
         wrong = wrong.head(0) if 0.005 < quotes.vol.median() < 4.5 else vols
     elif vols.max() > 20 * vols.min():
@@ -197,21 +204,42 @@ def _calls_against_puts(quotes: pd.DataFrame) -> Iterator[str]:
         )
 
 
-def _against_own_volatilities(quotes: pd.DataFrame) -> Iterator[str]:
+def _near_with_own_vol(quotes: pd.DataFrame) -> pd.DataFrame:
+    """The quotes near the money that have the source's own volatility, as a fraction."""
     as_quoted = quotes.is_call == (quotes.option_type > 0)
     near = quotes[(quotes.own_vol > 1e-3) & (quotes.delta > 0.1) & as_quoted]
-    ratio = near.own_vol / near.vol
-    ratio = ratio.where(ratio < 10, ratio / 100).map(math.log)  # the source's may be in percent
+    return near.assign(own_vol=near.own_vol.where(near.own_vol < 10 * near.vol, near.own_vol / 100))
+
+
+def _shifted_by_a_row(quotes: pd.DataFrame) -> Iterator[str]:
+    """Finds prices that match the source's volatilities at the next strike and not their own."""
+    near = _near_with_own_vol(quotes).sort_values(["maturity", "strike"])
+    if len(near) < 5 or np.abs(np.log(near.own_vol / near.vol)).median() < 0.04:
+        return
+    terms = [near[name].to_numpy() for name in ("maturity", "strike", "forward", "discount")]
+    ours, theirs = (np.log(otm_price(near[name].to_numpy(), *terms)) for name in ("vol", "own_vol"))
+    smiles = pd.Series(theirs, near.index).groupby([near.maturity, near.is_call])
+    errors = [(smiles.shift(rows) - ours).abs().dropna() for rows in (0, 1, -1)]
+    if any(len(error) > 2 and error.median() < errors[0].median() / 4 for error in errors[1:]):
+        yield (
+            "The prices match the source's volatilities at the neighbouring strike. Check `spot`, "
+            "and whether a column is shifted by a row."
+        )
+
+
+def _against_own_volatilities(quotes: pd.DataFrame) -> Iterator[str]:
+    near = _near_with_own_vol(quotes)
+    ratio = (near.own_vol / near.vol).map(math.log)
     # A vendor's other forward moves its calls and puts in opposite ways, so both are averaged. With
     # one type alone, the margin allows for a difference of 5% in the rate.
     by_type = ratio.groupby([near.maturity, near.is_call]).median().groupby(level=0)
     error = by_type.mean()
-    time = error.index.to_numpy()
+    time = error.index.to_numpy(float)
     one_sided = (by_type.size() == 1) * 0.06 * np.sqrt(time) / near.groupby("maturity").vol.median()
     # Vendors also count the days differently, which matters near expiry.
     margin = 0.06 + 1 / 365 / time + one_sided
     wrong = error[error.abs() > margin]
-    if len(wrong) and len(wrong) >= len(error) / 2:
+    if len(wrong) >= max(len(error) / 2, 1) or (error.abs() > 2 * margin).any():
         ours = near.vol[near.maturity == wrong.index[0]].median()
         yield (
             f"At {_years(wrong.index[0])} the prices imply a volatility of about {ours:.1%}, but "
@@ -229,9 +257,9 @@ def _against_own_deltas(quotes: pd.DataFrame) -> Iterator[str]:
     own = quotes.own_delta.abs()
     own = own / (100 if own.max() > 1.5 else 1)
     # Some sources give a call's delta for the put too, so only the distance from 0 or 1 is used.
-    own, ours = np.minimum(own, 1 - own), np.minimum(quotes.delta, 1 - quotes.delta)
+    own, ours = own.clip(upper=1 - own), quotes.delta.clip(upper=1 - quotes.delta)
     near = (own > 1e-4) & (np.maximum(own, ours) > 0.1) & (quotes.maturity > 3 / 365)
-    if near.sum() > 2 and (error := (own - ours)[near].abs().median()) > 0.08:
+    if near.sum() > 2 and (error := (own - ours)[near].abs().median()) > 0.05:
         yield (
             f"The source's deltas differ by about {error:.2f} from those of this reading. Check "
             f"`spot`, `date`, `time_unit` and `vol_unit`, and whether {_COLUMNS}."
@@ -246,8 +274,8 @@ def _mostly_dropped(log: Log) -> Iterator[str]:
     shares = {reason: share for reason, share in log.shares.items() if reason not in _DELIBERATE}
     kept = math.prod(1 - share for share in shares.values())
     faulty = {reason: share for reason, share in shares.items() if reason not in UNQUOTED}
-    if faulty.get("crossed", 0) > 0.2:  # no market shows that many
-        shares = {"crossed": faulty["crossed"]}
+    if absurd := {reason: faulty[reason] for reason in _ABSURD if faulty.get(reason, 0) > 0.2}:
+        shares = absurd
     elif math.prod(1 - share for share in faulty.values()) < 0.6:
         shares = faulty
     elif kept > 0.15 and max(shares.values(), default=0) < 2 / 3:

@@ -43,6 +43,13 @@ def in_coin():
     return scaled(frame, np.exp(data.RATE * time) / data.forward(time), "bid", "ask")
 
 
+def calls_shifted_by_a_row():
+    calls = data.long_table(data.EXPIRIES[1:2], np.arange(3800.0, 4700.0, 50.0)).query(
+        "type == 'C'"
+    )
+    return calls.assign(iv=own_vols, bid=calls.bid.shift(), ask=calls.ask.shift())
+
+
 def complaint(source, **given):
     """The error or the one warning."""
     with warnings.catch_warnings(record=True) as caught:
@@ -64,7 +71,7 @@ def complaint(source, **given):
         (lambda: scaled(prices(), 0.001, "bid", "ask"), {}),
         (lambda: scaled(prices(), 100, "strike", "bid", "ask"), {}),
         (lambda: scaled(prices().query("type == 'C'"), 100, "strike"), MARKET),
-        (lambda: scaled(vols(), 1000, "strike"), MARKET),
+        (lambda: scaled(vols(), 100, "strike"), MARKET),
         (in_coin, {"rate": data.RATE}),
     ],
 )
@@ -73,6 +80,13 @@ def test_the_arguments_that_a_message_offers_give_the_right_reading(source, give
     assert offered
     chain = read_chain(source(), **given, **{k: ast.literal_eval(v) for k, v in offered.items()})
     data.assert_true_market(chain)
+
+
+def test_thousandths_for_a_cheap_share_and_for_volatilities():
+    cheap = scaled(prices().query("strike % 500 == 0"), 1 / 2000, "strike", "bid", "ask")
+    chain = read_chain(scaled(cheap, 1000, "strike").drop(columns="spot"))
+    assert chain.forward == pytest.approx(data.forward(chain.maturity) / 2000, rel=1e-4)
+    data.assert_true_market(read_chain(scaled(vols(), 1000, "strike"), **MARKET))
 
 
 @pytest.mark.parametrize("spot", [True, False])
@@ -105,6 +119,14 @@ def test_strikes_in_thousandths_are_recognized(spot, given):
             '`quotes="last"`',
         ),
         (lambda: prices(bid=lambda f: f.bid + (f.strike > 3900)), {}, '"crossed". Bids and asks'),
+        (calls_shifted_by_a_row, MARKET, "shifted by a row"),
+        (
+            lambda: scaled(prices().query("type == 'C'"), 3e-4, "bid", "ask"),
+            MARKET,
+            "`in_coin=True`",
+        ),
+        (lambda: vols(iv=lambda f: f.iv * np.where(f.maturity > 1, 200, 1)), MARKET, "over 2000%"),
+        (vols, MARKET | {"delta": "spot"}, "`delta` is not used"),
         (prices, {"date": "2026-12-01", "rate": 0.04}, "Check"),
     ],
 )
@@ -118,6 +140,7 @@ def test_a_fault_is_named(source, given, message):
         (lambda: prices(iv=own_vols, delta=own_deltas), {}),
         (lambda: prices(iv=lambda f: 103 * own_vols(f), delta=lambda f: 100 * own_deltas(f)), {}),
         (lambda: prices(iv=1e-5, delta=-999), {}),
+        (lambda: prices(volatility=0.1), {}),
         (lambda: prices(root="VIX", spot=3000), {}),
         (lambda: vols().query("strike > 4250"), MARKET),
         (prices, {"min_moneyness": 1.1, "max_maturity": 0.2}),

@@ -59,6 +59,7 @@ _TIME = re.compile(
 _ZONES = {"z": 0.0, "utc": 0, "gmt": 0, "est": -5, "edt": -4, "cst": -6, "cdt": -5, "mst": -7}
 _ZONES |= {"mdt": -6, "pst": -8, "pdt": -7, "bst": 1, "cet": 1, "cest": 2, "jst": 9, "ist": 5.5}
 _TENOR = re.compile(r"(\d+(?:[.,]\d+)?)\s*(d|days?|w|wks?|weeks?|m|mo|months?|y|yrs?|years?)", re.I)
+_NAMED_TENORS = {"ON": "1d", "O/N": "1d", "SW": "1w", "S/W": "1w"}
 # A month with its year: 202506, 2025-06, 2025年06月, Jun 2025, JUN25. A week may follow: 202506W2.
 _MONTH_PATTERNS = [
     re.compile(pattern, re.I)
@@ -195,7 +196,7 @@ def parse_tenor(cell: Any) -> float:
     if isinstance(cell, dt.timedelta):
         return cell.total_seconds() / DAY / 365
     text = clean(cell) if isinstance(cell, str) else ""
-    found = _TENOR.fullmatch("1d" if text.upper() in ("ON", "O/N") else text)  # overnight
+    found = _TENOR.fullmatch(_NAMED_TENORS.get(text.upper(), text))
     if not found:
         return math.nan
     unit = next(unit for unit in UNITS_PER_YEAR if unit[0] == found[2][0].lower())
@@ -220,7 +221,9 @@ def take_expiry(name: str) -> tuple[float, float, str]:
 
     A date that can be read in more than one order is NaN.
     """
-    if found := _find_date(name):
+    found = _find_date(name)
+    # In 2025年6月2.60, the 2 begins the strike.
+    if found and not re.match(r"[.,]\d", found.string[found.end() :]):
         readings = {parse_timestamp(found[0], order).seconds for order in (True, False)}
         valid = [seconds for seconds in readings if not math.isnan(seconds)]
         rest = found.string.replace(found[0], " ")

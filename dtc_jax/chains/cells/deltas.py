@@ -11,7 +11,8 @@ _TOKEN = re.compile(r"-?\d+(?:\.\d+)?|[^\W\d_]+")
 _KINDS = delta_words.KINDS | {
     word: "call" if option_type == CALL else "put" for word, option_type in TYPE_WORDS.items()
 }
-_WORDS = sorted([*_KINDS, *delta_words.DELTA, *delta_words.FILLER], key=len, reverse=True)
+_IGNORED = (*delta_words.FILLER, *delta_words.CURRENCIES.split())
+_WORDS = sorted([*_KINDS, *delta_words.DELTA, *_IGNORED], key=len, reverse=True)
 _WORD = re.compile("|".join(_WORDS))
 
 
@@ -39,9 +40,13 @@ def parse_delta_label(cell: Any) -> DeltaLabel | None:
     kind = kinds[0] if kinds else ""
     if kind.startswith("atm"):
         return DeltaLabel(kind, 0.0, True) if numbers in ([], [50]) else None
-    explicit = kind in ("rr", "bf") or bool(set(found) & set(delta_words.DELTA))
-    # Without a type, 30D is more likely a tenor.
-    if not numbers or not (kind or set(found) & set(delta_words.DELTA) - {"d"}):
+    # Alone, the B of 25B is no sign of a butterfly.
+    explicit = (kind in ("rr", "bf") and len(letters) > 1) or bool(
+        set(found) & set(delta_words.DELTA)
+    )
+    # Without a type, 30D is more likely a tenor, but -30D and D30 are not.
+    is_tenor = letters == "d" and tokens[0][0].isdigit()
+    if not numbers or is_tenor or not (kind or explicit):
         return None
     delta = numbers[0] / (100 if abs(numbers[0]) >= 1 else 1)
     return DeltaLabel(kind, delta, explicit) if 0 < abs(delta) < (1 if explicit else 0.51) else None
@@ -64,5 +69,16 @@ def delta_convention(text: str) -> str:
     """The value of `delta` that a text such as "premium-adjusted spot delta" names, or ""."""
     text = " ".join(words(text))
     bases = [base for base, pattern in delta_words.BASES.items() if re.search(pattern, text)]
-    adjusted = re.search(delta_words.ADJUSTED, text) and not re.search(delta_words.UNADJUSTED, text)
-    return bases[0] + "-adjusted" * bool(adjusted) if len(bases) == 1 else ""
+    if len(bases) != 1:
+        return ""
+    if re.search(delta_words.UNADJUSTED, text):
+        return bases[0]
+    if re.search(delta_words.ADJUSTED, text):
+        return f"{bases[0]}-adjusted"
+    return "" if "premium" in text else bases[0]
+
+
+def atm_convention(text: str) -> str:
+    """The value of `atm` that a text such as "ATM convention: forward" names, or ""."""
+    found = re.search(delta_words.AT_THE_MONEY, " ".join(words(text)))
+    return "" if not found else "spot" if found[1] == "spot" else "forward"

@@ -40,7 +40,12 @@ def parse_header(cell: Any) -> Meaning | None:
 
 @functools.lru_cache(maxsize=4096)
 def _parse_header(text: str) -> Meaning | None:
-    return _parse_words(text) or _parse_unspaced(squeezed(text)) or _parse_nested(text)
+    found = _parse_words(text) or _parse_unspaced(squeezed(text)) or _parse_nested(text)
+    # A flattened object may be joined to its field by an underscore: last_quote_bid.
+    for joint in re.finditer("_", text):
+        if squeezed(text[: joint.start()]) in names.CONTAINERS | names.UNDERLYING_OBJECTS:
+            found = found or _parse_nested(f"{text[: joint.start()]}.{text[joint.end() :]}")
+    return found
 
 
 def _parse_words(text: str) -> Meaning | None:

@@ -44,7 +44,7 @@ def _from_fields(venue: str, fields: dict[str, str]) -> OptionSymbol:
         month = int(name) if name.isdigit() else dates.month_number(name)
     date = dates.midnight(int(fields.get("year", 0)), month, int(fields.get("day", 1)))
     if "strike" in fields:
-        strike = float(fields["strike"].replace("D", "."))
+        strike = parse_number(fields["strike"].replace("D", "."), ".")
     else:
         strike = float(fields["thousandths"]) / 1000
     expiry, expiry_month = (date, math.nan) if "day" in fields else (math.nan, date)

@@ -6,7 +6,7 @@ import pandas as pd
 from dtc_jax.chains.cells.option_types import CALL
 from dtc_jax.chains.cleaning.forwards import first_known, integrated_rate
 from dtc_jax.chains.cleaning.parity import find_pairs
-from dtc_jax.chains.cleaning.scales import parity_denies_coin
+from dtc_jax.chains.cleaning.scales import parity_confirms_coin
 from dtc_jax.chains.log import Log
 from dtc_jax.chains.settings import Settings
 
@@ -28,6 +28,15 @@ def convert_coin_prices(
         _look_like_coin_prices(prices, spot) if settings.in_coin is None else settings.in_coin
     ):
         return quotes
+    if settings.in_coin is None and not crypto.any():
+        confirmed = parity_confirms_coin(prices)
+        if confirmed is None:
+            log.warn(
+                "The prices are so small that they are taken to be in units of the underlying. If "
+                "they are, pass `in_coin=True`. Otherwise pass `price_scale`."
+            )
+        elif not confirmed:
+            return quotes
     log.note("Prices are read in units of the underlying coin, and multiplied by the forward.")
     implied = {
         time: np.median(
@@ -53,8 +62,6 @@ def convert_coin_prices(
 def _look_like_coin_prices(quotes: pd.DataFrame, spot: float) -> bool:
     """Whether in-the-money prices are of the size of their intrinsic value divided by the spot."""
     if quotes.strike.median() < 20 or (quotes.bid[quotes.option_type == CALL] > 1).any():
-        return False
-    if not (quotes.venue == "crypto").all() and parity_denies_coin(quotes):
         return False
     intrinsic = quotes.option_type * (1 - quotes.strike / spot)
     deep = intrinsic > 0.05

@@ -6,7 +6,7 @@ crypto options. On any other venue they stay as the file wrote them.
 
 import math
 import re
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -50,6 +50,16 @@ def _last_trading_time(quote_time: Floats, opening: Floats | float) -> Floats:
     return np.where(session < days, session * DAY + US_CLOSE, quote_time)
 
 
+def _may_be_us_share(ticker: str, offset: Floats | float) -> Any:
+    """Whether the form of the ticker, or the time zone of the stamps, is that of a US share."""
+    short = re.fullmatch(r"[A-Z]{1,5}([./][AB])?", ticker) is not None
+    return (short | _in_us_zone(offset)) & (ticker not in venues.OTHER_HOURS)
+
+
+def _in_us_zone(offset: Floats | float) -> Any:
+    return np.isin(offset / HOUR, venues.US_OFFSETS)
+
+
 def _in_overnight_session(time: float, listing: Listing) -> bool:
     """Whether the options trade at this time, though their underlying's market is closed."""
     if listing.venue != "us" or listing.ticker not in venues.OVERNIGHT or not time % DAY > 0:
@@ -74,7 +84,7 @@ def select_snapshot(
     live = stated
     if not always_open and (quotes.maturity.isna() & quotes.expiry.notna()).any():
         # In an unknown market, a time in UTC does not show whether it is night there.
-        local = (offset != 0) & (listing.ticker not in venues.ROUND_THE_CLOCK)
+        local = (offset != 0) & _may_be_us_share(listing.ticker, offset)
         opening = US_OPEN if listing.venue == "us" else np.where(local, venues.END_OF_NIGHT, 0)
         live = _last_trading_time(stated, opening)
     quotes = quotes.assign(quote_time=live, stated_time=stated)
@@ -138,22 +148,24 @@ def _after_hours(
     log: Log,
 ) -> QuoteTime:
     """Chooses between the last close and the `stated` time, and reports any doubt that matters."""
-    close = min(now.seconds, now.seconds // DAY * DAY + US_CLOSE)
+    close = _last_close(now.seconds)
     doubt = ""
-    if _in_overnight_session(stated, listing) and settings.date is None:
+    open_question = settings.date is None and listing.ticker not in venues.OTHER_HOURS
+    on_weekday = stated % DAY and weekday(stated // DAY) <= _FRIDAY
+    if open_question and _in_overnight_session(stated, listing):
         # A live table no longer lists what expired at the last close.
         if not (quotes.expiry // DAY == close // DAY).any():
             now, doubt = QuoteTime(stated, now.offset, True), "in the overnight session"
-    elif (
-        not listing.venue and settings.date is None and listing.ticker not in venues.ROUND_THE_CLOCK
-    ):
-        share = re.fullmatch("[A-Z]{1,5}", listing.ticker)
-        if now.seconds != stated and weekday(stated // DAY) <= _FRIDAY and not share:
+    elif open_question and not listing.venue and on_weekday:
+        if now.offset != 0 and stated % DAY < venues.END_OF_NIGHT:
+            close = float(_last_trading_time(np.array(stated), venues.END_OF_NIGHT))
             doubt = "at night, in a market whose hours are not known"
-        elif share and now.offset == 0 and now.seconds == stated and stated % DAY:
-            new_york = in_exchange_time(np.array([stated]), np.zeros(1), "us")
-            if (closed := _last_trading_time(new_york, US_OPEN)[0]) != new_york[0]:
-                close, doubt = closed, "in UTC, when US markets were closed"
+        elif _may_be_us_share(listing.ticker, now.offset):
+            new_york = in_exchange_time(np.array([stated]), np.array([now.offset]), "us")
+            close = _last_close(float(_last_trading_time(new_york, US_OPEN)[0]))
+            if close // DAY < stated // DAY and close % DAY == US_CLOSE:
+                doubt = "when US shares did not trade, in a market whose hours are not known"
+                now = QuoteTime(close, now.offset) if _in_us_zone(now.offset) else now
     moved = now.seconds != stated
     if doubt:
         other = stated if moved else close
@@ -172,6 +184,11 @@ def _after_hours(
             f"they are taken as the close of {as_date(now.seconds)}; `date` overrides that."
         )
     return now
+
+
+def _last_close(time: float) -> float:
+    """That day's close for a time after it, and otherwise the time itself."""
+    return min(time, time // DAY * DAY + US_CLOSE)
 
 
 def _show(seconds: float) -> str:

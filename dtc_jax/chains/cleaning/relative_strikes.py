@@ -42,7 +42,9 @@ def absolute_strikes(
                 f"{' or '.join(fixes) or '`strike_scale`'}."
             )
         if plausible != ["price"]:
-            _check_guess(strike[undecided] / at_the_money[plausible[0]], plausible[0], level, log)
+            _check_guess(
+                strike[undecided] / at_the_money[plausible[0]], plausible[0], float(level), log
+            )
         strike = np.where(undecided & (plausible[0] == "percent"), strike / 100, strike)
         unit[undecided] = plausible[0].replace("percent", "fraction")
     relative = np.isin(unit, ("fraction", "log"))

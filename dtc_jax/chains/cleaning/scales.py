@@ -27,10 +27,10 @@ def _is_discount(factor: float, time: float) -> bool:
     return factor > 0 and abs(math.log(factor)) <= 0.3 + 0.5 * time
 
 
-def parity_denies_coin(quotes: pd.DataFrame) -> bool:
-    """Whether the slope of C − P is far from −1/F, its value for prices in the underlying."""
+def parity_confirms_coin(quotes: pd.DataFrame) -> bool | None:
+    """Whether the slope of C − P is −1/F, as for prices in the underlying. It may be unknown."""
     slope, time, at_the_money = _parity_slope(quotes)
-    return math.isfinite(slope) and not _is_discount(slope * at_the_money, time)
+    return None if math.isnan(slope) else _is_discount(slope * at_the_money, time)
 
 
 def apply_scales(quotes: pd.DataFrame, spot: float, settings: Settings, log: Log) -> pd.DataFrame:
@@ -51,16 +51,18 @@ def apply_scales(quotes: pd.DataFrame, spot: float, settings: Settings, log: Log
 def _in_thousandths(quotes: pd.DataFrame, spot: float) -> bool:
     """Whether the strikes are written as in option symbols, where 4000000 stands for 4000."""
     strike = quotes.strike.median()
-    if quotes.vol.notna().any() or strike < 500 or (quotes.venue == "crypto").any():
+    if strike < 500 or (quotes.venue == "crypto").any() or (quotes.kind == "tidy").any():
         return False
     level = quotes.forward.max() if math.isnan(spot) else spot
     if strike / level < 200 or strike / level > 5000:
         return False
+    listed = (quotes.strike % 250 == 0).mean() > 0.8  # listed strikes are in quarters of a dollar
     slope, time, at_the_money = _parity_slope(quotes)
     if math.isnan(slope):
-        return level > 0
+        return level > 0 and bool(listed or quotes.vol.isna().all())
     # Prices in units of a coin that is worth about 1000 have the same slope.
-    return _is_discount(1000 * slope, min(time, 1.0)) and (level > 0 or at_the_money > 2500)
+    not_coin = quotes.ask.max() > 2 or (listed and abs(slope * at_the_money - 1) > 0.15)
+    return _is_discount(1000 * slope, min(time, 1.0)) and bool(level > 0 or not_coin)
 
 
 def check_parity_slope(quotes: pd.DataFrame, spot: float) -> None:

@@ -36,7 +36,7 @@ def add_maturities(
                 'Pass `date="YYYY-MM-DD"`.',
                 date=as_date(quotes.expiry.min() - 30 * DAY),
             )
-        quotes = _maturities_from_expiries(quotes, now, listing.venue, log)
+        quotes = _maturities_from_expiries(quotes, now, listing, log)
     quotes = log.drop(quotes, quotes.maturity.isna(), "no expiry")
     # In its last hour an option's time value says little about volatility.
     shortest = np.where(quotes.kind == "tidy", 0.0, HOUR / DAY / 365)
@@ -64,9 +64,10 @@ def _drop_other_months(quotes: pd.DataFrame, log: Log) -> pd.DataFrame:
 
 
 def _maturities_from_expiries(
-    quotes: pd.DataFrame, now: QuoteTime, venue: str, log: Log
+    quotes: pd.DataFrame, now: QuoteTime, listing: Listing, log: Log
 ) -> pd.DataFrame:
     """Sets each missing `maturity` to the time from `now` until settlement on the expiry date."""
+    venue = listing.venue
     days, time = np.divmod(quotes.expiry.to_numpy(), DAY)
     given = quotes.maturity.notna().to_numpy()
     day_of_month = pd.DatetimeIndex(days.astype("datetime64[D]")).day.to_numpy()
@@ -75,7 +76,7 @@ def _maturities_from_expiries(
         # Until 2015, US options formally expired on the Saturday after they settled.
         days = days - (monthly & (weekday(days) == _SATURDAY) & (days <= _LAST_SATURDAY_EXPIRY))
     by_root = monthly & quotes.root.isin(venues.AM_SETTLED_MONTHLIES)
-    by_root |= quotes.root.isin(venues.AM_SETTLED)
+    by_root |= listing.ticker in venues.AM_SETTLED
     am_settled = np.where(quotes.am_settled.isna(), by_root, quotes.am_settled == 1)
     close = venues.CRYPTO_SETTLEMENT if venue == "crypto" else US_CLOSE
     (today, now_time), offset = divmod(now.seconds, DAY), now.offset

@@ -1,6 +1,7 @@
 """Selects the quotes on one underlying, and finds where it is listed and its spot price."""
 
 import math
+import re
 from typing import NamedTuple
 
 import pandas as pd
@@ -20,8 +21,9 @@ class Listing(NamedTuple):
 
 
 def _ticker(root: str) -> str:
-    """The underlying of an option root: SPX for SPXW, ^SPX, $SPX.X or I:SPX."""
-    name = root.strip().upper().lstrip("^$._/").removeprefix("I:").removesuffix(".X")
+    """The underlying of an option root: SPX for SPXW, ^SPX, $SPX.X, I:SPX or SPX Index."""
+    name = root.strip().upper().lstrip("^$._/").removeprefix("I:")
+    name = re.sub(r"\.X$|(?: US)? (?:INDEX|EQUITY)$", "", name)
     return venues.UNDERLYING_OF_ROOT.get(name, name)
 
 

@@ -4,9 +4,9 @@
 #: the other tables here. Where a table has several columns of one role, the first listed is used.
 SYNONYMS = {
     "strike": """strike strikeprice strikes strk strkpric strikepr exerciseprice k x basispreis
-        strikepx stk implstrike strikerate ausübungspreis precioejercicio preciodeejercicio
-        prixdexercice preçodeexercício keystrike
-        行权价 行权价格 执行价 执行价格 履約價 行使價 行使价 権利行使価格 행사가 행사가격""",
+        strikepx exeprice stk implstrike strikerate ausübungspreis precioejercicio
+        preciodeejercicio prixdexercice preçodeexercício keystrike 行权价 行权价格 执行价 执行价格
+        履約價 行使價 行使价 権利行使価格 행사가 행사가격""",
     "moneyness": "moneyness relativestrike relstrike strikespot ks ks0 spotmoneyness",
     "forward_moneyness": "forwardmoneyness fwdmoneyness strikeforward kf",
     "log_moneyness": "logmoneyness logstrike logkf lnkf logforwardmoneyness",
@@ -15,23 +15,23 @@ SYNONYMS = {
     "expiry": """expirationtimestamp expirytimestamp expirydatetime expirationdatetime expirydate
         expirationdate expiredate expdate exdate expirydt xprydt maturitydate expiration expiry
         expires expire exp expirationtime expirytime expireunix expirations expiries verfall
-        expirdate exptime deliverytime lasttradedateorcontractmonth verfallstag vencimento
-        vencimiento échéance keyexpiry
-        到期日 到期日期 契約到期日 行权日 最后交易日 最後交易日 満期日 만기일 최종거래일""",
+        expirdate lasttradingdate exptime deliverytime lasttradedateorcontractmonth verfallstag
+        vencimento vencimiento échéance keyexpiry 到期日 到期日期 契約到期日 行权日 最后交易日
+        最後交易日 満期日 만기일 최종거래일""",
     "expiry_month": """contractmonth expirymonth expirationmonth deliverymonth
         到期月份 合约月份 合約月份 限月 결제월""",
     "maturity": """maturity timetomaturity timetoexpiry timetoexpiration ttm tte tau t tenor term
         maturities texp laufzeit tenors 剩余期限""",
     "type": """type callput putcall cp pc cpflag right optiontype opttype optiontyp optntp cptype
         putcallindicator callorput putorcall iscall kind flag contracttype side typ optionstype
-        optionright rghttpnm instrumentclass tipo quotetype keytype
-        期权类型 认购认沽 合约类型 看涨看跌 类型 買賣權 권리유형""",
+        optionright exemode rghttpnm instrumentclass tipo quotetype keytype 期权类型 认购认沽
+        合约类型 看涨看跌 类型 買賣權 권리유형""",
     "symbol": """contractsymbol contractname instrumentname optionsymbol occsymbol osi contract
-        contractid instrument instid option symbol ticker code name description
-        keysymbol optionticker optionroot rawsymbol localsymbol tradingsymbol optioncode optionname
+        contractid instrument instid option symbol ticker code name description keysymbol
+        optionticker optionroot rawsymbol localsymbol tradingsymbol optioncode optionname
         instrumentid security securitydes securityname secname isunm fininstrmnm identifier tscode
         合约代码 合约交易代码 交易代码 期权代码 代码 合约名称 合约简称 期权名称 期权简称 简称 名称
-        合约 銘柄名 종목명""",
+        证券代码 证券简称 证券名称 合约 銘柄名 종목명""",
     "root": "root rootsymbol tradingclass class",
     "underlying": """underlyingsymbol underlyingticker actsymbol tckrsymb basecurrency
         underlyingcode uscode uly prodnm pair currencypair ccypair 标的代码 契約""",
@@ -43,8 +43,8 @@ SYNONYMS = {
         settleprice settlepr sttlmpric settlementprice value preis markpx pxmid pxsettle
         abrechnungspreis 结算价 今结算 结算价格 結算價 清算値 清算価格 정산가""",
     "last": """last lastprice lastsale ltp lasttradedprice close closeprice closingprice clspric
-        dayclose lastpx pxlast latest lasttradeprice tddclsprc letzter último
-        最新价 最新 现价 当前价 收盘价 今收盘 收盤價 成交價 終値 現在値 종가 현재가""",
+        dayclose lastpx pxlast latest lasttradeprice tddclsprc letzter último 最新价 最新 现价
+        当前价 收盘价 今收盘 收盤價 成交價 終値 現在値 종가 현재가""",
     "implied_vol": """impliedvol impliedvolatility iv implvol implvolatility impvol ivol midiv ivmid
         midvol markiv marketvol marketiv blackvol bsvol bsiv volatility sigma impliedvols ivs vols
         ivm markvol impvolt vol 隐含波动率 隐波 隱含波動率 引伸波幅 내재변동성""",
@@ -59,9 +59,11 @@ SYNONYMS = {
     "foreign_discount": """foreigndiscountfactor foreigndiscountfactors foreigndiscfactor
         foreigndiscfactors foreigndf dffor fordf""",
     "rate": """rate interestrate riskfreerate riskfree zerorate rf r rfrate domesticrate
-        domesticrates rdom domrate ratedom rdomestic rd 无风险利率""",
+        domesticrates rdom domrate ratedom rdomestic rd ratedomestic domesticinterestrate
+        无风险利率""",
     "dividend": "dividendyield divyield dividend q",
-    "foreign_rate": "foreignrate foreignrates rfor forrate ratefor rforeign",
+    "foreign_rate": """foreignrate foreignrates rfor forrate ratefor rforeign rfgn rateforeign
+        foreigninterestrate""",
     "spot": """spot spotprice indexprice estimateddeliveryprice s0 s stockprice indexlevel indexspot
         underlyingspot spotrate fxspot stkpx fundamentalclsprc""",
     "underlying_price": """underlyingprice underlyinglast activeunderlyingprice underlyingclose
@@ -70,10 +72,10 @@ SYNONYMS = {
     "spot_bid": "underlyingbid spotbid",
     "spot_ask": "underlyingask spotask",
     "date": """quotedatetime quotereadtime quotetimestamp quotetimeinlong lastquotelastupdated
-        latestquotet biddate regularmarkettime quotedate valuationdate asofdate asof
-        pricingdate datadate snapshotdate snapshottime tradedate traddt date datetime timestamp
-        quoteunixtime datum referencedate reference businessdate basdd lastupdated
-        updated updatetime ts 日期 交易日期 交易日 取引日 일자 기준일자""",
+        latestquotet biddate regularmarkettime quotedate valuationdate asofdate asof pricingdate
+        datadate snapshotdate snapshottime tradedate traddt date datetime timestamp quoteunixtime
+        datum referencedate reference businessdate basdd lastupdated updated updatetime ts 日期
+        交易日期 交易日 取引日 일자 기준일자""",
     "time": "quotetime time 时间 時間",
     "last_trade": """lasttradedate lasttradetime lasttrade lasttradedatetime lasttradetimestamp
         lasttraded lasttradesiptimestamp tradetime tradetimeinlong""",
@@ -87,6 +89,9 @@ SYNONYMS = {
 #: Headers of `date` and `time` that vendors also put over the time of each option's last trade.
 VAGUE_TIMES = {"date", "time", "datetime", "timestamp", "tradedate", "datum", "时间", "時間"}
 VAGUE_TIMES |= {"reference", "lastupdated", "updated", "updatetime", "ts"}
+
+#: Headers of `implied_vol` that do not say "implied".
+VAGUE_VOLATILITIES = {"volatility", "sigma", "vol"}
 
 #: Headers of `symbol` and `underlying_price` under which a short name is the underlying's.
 TICKERS = {"symbol", "ticker", "underlying"}

@@ -50,6 +50,14 @@ FORMATS = [
     ("", r".*ETF(?P<type>[购沽])(?:\d{4}年)?\d\d?月(?P<thousandths>\d{3,5})"),
     # Chinese futures exchanges: IO2506-C-3800, CU2506C70000
     ("", rf"(?P<root>[A-Z]{{1,2}})(?P<year>\d\d)(?P<month>\d\d)-?{_TYPE}-?{_STRIKE}(?:\.[A-Z]+)?"),
+    # KRX, where the year has two digits: 코스피200 C 2506 310.0
+    (
+        "",
+        rf"\S*[가-힣]\S* {_TYPE} (?P<year>\d\d)(?P<month>0\d|1[0-2]) +"
+        r"(?P<strike>[\d,.]+) ?(?:\(.*)?",
+    ),
+    # Futu: US.XYZ250620C170000
+    ("us", rf"US\.{_ROOT}{_YYMMDD}{_TYPE}(?P<thousandths>\d+)"),
     # NSE: NIFTY26JUN2524000CE, and without the day NIFTY25JUN24000CE
     (
         "",

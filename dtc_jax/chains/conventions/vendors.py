@@ -10,7 +10,7 @@ class Vendor(NamedTuple):
     name: str = ""
     headers: tuple[str, ...] = ()  # a table with all of these is the vendor's
     phrase: str = ""  # so is one with this in its titles or its last lines
-    renamed: Mapping[str, str] = {}  # the header that each of these stands for, or "" for none
+    renamed: Mapping[str, str] = {}  # the header that each of these stands for
     day_first: bool | None = None
     venue: str = ""
     utc: bool = False  # whether times with no zone are in UTC, and not in the exchange's time
@@ -22,8 +22,7 @@ VENDORS = [
         "Barchart",
         ("strike", "openint", "type", "time"),
         "barchart.com",
-        # The premium is the price times the size of the contract.
-        {"time": "last trade", "premium": ""},
+        {"time": "last trade"},
         day_first=False,
     ),
     Vendor("thinkorswim", phrase="stock quote and option quote for", day_first=False, venue="us"),
@@ -34,5 +33,6 @@ VENDORS = [
         ("callput", "lasttradedate", "expiredate"),
         renamed={"lasttradedate": "expiry", "expiredate": "days"},
     ),
+    Vendor("Wind", ("firsttradedate", "lasttradedate"), renamed={"lasttradedate": "expiry"}),
     Vendor("Garman and Kohlhagen's notation", ("rd", "rf"), renamed={"rf": "foreign rate"}),
 ]

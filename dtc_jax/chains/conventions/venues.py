@@ -13,8 +13,8 @@ UNDERLYING_OF_ROOT = {
 }
 #: US indices, whose options are European.
 US_INDICES = {"SPX", "NDX", "RUT", "DJX", "MNX", "RUI", "XSP", "XEO", "XND", "MRUT", "VIX"}
-#: Roots that settle at the open: on every expiry, and on the monthly expiries only.
-AM_SETTLED = ("VIX", "VIXW")
+#: Options that settle at the open: all on these underlyings, and the monthlies of these roots.
+AM_SETTLED = ("VIX",)
 AM_SETTLED_MONTHLIES = ("SPX", "NDX", "RUT", "DJX", "MNX", "RUI")
 
 #: The underlyings whose options also trade in Cboe's overnight session, and its start and end.
@@ -31,13 +31,19 @@ COINS = {"BTC": 1000.0, "ETH": 100.0}
 _US_SHARES = """SPY QQQ IWM DIA TLT GLD SLV USO UNG HYG LQD EEM EFA EWZ FXI KWEB GDX XLE XLF XLK XLU
     XLV XBI SMH KRE ARKK TQQQ SQQQ SOXL VXX UVXY IBIT ETHA BITO VOO AAPL MSFT NVDA AMZN GOOG GOOGL
     META TSLA AMD INTC NFLX AVGO MU ORCL CRM CSCO QCOM IBM ADBE PLTR COIN MSTR SMCI HOOD SOFI UBER
-    PYPL BABA TSM NIO RIVN GME AMC JPM BAC WFC GS XOM CVX PFE JNJ LLY UNH WMT COST DIS NKE"""
+    PYPL BABA TSM NIO RIVN GME AMC JPM BAC WFC GS XOM CVX PFE JNJ LLY UNH WMT COST DIS NKE KO PEP
+    MCD HD PG MRK ABBV BA CAT GE GM F T VZ C V MA MS AXP SBUX TGT SNAP SHOP BRK.B BRK/B"""
 #: US shares and funds with active options. Any other is recognized by its symbols or its vendor.
 US_SHARES = set(_US_SHARES.split())
 
-_ROUND_THE_CLOCK = "ES MES NQ MNQ RTY YM CL NG GC SI HG ZB ZN ZF ZT ZC ZS ZW SOL XRP BNB DOGE"
-#: Futures and coins, whose options trade through the night.
-ROUND_THE_CLOCK = set(_ROUND_THE_CLOCK.split())
+_OTHER_HOURS = """ES MES NQ MNQ RTY YM CL NG GC SI HG ZB ZN ZF ZT ZC ZS ZW SOL XRP BNB DOGE NIFTY
+    DAX ODAX OESX FTSE UKX CAC SMI AEX IBEX OMX HSI HSCEI NKY TOPIX KOSPI TXO XJO"""
+#: Futures, coins and other countries' indices. Their options may trade in the night of any clock
+#: that a file uses, so their stamps are taken as they are.
+OTHER_HOURS = set(_OTHER_HOURS.split())
+
+#: The offsets from UTC of the time zones of the US, in hours.
+US_OFFSETS = (-4, -5, -6, -7, -8)
 
 #: No stock exchange opens before this local time.
 END_OF_NIGHT = 7 * HOUR

@@ -122,8 +122,9 @@ def _type_from_slope(strike: Any, price: Any) -> int:
     return int(-np.sign(steps.sum())) if abs(steps.sum()) > max(0.6 * len(steps), 1) else 0
 
 
-def row_types(table: QuoteTable, columns: Columns, from_symbols: Any, log: Log) -> Any:
-    """The option type of each row in a table with one option a row, or 0 where it is not given."""
+def row_types(table: QuoteTable, columns: Columns, terms: dict[str, Any], log: Log) -> Any:
+    """The option type of each row, or 0 where it is not given. `terms` has those of the symbols."""
+    from_symbols = terms["option_type"]
     if "type" in columns:
         i = columns["type"]
         binary = all(str(cell).strip() in ("0", "1", "0.0", "1.0") for cell in table.distinct(i))
@@ -131,7 +132,7 @@ def row_types(table: QuoteTable, columns: Columns, from_symbols: Any, log: Log) 
             raise ValueError("The option types are 0 and 1. Write them as C and P.")
         default = PUT if binary else 0
         types = np.array(table.parse(i, lambda cell: parse_option_type(cell) or default))
-        if np.mean(types * from_symbols < 0) > 0.25:
+        if np.mean((types * from_symbols < 0) & (terms["root"] != "")) > 0.25:
             log.warn("Many option types disagree with their symbols, so the symbols are used.")
             types = np.where(from_symbols != 0, from_symbols, types)
         return np.where(types != 0, types, from_symbols)

@@ -10,9 +10,9 @@ import pandas as pd
 from dtc_jax.array_types import Floats
 from dtc_jax.chains.cells.headers import STRIKE_ROLES
 from dtc_jax.chains.cells.option_symbols import OptionSymbol, parse_symbol
-from dtc_jax.chains.cells.text import clean, is_blank, words
+from dtc_jax.chains.cells.text import clean, is_blank, squeezed, words
 from dtc_jax.chains.conventions.cell_marks import NIGHT_SESSION
-from dtc_jax.chains.conventions.header_names import AM_SETTLED_CODES
+from dtc_jax.chains.conventions.header_names import AM_SETTLED_CODES, VAGUE_VOLATILITIES
 from dtc_jax.chains.log import Log
 from dtc_jax.chains.parsing import titles, units
 from dtc_jax.chains.parsing.calls_and_puts import Block, Columns, row_types, split_columns
@@ -25,8 +25,8 @@ from dtc_jax.core.messages import quote
 _NIGHT_SESSION = re.compile(NIGHT_SESSION, re.I)
 
 
-def read_columns(table: QuoteTable, log: Log) -> pd.DataFrame:
-    """The table's quotes, one a row. A row with both a call and a put gives two."""
+def read_columns(table: QuoteTable, log: Log) -> list[pd.DataFrame]:
+    """The table's quotes, one a row, in a frame for each block of columns."""
     for reason, count in (+table.skipped).items():
         log.count(reason, count, count + len(table.rows))
     for doubt in table.doubts:
@@ -37,9 +37,9 @@ def read_columns(table: QuoteTable, log: Log) -> pd.DataFrame:
         )
     blocks = split_columns(table)
     captions = titles.Captions(table, 1 + max(block.position for block in blocks))
-    quotes = pd.concat([_read_quotes(table, block, captions, log) for block in blocks])
-    report_unused_expiry(table, quotes.expiry.to_numpy(), log)
-    return quotes
+    frames = [_read_quotes(table, block, captions, log) for block in blocks]
+    report_unused_expiry(table, np.concatenate([frame.expiry for frame in frames]), log)
+    return frames
 
 
 def _read_quotes(
@@ -54,7 +54,7 @@ def _read_quotes(
     out |= captions.terms(block.position, out["expiry"])
     if table.vendor.venue:
         out["venue"] = table.vendor.venue
-    out["option_type"] = block.option_type or row_types(table, columns, out["option_type"], log)
+    out["option_type"] = block.option_type or row_types(table, columns, out, log)
     out |= _market(table, columns, log)
     out["kind"] = kind = _quote_kind(columns, table, _needs_parity(table, block, out), log)
     by_delta = kind == "vol" and "delta" in columns and not {"symbol", *STRIKE_ROLES} & {*columns}
@@ -98,6 +98,8 @@ def _quote_kind(columns: Columns, table: QuoteTable, needs_parity: bool, log: Lo
     log.quote_kinds |= {*kinds} - {"tidy"}
     if "bid_ask" in kinds and len(kinds) > 1 and _no_bids_anywhere(table):
         kinds.remove("bid_ask")
+    if kinds[:1] == ["mid"] and "last" in kinds and _is_per_contract(table, columns):
+        kinds.remove("mid")
     if kinds == ["vol", "last"] and needs_parity:
         kinds.remove("vol")
     for kind in [settings.quotes] if settings.quotes else kinds:
@@ -107,6 +109,13 @@ def _quote_kind(columns: Columns, table: QuoteTable, needs_parity: bool, log: Lo
     missing = {"bid_ask": "bid", "vol": "implied_vol", "last": "last"}.get(settings.quotes or "")
     missing = "ask" if "bid" in has else "bid" if "ask" in has else missing or "mid"
     raise ValueError(f"The table has no {wanted}. {table.columns_hint(missing)}")
+
+
+def _is_per_contract(table: QuoteTable, columns: Columns) -> bool:
+    """Whether the mid, such as a "Premium", is the last price times the size of the contract."""
+    mid, last = (table.numbers(columns[role], strict=False) for role in ("mid", "last"))
+    ratio = (mid / last)[(mid > 0) & (last > 0)]
+    return len(ratio) > 0 and bool(np.mean(ratio > 4) > 0.8)
 
 
 def _no_bids_anywhere(table: QuoteTable) -> bool:
@@ -146,7 +155,10 @@ def _own_figures(table: QuoteTable, columns: Columns, kind: str) -> dict[str, Fl
         out["own_delta"] = table.numbers(columns["delta"], strict=False)
     if "implied_vol" in columns and kind not in ("vol", "tidy"):
         values = table.numbers(columns["implied_vol"], strict=False)
-        if not _may_be_volume(table, columns) or np.any(values % 1 > 0):
+        # One "Volatility" for all the rows is historical, or the input of the source's own model.
+        header = squeezed(table.header[columns["implied_vol"]])
+        is_input = header in VAGUE_VOLATILITIES and len(table.distinct(columns["implied_vol"])) < 2
+        if not is_input and (not _may_be_volume(table, columns) or np.any(values % 1 > 0)):
             out["own_vol"] = values
     return out
 

@@ -3,14 +3,20 @@
 Their strikes depend on the forward, so `cleaning/delta_strikes` finds them.
 """
 
+import re
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from dtc_jax.chains.cells import dates
-from dtc_jax.chains.cells.deltas import are_delta_labels, delta_convention, parse_delta_label
-from dtc_jax.chains.cells.headers import QUOTE_ROLES, parse_header
+from dtc_jax.chains.cells.deltas import (
+    are_delta_labels,
+    atm_convention,
+    delta_convention,
+    parse_delta_label,
+)
+from dtc_jax.chains.cells.headers import QUOTE_ROLES, STRIKE_ROLES, parse_header
 from dtc_jax.chains.cells.numbers import is_number
 from dtc_jax.chains.cells.option_types import PUT
 from dtc_jax.chains.cells.text import filled_cells, is_blank, words
@@ -23,6 +29,7 @@ from dtc_jax.chains.parsing.quote_table import QuoteTable
 from dtc_jax.chains.questions import MissingArgument
 from dtc_jax.chains.settings import Settings
 from dtc_jax.chains.sources.sheet import Sheet
+from dtc_jax.core.messages import quote
 
 _SIDES = {"bid": "bid_vol", "ask": "ask_vol", "offer": "ask_vol", "mid": "implied_vol"}
 _SMILE = ["maturity", "expiry", "quote_time", "underlying"]  # the quotes that belong together
@@ -31,17 +38,22 @@ _SMILE = ["maturity", "expiry", "quote_time", "underlying"]  # the quotes that b
 def find_delta_table(sheet: Sheet, settings: Settings) -> QuoteTable | None:
     """The table under a header such as "Tenor, ATM, 25D RR, 25D BF", with one quote a row."""
     rows = sheet.rows
-    top = next((i for i, r in enumerate(rows[:MAX_HEADER_ROW]) if are_delta_labels(r[:500])), None)
-    if top is None:
+    headers = (_smile_header(rows, i) for i in range(min(len(rows), MAX_HEADER_ROW)))
+    top, header = next(((i, found) for i, found in enumerate(headers) if found), (0, []))
+    if not header:
         return None
-    header, body = rows[top], rows[top + 1 :]
-    if body and {"bid", "ask"} <= {str(cell).strip().lower() for cell in body[0]}:
+    body = rows[top + 1 :]
+    if body and {"bid", "ask", "mid"} & {str(cell).strip().lower() for cell in body[0]}:
         header, body = _join_header_rows(header, body[0]), body[1:]
     sides: dict[Any, dict[str, int]] = {}
     for i, cell in enumerate(header):
         if label := parse_delta_label(cell):
             side = next((_SIDES[word] for word in words(cell) if word in _SIDES), "implied_vol")
-            sides.setdefault(label, {}).setdefault(side, i)
+            if sides.setdefault(label[:2], {}).setdefault(side, i) != i:
+                raise ValueError(
+                    f"The label {quote(cell)} appears twice. Give each column its own, such as 25P "
+                    "for the put and 25C for the call."
+                )
     Budget().check("rows", len(body) * len(sides))
     body = [row + [""] * (len(header) - len(row)) for row in body if len(filled_cells(row)) > 1]
     kept = _other_columns(header, body)
@@ -59,12 +71,37 @@ def find_delta_table(sheet: Sheet, settings: Settings) -> QuoteTable | None:
     return QuoteTable(flat, 0, settings, list(filter(filled_cells, rows[:top])))
 
 
+def _smile_header(rows: list[list[Any]], top: int) -> list[Any]:
+    """Row `top` with a whole label in each cell if it labels smiles by delta, and otherwise [].
+
+    The row above may have a part of the labels, such as "Put" over "10D" and "25D".
+    """
+    row = rows[top][:500]
+    roles = [meaning.role for meaning in map(parse_header, row) if meaning]
+    if {*roles} & {*STRIKE_ROLES, "symbol"} or any(map(dates.is_date, row)):
+        return []
+    above = rows[top - 1][:500] if top else []
+    if any(
+        not is_number(cell) and parse_delta_label(f"{cell} 25 delta")
+        for cell in filled_cells(above)
+    ):
+        row = _join_header_rows(above, row)
+    if not are_delta_labels(row):
+        return []
+    # Among such labels, 25D and 50 are deltas too.
+    bare = [is_number(cell) or re.fullmatch(r"-?\d+ ?[dD]", str(cell)) for cell in row]
+    return [f"{c} delta" if is_bare else c for c, is_bare in zip(row, bare, strict=True)]
+
+
 def _join_header_rows(upper: list[Any], lower: list[Any]) -> list[Any]:
-    """One header from labels that are each merged over a "Bid" and an "Ask" in the next row."""
-    joined, label = [], ""
-    for i, side in enumerate(lower):
-        label = (filled_cells(upper[i : i + 1]) or [label])[0]
-        joined.append(f"{label} {side}" if parse_delta_label(label) else side or label)
+    """One header from two rows, where a cell of the upper may be merged over several columns."""
+    joined, over = [], ""
+    for i, cell in enumerate(lower):
+        over = (filled_cells(upper[i : i + 1]) or [over])[0]
+        both = f"{over} {cell}".strip()
+        is_atm = (parse_delta_label(cell) or [""])[0].startswith("atm")
+        own = cell if str(cell).strip() else (upper[i : i + 1] or [""])[0]
+        joined.append(both if parse_delta_label(both) and not is_atm else own)
     return joined
 
 
@@ -96,19 +133,24 @@ def read_delta_quotes(
     sides = ["implied_vol"] if "implied_vol" in columns else ["bid_vol", "ask_vol"]
     vols = [units.read_volatilities(table, columns[side], False, log, level) for side in sides]
     quotes = quotes.assign(vol=np.mean(vols, axis=0), delta_type=_conventions(table, columns))
+    _check_for_repeats(quotes, kind, delta)
     if not level.all():
-        quotes["vol"] = _wings(quotes, kind, delta)
+        kind = np.where((kind == "") & (delta == 0.5) & ("atm" not in kind), "atm", kind)
+        _check_foreign_rate(table, quotes, log)
+        quotes["vol"] = _wings(quotes, kind, delta, log)
         log.note(
             "Butterflies are read as smile strangles, not as brokers' strangles, and risk "
             "reversals as call minus put: a wing is at-the-money + butterfly ± risk reversal / 2."
         )
     if "atm" in kind:
-        atm = table.settings.atm or "delta-neutral"
+        titled = atm_convention(" ".join(titles.title_lines(table)))
+        atm = table.settings.atm or titled or "delta-neutral"
         what = "strike of the delta-neutral straddle" if atm == "delta-neutral" else atm
         log.note(f"At the money means the {what}; `atm` changes that.")
         kind = np.where(kind == "atm", f"atm {atm}", kind)
     # A risk reversal's row now holds the call, and a butterfly's the put.
     delta = np.where(np.isin(kind, ("put", "bf")), -np.abs(delta), delta)
+    delta = np.where(np.char.startswith(kind, "atm"), 0.0, delta)
     unit = np.where(np.char.startswith(kind, "atm"), kind, "delta")
     return quotes.assign(strike=delta, strike_unit=unit, option_type=0)
 
@@ -143,7 +185,43 @@ def _read_labels(
     return np.where(is_put, "put", kind), delta
 
 
-def _wings(quotes: pd.DataFrame, kind: Any, delta: Any) -> Any:
+def _check_for_repeats(quotes: pd.DataFrame, kind: Any, delta: Any) -> None:
+    """Refuses labels such as 10, 25, ATM, 25, 10, which do not say which side is the puts'."""
+    labelled = quotes[[*_SMILE, "vol"]].assign(kind=kind, delta=delta).drop_duplicates()
+    if labelled.duplicated([*_SMILE, "kind", "delta"]).mean() > 0.2:
+        raise ValueError(
+            "A delta appears twice in one smile. Label those of puts and calls apart, as 25P and "
+            "25C, or give one snapshot."
+        )
+
+
+def _check_foreign_rate(table: QuoteTable, quotes: pd.DataFrame, log: Log) -> None:
+    """Risk reversals are mostly quoted on currencies, whose foreign rate cannot be left out."""
+    settings = table.settings
+    rates = [table.header[i] for i, meaning in table.meanings.items() if meaning.role == "rate"]
+    if len(rates) > 1 and settings.rate is None:
+        raise MissingArgument(
+            f"The table has the rates {quote(rates, 100)}. Say which is the domestic one with "
+            '`columns={"rate": "HEADER", "foreign_rate": "HEADER"}`.',
+            rate=0.0,
+        )
+    # Rates of 0.1% look like fractions, which is doubtful where the volatilities are in percent.
+    written = {m.role: table.numbers(i, strict=False) for i, m in table.meanings.items()}
+    as_written = quotes.rate == written.get("rate", np.nan)
+    if (as_written & (quotes.rate.abs() > 0.08) & (written.get("implied_vol", 0) > 3)).any():
+        log.warn(
+            "The volatilities are in percent, but the rates are read as fractions. Pass `rate` and "
+            "`dividend` to be sure."
+        )
+    known = quotes[["forward", "dividend", "foreign_discount"]].notna().any().any()
+    if not known and settings.dividend is None:
+        log.warn(
+            "No forward, foreign rate or dividend yield is given, so the yield is taken as 0. Pass "
+            "it as `dividend`."
+        )
+
+
+def _wings(quotes: pd.DataFrame, kind: Any, delta: Any, log: Log) -> Any:
     """The volatilities, with each risk reversal replaced by its call and butterfly by its put."""
     smile = quotes.groupby(_SMILE, dropna=False).ngroup()
 
@@ -157,6 +235,16 @@ def _wings(quotes: pd.DataFrame, kind: Any, delta: Any) -> Any:
         raise ValueError(
             "Risk reversals and butterflies give a smile only together, at the same delta and with "
             "an at-the-money volatility, but no expiry has all three."
+        )
+    if (np.minimum(*wings) <= 0).any() or (np.maximum(*wings) > 4 * atm).any():
+        raise ValueError(
+            "The risk reversals or butterflies are too large for the at-the-money volatilities. "
+            "Write all three in one unit."
+        )
+    if (bf < -0.05 * atm).any():
+        log.warn(
+            "Some butterflies are well below zero. Check that their labels are not swapped with "
+            "those of the risk reversals."
         )
     return np.select([kind == "rr", kind == "bf"], wings, quotes.vol)
 

@@ -190,11 +190,14 @@ def _row_axis(block: list[list[Any]], names: list[str], corner: str) -> str:
     )
     if are_delta_labels(down) != are_delta_labels(across):
         return "strike" if are_delta_labels(down) else "maturity"
+    by_delta = _look_like_deltas(down), _look_like_deltas(across)
+    # Under a corner such as "Days", labels such as 25D are not the times.
+    if by_delta == (False, True) and _role(corner) in _TIME_ROLES:
+        return "maturity"
     for test in (_is_time, lambda cell: not ("%" in str(cell) or _is_atm(cell))):
         if all(map(test, down)) != all(map(test, across)):
             return "maturity" if all(map(test, down)) else "strike"
     by_size = _look_like_strikes(down), _look_like_strikes(across)
-    by_delta = _look_like_deltas(down), _look_like_deltas(across)
     if by_delta[0] != by_delta[1] and "delta" in map(_role, names):
         return "strike" if by_delta[0] else "maturity"
     if by_size[0] != by_size[1] and not (len(names) == 1 and parse_header(corner)):

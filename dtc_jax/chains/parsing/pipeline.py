@@ -16,7 +16,7 @@ from dtc_jax.chains.questions import MissingArgument
 from dtc_jax.chains.settings import Settings
 from dtc_jax.chains.sources.sheet import Sheet
 
-_LAYOUTS = (find_table, find_delta_table, find_grid)
+_LAYOUTS = (find_delta_table, find_table, find_grid)
 
 
 def parse_sheets(sheets: Iterable[Sheet], settings: Settings, log: Log) -> pd.DataFrame:
@@ -27,11 +27,13 @@ def parse_sheets(sheets: Iterable[Sheet], settings: Settings, log: Log) -> pd.Da
             parse_date_argument(name, value, settings.day_first)
     frames: list[pd.DataFrame] = []
     failure = "The source holds no file of quotes."
-    for sheet in sheets:
+    for number, sheet in enumerate(sheets):
         try:
             table = next(filter(None, (find(sheet, settings) for find in _LAYOUTS)), None)
             if table and table.rows:
-                frames.append(read_columns(table, log).assign(table=len(frames)))
+                for frame in read_columns(table, log):
+                    frame["table"] = number
+                    frames.append(frame)
                 continue
         except MissingArgument as missing:
             raise MissingArgument(f"{sheet.label}: {missing}", **missing.stand_in) from None
@@ -48,4 +50,6 @@ def parse_sheets(sheets: Iterable[Sheet], settings: Settings, log: Log) -> pd.Da
             log.note(f"{sheet.label} holds no quotes and is left out.")
     if not frames:
         raise ValueError(failure)
-    return pd.concat(frames, ignore_index=True)
+    if settings.delta and not any((frame.delta_type != "").any() for frame in frames):
+        log.warn("`delta` is not used, because the quotes are read by strike and not by delta.")
+    return frames[0] if len(frames) == 1 else pd.concat(frames, ignore_index=True)

@@ -14,7 +14,7 @@ from dtc_jax.chains.cells.option_symbols import parse_symbol
 from dtc_jax.chains.cells.text import filled_cells, is_blank
 from dtc_jax.chains.limits import Budget
 from dtc_jax.chains.parsing import header_row
-from dtc_jax.chains.parsing.alignment import headers_without_cells
+from dtc_jax.chains.parsing.alignment import align_header
 from dtc_jax.chains.parsing.column_contents import confirm_meaning
 from dtc_jax.chains.questions import MissingArgument
 from dtc_jax.chains.settings import Settings
@@ -79,9 +79,11 @@ class QuoteTable:
                 "the decimal mark is a comma, separate the cells with semicolons."
             )
         meanings = header_row.header_meanings(self.header, settings, self.vendor)
-        unused = headers_without_cells(self.header, meanings, self.rows)
-        del self.header[unused.start : unused.stop], meanings[unused.start : unused.stop]
-        self.realigned = bool(unused)
+        aligned = align_header(self.header, meanings, self.rows)
+        self.realigned = aligned is not None
+        if aligned is not None:
+            self.header = aligned
+            meanings = header_row.header_meanings(aligned, settings, self.vendor)
         counts = collections.Counter(meanings)
         confirmed = {
             i: confirm_meaning(meaning, self.header[i], self.distinct(i), counts[meaning] > 1)
@@ -194,6 +196,11 @@ class QuoteTable:
         if strict:
             self.check_readable(i, values[0], "a date with a day, a month and a year")
         return values
+
+    def check_dates(self, i: int, seconds: Floats) -> None:
+        """Raises the error that `strict=False` held back when it gave these `seconds`, if any."""
+        if np.isnan(seconds).any():
+            self.timestamps(i)
 
     def check_readable(self, i: int, values: Floats, wanted: str) -> Floats:
         """Returns `values`, unless so many cells are unreadable that the format must be wrong."""

@@ -35,10 +35,12 @@ def read_times(
     elif "expiry_month" in columns:
         out["expiry_month"] = np.array(table.parse(columns["expiry_month"], dates.parse_month))
     listed = "expiry" in columns or np.isfinite(out["expiry"]).any()
-    if not listed and "maturity" not in columns:
-        out["expiry"] = _expiry_without_column(table, block, captions, out, log)
-
     days = out.pop("days")
+    if not listed and "maturity" not in columns:
+        if np.isfinite(days).any() and not len(captions.distinct_expiries):
+            out["maturity"] = days / 365
+        else:
+            out["expiry"] = _expiry_without_column(table, block, captions, out, log)
     if "maturity" in columns and (settings.time_unit or table.unit(columns["maturity"])) == "days":
         days = table.numbers(columns["maturity"], strict=False)
     out["implied_date"] = _implied_date(out["expiry"], days)
@@ -49,12 +51,19 @@ def read_times(
     has_date = settings.date is not None or np.isfinite(out["quote_time"]).any()
     if "maturity" in columns and (tidy or not (listed and has_date)):
         out["maturity"] = units.read_maturities(table, columns["maturity"], tidy, log)
+        counted_from = np.atleast_1d(out["expiry"] - days * DAY)
+        counted_from = counted_from[np.isfinite(counted_from)]
+        if not tidy and len(counted_from) and np.ptp(counted_from) > 2 * DAY:
+            log.warn(
+                "The days to expiry do not count from one date, so they may be trading days. Pass "
+                "the quote date as `date`, and the expiry dates are used instead."
+            )
 
 
 def _read_expiry_column(table: QuoteTable, i: int, out: dict[str, Any], log: Log) -> None:
     expiry, offset = table.timestamps(i)
     # Spreadsheets swap days with months and round timestamps, but leave symbols alone.
-    disagree = np.abs(expiry - out["expiry"]) > 3 * DAY
+    disagree = (np.abs(expiry - out["expiry"]) > 3 * DAY) & (out["root"] != "")
     if disagree.any():
         log.warn("Some expiry dates disagree with their symbols, so the symbols are used.")
     by_symbol = disagree | np.isnan(expiry) | (out["venue"] == "crypto")
@@ -85,7 +94,7 @@ def _read_stamps(table: QuoteTable, columns: Columns, out: dict[str, Any], log: 
             log.note(f"The column {quote(table.header[i])} is read as the time of the last trade.")
             out["event_time"] = np.fmax(out["event_time"], seconds)
             return
-        seconds, offset = table.timestamps(i)
+        table.check_dates(i, seconds)
         if "time" in columns and not np.any(seconds % DAY > 0):
             times = table.parse(columns["time"], lambda c: dates.parse_time_of_day(str(c)))
             time, offset = np.array(times).T
@@ -95,14 +104,13 @@ def _read_stamps(table: QuoteTable, columns: Columns, out: dict[str, Any], log: 
     elif "listing_date" in columns and squeezed(table.header[columns["listing_date"]]).endswith(
         "timestamp"
     ):
-        # Deribit's creation_timestamp is the listing in one answer and the snapshot in another. Two
-        # expiries are not listed within an hour, and a listing is on a whole second.
+        # Deribit's creation_timestamp is the listing in one answer and the snapshot in another. A
+        # snapshot is taken within an hour, and a listing is on a whole second.
         seconds, offset = table.timestamps(columns["listing_date"], strict=False)
         known = seconds[np.isfinite(seconds)]
         if len(known) and np.ptp(known) < HOUR:
             out["quote_time"], out["quote_offset"], out["event_time"] = seconds, offset, math.nan
-            like_listing = len(np.unique(out["expiry"])) < 2 and not (known % 1).any()
-            out["may_be_listing"] = like_listing and table.settings.date is None
+            out["may_be_listing"] = table.settings.date is None and not (known % 1).any()
 
 
 def _are_last_trades(table: QuoteTable, i: int, seconds: Floats, out: dict[str, Any]) -> bool:

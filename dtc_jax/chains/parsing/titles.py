@@ -85,7 +85,7 @@ def _is_group_row(line: str) -> bool:
 
 def labelled_expiry(text: str, day_first: bool | None) -> float:
     """The date after a word such as "expiry" or before its days, in seconds since 1970, or NaN."""
-    parts = _EXPIRY.split(text, maxsplit=1)
+    parts = [part.lstrip(":： ") for part in _EXPIRY.split(text, maxsplit=1)]
     if len(parts) > 1 and dates.is_date(parts[1]):
         date = dates.first_date(parts[1])
         # After an expiry that cannot be read, the next date is that of something else.
@@ -152,7 +152,12 @@ class Captions:
 
     def _term_in(self, text: str, pattern: re.Pattern[str]) -> float:
         """Infinity stands for an expiry's caption without the term, and ends an earlier one."""
-        if not (_EXPIRY.search(text) or _is_group_row(text)) or not dates.is_date(text):
+        # A group row may name only the month: Jun 25 (94d).
+        days = _DAYS.search(text)
+        by_month = days and dates.take_expiry(text[: days.start()])[1] > 0
+        if not (
+            by_month or _is_group_row(text) or (_EXPIRY.search(text) and re.search(r"\d", text))
+        ):
             return math.nan
         if not (found := pattern.search(text)):
             return math.inf

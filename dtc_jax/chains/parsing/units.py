@@ -79,7 +79,8 @@ def read_volatilities(table: QuoteTable, i: int, tidy: bool, log: Log, level: An
                 'Pass `vol_unit="fraction"` or `vol_unit="percent"`.',
                 vol_unit="percent",
             )
-        elif typical > 1.5 and not tidy:
+        # Spreads to at the money are quoted on currencies, which may have volatilities of 1%.
+        elif typical > (1.5 if np.all(level) else 1) and not tidy:
             log.warn(
                 f"The volatilities are about {typical:.3g}, which is read as {typical:.0%}. Pass "
                 '`vol_unit="percent"` if they are in percent, and otherwise `vol_unit="fraction"`.'

@@ -34,14 +34,36 @@ def test_a_night_stamp_on_a_us_share_is_the_last_close(stamp, named_by):
     assert (chain.date, days(chain)) == (data.TODAY, pytest.approx(4))
 
 
-def test_a_night_stamp_in_an_unknown_market():
-    assert days(read_chain(short_dated(date="2026-03-16 00:30", ticker="XYZ"))) == pytest.approx(4)
-    with pytest.warns(ChainWarning, match='live, pass `date="2026-03-16 00:30"`'):
-        assert days(read_chain(short_dated(date="2026-03-16 00:30"))) == pytest.approx(4)
-    with pytest.warns(ChainWarning, match='last close, pass `date="2026-03-13 16:00"`'):
-        read_chain(short_dated(date="2026-03-16T04:30:00Z", ticker="XYZ"))
-    futures = read_chain(short_dated(date="2026-03-16 04:00", ticker="ES"))
-    assert days(futures) == pytest.approx(1.5)
+@pytest.mark.parametrize(
+    ("stamp", "ticker", "expected", "other"),
+    [
+        ("2026-03-16 00:30", "XYZ", 4, "2026-03-16 00:30"),
+        ("2026-03-16 07:10 CDT", "", 4, "2026-03-16 07:10"),
+        ("2026-03-16 04:00", "", 1.5, "2026-03-13 16:00"),
+        ("2026-03-16 08:00", "XYZ", 32 / 24, "2026-03-13 16:00"),
+        ("2026-03-16T04:30:00Z", "XYZ", 1, "2026-03-13 16:00"),
+    ],
+)
+def test_a_night_stamp_in_an_unknown_market_is_reported(stamp, ticker, expected, other):
+    with pytest.warns(ChainWarning, match=f'pass `date="{other}"`'):
+        assert days(read_chain(short_dated(date=stamp, ticker=ticker))) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("ticker", ["ES", "NIFTY"])
+def test_other_markets_may_trade_at_night(ticker):
+    assert days(read_chain(short_dated(date="2026-03-16 04:00", ticker=ticker))) == pytest.approx(
+        1.5
+    )
+
+
+def test_vix_options_settle_at_the_open_however_they_are_named():
+    assert days(read_chain(short_dated(ticker="VIX Index"))) == pytest.approx(4 - 6.5 / 24)
+
+
+def test_days_that_count_from_no_one_date_are_reported():
+    frame = data.long_table().drop(columns="date")
+    with pytest.warns(ChainWarning, match="may be trading days"):
+        read_chain(frame.assign(DTE=np.round(252 * data.years(frame))))
 
 
 @pytest.mark.parametrize(

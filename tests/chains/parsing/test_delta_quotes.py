@@ -87,6 +87,12 @@ def test_each_meaning_of_at_the_money(atm, name, tmp_path):
         wide("Delta,90,75,50,25,10", WINGS),
         wide("Delta,90D,75D,50D,25D,10D", WINGS),
         wide(",0.9,0.75,0.5,0.25,0.1", WINGS),
+        wide("Tenor,90D,75D,50D,25D,10D", WINGS),
+        wide("Tenor,-10D,-25D,ATM,25D,10D", WINGS),
+        wide("Tenor,10DP,25DP,50D,25DC,10DC", WINGS),
+        wide(",Put,,,Call,\nTenor,10D,25D,ATM,25D,10D", WINGS),
+        wide(",ATM,Risk Reversal,,Butterfly,\nTenor,,25D,10D,25D,10D", "10,-1,-2,1,2.5"),
+        wide("Tenor,EURUSD ATM,25R,25B,10R,10B", SPREADS),
         wide("Delta,-10,-25,ATM,25,10", WINGS),
         wide(
             "Exp,ATM,,25D RR,,25D BF,,10D RR,,10D BF,\n" + ",Bid,Ask" * 5,
@@ -163,6 +169,31 @@ def test_what_is_missing_is_named(tmp_path):
         read(wide("Tenor,ATM,RR25", "10,1"), tmp_path, delta="spot", **MARKET)
     with pytest.warns(ChainWarning, match='`vol_unit="percent"`'):
         read(wide("Tenor,ATM,RR25,BF25", "2.5,0.1,0.1"), tmp_path, delta="spot", **MARKET)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (wide("Tenor,10,25,ATM,25,10", WINGS), "appears twice"),
+        (wide("Tenor,ATM,RR25,BF25", "8%,-1,0.3"), "in one unit"),
+        ("Spot delta (premium in USD)\n" + BROKERS, "`delta="),
+    ],
+)
+def test_unclear_tables_are_refused(text, message, tmp_path):
+    with pytest.raises(ValueError, match=message):
+        read(text, tmp_path, **MARKET, delta=None if "premium" in text else "spot")
+
+
+def test_the_foreign_rate_is_never_guessed_in_silence(tmp_path):
+    with pytest.warns(ChainWarning, match="Pass it as `dividend`"):
+        read(BROKERS, tmp_path, delta="spot", spot=SPOT, rate=RATE)
+    text = wide("Tenor,ATM,RR25,BF25,RR10,BF10,EUR Rate,USD Rate", f"{SPREADS},2,5")
+    with pytest.raises(ValueError, match="which is the domestic one"):
+        read(text, tmp_path, delta="spot", spot=SPOT)
+    columns = {"rate": "USD Rate", "foreign_rate": "EUR Rate"}
+    assert_smile(read(text, tmp_path, delta="spot", spot=SPOT, columns=columns), "spot")
+    with pytest.warns(ChainWarning, match="rates are read as fractions"):
+        read(wide("Tenor,ATM,RR25,BF25,rd,rf", "8,1,1,0.1,0.15"), tmp_path, delta="spot", spot=1)
 
 
 def test_min_delta_keeps_the_quotes_at_and_inside_the_limit(tmp_path):

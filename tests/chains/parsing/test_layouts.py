@@ -223,6 +223,20 @@ def test_unknown_words_for_the_types_are_told_apart_by_the_prices():
     )
 
 
+def test_a_premium_for_the_whole_contract_is_not_the_price():
+    frame = data.long_table()
+    mid = (frame.bid + frame.ask) / 2
+    data.assert_true_market(
+        read_chain(frame.drop(columns=["bid", "ask"]).assign(last=mid, premium=100 * mid))
+    )
+
+
+def test_a_free_form_name_never_overrides_a_column():
+    frame = data.long_table()
+    names = [f"Call or put 2026-01-05 {strike}" for strike in frame.strike]
+    data.assert_true_market(read_chain(frame.assign(name=names)))
+
+
 def test_a_header_without_a_column(tmp_path):
     rows = data.long_table()[["strike", "bid", "ask", "type", "expiry", "date"]].to_numpy()
     path = write(tmp_path / "q.csv", ["Strike", "Note", "Bid", "Ask", "Type", "Exp", "Date"], *rows)

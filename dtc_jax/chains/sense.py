@@ -220,7 +220,7 @@ def _shifted_by_a_row(quotes: pd.DataFrame) -> Iterator[str]:
     ours, theirs = (np.log(otm_price(near[name].to_numpy(), *terms)) for name in ("vol", "own_vol"))
     smiles = pd.Series(theirs, near.index).groupby([near.maturity, near.is_call])
     errors = [(smiles.shift(rows) - ours).abs().dropna() for rows in (0, 1, -1)]
-    if any(len(error) > 2 and error.median() < errors[0].median() / 4 for error in errors[1:]):
+    if any(len(error) > 2 and error.quantile(0.9) < errors[0].median() / 3 for error in errors[1:]):
         yield (
             "The prices match the source's volatilities at the neighbouring strike. Check `spot`, "
             "and whether a column is shifted by a row."

@@ -55,6 +55,7 @@ def test_right_reading(name):
 def test_other_arguments_give_the_right_reading_or_a_warning(name, more):
     chain, warned = read(name, **more)
     if name == "deribit_creation_timestamp.csv":  # the date of a listing is given as `date`
+        assert warned[0].startswith("At 0.356 years the prices imply a volatility of about 44")
         assert "but the source gives 50.1%. Check `date`" in warned[0]
     else:
         assert_right(chain, CASES[name])

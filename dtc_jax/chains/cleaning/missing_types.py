@@ -1,5 +1,7 @@
 """Infers whether prices are those of calls or of puts, where the source does not say."""
 
+from typing import NoReturn
+
 import numpy as np
 import pandas as pd
 
@@ -28,7 +30,7 @@ def infer_missing_types(quotes: pd.DataFrame, log: Log) -> pd.DataFrame:
             continue
         signs = {code: _type_from_slope(part) for code, part in table.groupby("type_code")}
         if sorted(signs.values()) != [PUT, CALL]:
-            raise _question(table)
+            _refuse(table)
         call, put = sorted(signs, key=lambda code: -signs[code])
         log.note(f"By their prices, {quote(call)} is read as a call and {quote(put)} as a put.")
         types[table.index] = table.type_code.map(signs)
@@ -47,15 +49,15 @@ def _type_from_slope(quotes: pd.DataFrame) -> int:
     return CALL if steps.sum() < 0 else PUT
 
 
-def _question(table: pd.DataFrame) -> ValueError:
+def _refuse(table: pd.DataFrame) -> NoReturn:
     """Offers `option_type` only where the prices could all be of one type."""
     steps = _steps(table)
     problem = "The table does not say which options are calls and which are puts."
     if steps.abs().sum() > 3 and abs(steps.sum()) < 0.5 * steps.abs().sum():
-        return ValueError(
+        raise ValueError(
             f"{problem} Its prices look like those of both. Add a column of C and P, and if need "
             'be name it with `columns={"type": "HEADER"}`.'
         )
-    return MissingArgument(
+    raise MissingArgument(
         f'{problem} Add a type column, or pass `option_type="call"` or `option_type="put"`.'
     )

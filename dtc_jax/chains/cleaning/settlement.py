@@ -31,7 +31,7 @@ def add_maturities(
         if math.isnan(now.seconds):
             events = " Dates of listings and of last trades do not give it."
             raise MissingArgument(
-                "The quotes have expiry dates but no quote date."
+                "The source has no quote date, which the expiry dates need."
                 f"{events if quotes.event_time.notna().any() else ''} "
                 'Pass `date="YYYY-MM-DD"`.',
                 date=as_date(quotes.expiry.min() - 30 * DAY),

@@ -8,7 +8,7 @@ from dtc_jax.chains.cells.dates import parse_date_argument
 from dtc_jax.chains.cells.text import filled_cells
 from dtc_jax.chains.log import Log
 from dtc_jax.chains.parsing.columns import read_columns
-from dtc_jax.chains.parsing.delta_quotes import find_delta_table
+from dtc_jax.chains.parsing.delta_tables import find_delta_table
 from dtc_jax.chains.parsing.grids import find_grid
 from dtc_jax.chains.parsing.header_row import explain_no_header
 from dtc_jax.chains.parsing.quote_table import find_table

@@ -6,7 +6,8 @@ Parsing sets those in `DEFAULTS`, and two more:
   that comes with its maturity, forward and discount, as `Chain.to_frame` writes it.
 - `table` numbers the table that the quote came from.
 
-Cleaning fills in `maturity`, `forward`, `discount` and `vol`, and adds:
+Cleaning fills in `maturity`, `forward`, `discount` and `vol`, removes the columns that only date a
+quote, and adds:
 
 - `row_forward`, the forward on the quote's own row, which may differ from that of its expiry.
 - `parity_forward`, the forward that put-call parity gives, or NaN.

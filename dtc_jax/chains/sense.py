@@ -102,7 +102,8 @@ def _spot_far_from_the_forward(quotes: pd.DataFrame, spot: float) -> Iterator[st
 
 def _prices_against_strikes(quotes: pd.DataFrame) -> Iterator[str]:
     """Calls get cheaper as the strike rises, and puts dearer."""
-    prices = quotes[quotes.vol.isna()].sort_values("strike")
+    prices = quotes[["maturity", "strike", "option_type", "ask"]][quotes.vol.isna()]
+    prices = prices.sort_values("strike")
     keys = [prices.maturity, prices.option_type]
     steps = (np.sign(prices.ask.groupby(keys).diff()) * prices.option_type).groupby(keys)
     share = steps.mean()[steps.count() > 2]
@@ -140,7 +141,7 @@ def _unbelievable_rates(quotes: pd.DataFrame) -> Iterator[str]:
 
 
 def _unbelievable_volatilities(quotes: pd.DataFrame) -> Iterator[str]:
-    nearest = quotes.assign(distance=np.abs(np.log(quotes.ratio))).sort_values("distance")
+    nearest = quotes[["maturity", "vol"]].iloc[np.argsort(np.abs(np.log(quotes.ratio.to_numpy())))]
     vols = nearest.groupby("maturity").head(3).groupby("maturity").vol.median()
     times = vols.index.to_numpy()
     # A takeover or a trial's result can give a very high volatility for some days.
@@ -164,7 +165,8 @@ def _unbelievable_volatilities(quotes: pd.DataFrame) -> Iterator[str]:
 
 def _jagged_smiles(quotes: pd.DataFrame) -> Iterator[str]:
     """Finds smiles whose volatilities mostly lie well above or below both their neighbours."""
-    ordered = quotes[quotes.kind != "tidy"].sort_values(["maturity", "strike"])
+    ordered = quotes[["maturity", "strike", "vol"]][quotes.kind != "tidy"]
+    ordered = ordered.sort_values(["maturity", "strike"])
     log_vol = pd.Series(np.log(ordered.vol.to_numpy())).groupby(ordered.maturity.to_numpy())
     before, after = log_vol.diff(), log_vol.diff(-1)
     spike = (np.minimum(before.abs(), after.abs()) > 0.1) & (before * after > 0)

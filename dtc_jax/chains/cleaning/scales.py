@@ -14,7 +14,8 @@ _MAX_EXPIRIES = 12  # that many show the slope
 
 def _parity_slope(quotes: pd.DataFrame) -> tuple[float, float, float]:
     """The typical discount that parity gives, its maturity, and the strike at which C = P."""
-    pairs = parity.find_pairs(quotes[quotes.strike_unit.isin(("price", "likely price"))])
+    prices = quotes[["maturity", "strike", "option_type", "bid", "ask", "vol"]]
+    pairs = parity.find_pairs(prices[quotes.strike_unit.isin(("price", "likely price"))])
     fits = []
     for time in sorted(pairs, key=lambda t: -len(pairs[t].strike))[:_MAX_EXPIRIES]:
         nearest = pairs[time].select(np.argsort(np.abs(pairs[time].synthetic))[:20])
@@ -35,8 +36,9 @@ def parity_confirms_coin(quotes: pd.DataFrame) -> bool | None:
 
 def apply_scales(quotes: pd.DataFrame, spot: float, settings: Settings, log: Log) -> pd.DataFrame:
     """Applies `strike_scale` and `price_scale`, or else finds strikes that are in thousandths."""
-    price_scale, strike_scale = settings.price_scale or 1.0, settings.strike_scale
-    quotes = quotes.assign(bid=quotes.bid * price_scale, ask=quotes.ask * price_scale)
+    price_scale, strike_scale = settings.price_scale, settings.strike_scale
+    if price_scale:
+        quotes = quotes.assign(bid=quotes.bid * price_scale, ask=quotes.ask * price_scale)
     if strike_scale is None and not settings.strike_unit and _in_thousandths(quotes, spot):
         log.note("Strikes are read in thousandths; `strike_scale` changes that.")
         strike_scale = 0.001

@@ -16,6 +16,8 @@ from dtc_jax.chains.questions import MissingArgument
 from dtc_jax.chains.settings import Settings
 
 _THURSDAY, _SATURDAY = 3, 5
+_DATING = ["expiry_offset", "expiry_month", "am_settled", "underlying", "night_session"]
+_DATING += ["quote_offset", "stated_time", "implied_date", "event_time"]
 _LAST_SATURDAY_EXPIRY = (dt.date(2015, 12, 31) - dt.date(1970, 1, 1)).days
 
 
@@ -45,6 +47,8 @@ def add_maturities(
     if expired_today:  # that is no sign of a wrong date
         log.shares.pop("expired", None)
     quotes = log.drop(quotes, quotes.maturity > 100, "expires in over 100 years")
+    # Every later step copies the frame, so it loses the columns that only dated it.
+    quotes = quotes.drop(columns=_DATING)
     return quotes, None if math.isnan(now.seconds) else as_date(now.seconds)
 
 

@@ -45,7 +45,8 @@ _DATE_PATTERNS = [
         r"(?P<a>\d{1,2})(?P<sep>[-/._]) ?(?P<b>\d{1,2})(?P=sep) ?(?P<y>\d{4}|\d\d)",
         rf"(?P<y>(?:19|20)\d\d){_SEP}(?P<m>{_MONTH}){_SEP}{_DAY_OF_MONTH}",
         rf"(?<![a-z])(?P<m>{_MONTH}){_SEP}{_DAY_OF_MONTH}[\s,./_-]+(?P<y>\d{{4}})",
-        rf"{_DAY_OF_MONTH}{_SEP}(?:of |de )?(?P<m>{_MONTH}){_SEP}(?:de |')?(?P<y>\d{{4}}|\d\d)",
+        rf"(?<!\d\.){_DAY_OF_MONTH}{_SEP}(?:of |de )?(?P<m>{_MONTH}){_SEP}(?:de |')?"
+        r"(?P<y>\d{4}|\d\d)",
         rf"(?<![a-z])(?P<m>{_MONTH}){_SEP}{_DAY_OF_MONTH}[\s,./_'-]+(?P<y>\d\d)",
         r"(?P<y>(?:19|20)\d\d)(?P<m>[01]\d)(?P<d>[0-3]\d)",
     )
@@ -99,6 +100,14 @@ def midnight(year: int, month: int, day: int) -> float:
     except ValueError:
         return math.nan
     return days * DAY if 1900 < year < 2200 else math.nan
+
+
+def swap_day_and_month(seconds: float) -> float:
+    """The date that results from reading this one in the other order, or NaN."""
+    if math.isnan(seconds):
+        return math.nan
+    date = as_date(seconds)
+    return midnight(date.year, date.day, date.month)
 
 
 def month_number(name: str) -> int:
@@ -167,11 +176,15 @@ def parse_date_argument(name: str, value: Any, day_first: bool | None) -> Timest
 
 
 def _from_number(value: float) -> Timestamp | None:
-    """Reads an Excel serial date, YYYYMMDD, or Unix time in seconds, ms, µs or ns."""
+    """Reads an Excel serial date, YYYYMMDD with or without hhmmss, or Unix time in s to ns."""
     if 25_000 < value < 80_000:  # Excel counts days from 1899-12-30
         return Timestamp(round((value - 25_569) * DAY))
     if 19_000_000 < value < 22_000_000 and value.is_integer():
         return Timestamp(midnight(int(value // 10_000), int(value // 100 % 100), int(value % 100)))
+    if 1.9e13 < value < 2.2e13 and value.is_integer():
+        day, time = divmod(int(value), 10**6)
+        clock = 3600 * (time // 10_000) + 60 * (time // 100 % 100) + time % 100
+        return Timestamp(midnight(day // 10_000, day // 100 % 100, day % 100) + clock)
     for per_second in (1, 1e3, 1e6, 1e9):
         if 3e8 < value / per_second < 5e9:
             return Timestamp(value / per_second, 0.0)

@@ -65,6 +65,11 @@ def are_quote_kinds(cells: list[Any]) -> bool:
     return None not in kinds and bool(kinds - {"call", "put"})
 
 
+def is_put_minus_call(cell: Any) -> bool:
+    """Whether a label or a title, such as "25D RR (put - call)", reverses the usual sign."""
+    return bool(re.search(delta_words.PUT_MINUS_CALL, clean(str(cell)[:300]).casefold()))
+
+
 def delta_convention(text: str) -> str:
     """The value of `delta` that a text such as "premium-adjusted spot delta" names, or ""."""
     text = " ".join(words(text))

@@ -91,10 +91,17 @@ def _parse_unspaced(name: str) -> Meaning | None:
     return None
 
 
+def _object_name(text: str) -> str:
+    """What an object's name adds to the meaning of its fields: "call" for call_options."""
+    if squeezed(text) in names.CONTAINERS:
+        return ""
+    return "".join(word for word in words(text) if word not in names.CONTAINERS)
+
+
 def _parse_nested(text: str) -> Meaning | None:
     """Reads the path of a nested field, such as details.strike_price or parent.underlying.last."""
     *path, field = text.split(".")
-    objects = [name for name in map(squeezed, path) if name not in names.CONTAINERS]
+    objects = list(filter(None, map(_object_name, path)))
     if not path or not words(field):
         return None
     inherited = objects[:1] == ["parent"]

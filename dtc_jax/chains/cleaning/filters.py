@@ -40,8 +40,9 @@ def drop_duplicates(quotes: pd.DataFrame, log: Log) -> pd.DataFrame:
     copies = ranked.duplicated([*key, "bid", "ask", "vol"])
     if (ranked.duplicated(key) & ~copies).sum() > max(0.25 * (~copies).sum(), 1):
         raise ValueError(
-            "Many contracts appear twice with different quotes, as when dates, underlyings or "
-            "sheets are mixed. Give one snapshot, or choose with `sheet`."
+            "Many contracts appear twice with different quotes, as when expiries, dates, "
+            "underlyings or sheets are mixed. Name the column that tells them apart with "
+            "`columns`, give one snapshot, or choose with `sheet`."
         )
     return log.drop(ranked, ranked.duplicated(_CONTRACT), "repeated contract")
 

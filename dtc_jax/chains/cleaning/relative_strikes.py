@@ -36,6 +36,8 @@ def absolute_strikes(
             if not fixes and low / 2 < level / scale < high * 2:
                 prices = f" and `price_scale={scale:g}`" * bool(has_pairs)
                 fixes = [f"`strike_scale={scale:g}`{prices}"]
+            if "unknown" in unit and high < 100:
+                fixes.append("`delta` if they are deltas")
             raise MissingArgument(
                 f"The strikes run from {low:g} to {high:g} and the underlying is at {level:g}, so "
                 "their unit is unclear. Check `spot`, or pass "

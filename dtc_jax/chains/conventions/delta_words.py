@@ -22,8 +22,11 @@ FILLER: tuple[str, ...] = (
     "offer",
     "pct",
 )
-FILLER += ("straddle", "smile")
+FILLER += ("straddle", "smile", "minus")
 CURRENCIES = "usd eur jpy gbp chf aud nzd cad cnh cny hkd sgd sek nok mxn zar try brl inr krw"
+
+#: A risk reversal with the sign that equity desks often give it.
+PUT_MINUS_CALL = r"(?:rr|risk.?rev).*\b(?:puts?|p)(?: vol\w*| iv)? ?(?:-|minus) ?(?:calls?|c)\b"
 
 #: Regular expressions for the convention, over words that are separated by single spaces.
 _PREMIUM = r"(?:(?:premium|prem|un|adjusted|adj|pa) ?)*"

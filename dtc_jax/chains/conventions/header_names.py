@@ -49,11 +49,12 @@ SYNONYMS = {
         midvol markiv marketvol marketiv blackvol bsvol bsiv volatility sigma impliedvols ivs vols
         ivm markvol impvolt vol 隐含波动率 隐波 隱含波動率 引伸波幅 내재변동성""",
     "bid_vol": """bidvol bidiv ivbid volbid bidimpliedvol bidimpliedvolatility impliedvolbid
-        bid1iv""",
+        bid1iv ivb""",
     "ask_vol": """askvol askiv ivask volask askimpliedvol askimpliedvolatility impliedvolask
-        ask1iv""",
+        ask1iv iva""",
     "forward": """forward forwardprice fwd fwdprice forwards future futures futureprice futuresprice
         f forwardprices fwdpx outright forwardoutright fxforward""",
+    "forward_points": "forwardpoints fwdpoints forwardpts fwdpts forwardpips fwdpips swappoints",
     "discount": """discount discountfactor df discounts discountfactors domesticdiscountfactor
         domesticdiscountfactors domesticdiscfactor domesticdiscfactors domesticdf dfdom domdf""",
     "foreign_discount": """foreigndiscountfactor foreigndiscountfactors foreigndiscfactor
@@ -61,11 +62,11 @@ SYNONYMS = {
     "rate": """rate interestrate riskfreerate riskfree zerorate rf r rfrate domesticrate
         domesticrates rdom domrate ratedom rdomestic rd ratedomestic domesticinterestrate
         无风险利率""",
-    "dividend": "dividendyield divyield dividend q",
+    "dividend": "dividendyield divyield dividend q yieldrate",
     "foreign_rate": """foreignrate foreignrates rfor forrate ratefor rforeign rfgn rateforeign
         foreigninterestrate""",
     "spot": """spot spotprice indexprice estimateddeliveryprice s0 s stockprice indexlevel indexspot
-        underlyingspot spotrate fxspot stkpx fundamentalclsprc""",
+        underlyingspot underlyingspotprice spotrate fxspot stkpx fundamentalclsprc""",
     "underlying_price": """underlyingprice underlyinglast activeunderlyingprice underlyingclose
         underlyingvalue underlyingmid underlyinglastprice undprice undrlygpric underlying
         underlyingmark 标的价格 标的最新价 标的收盘价 标的现价 기초자산가격""",
@@ -112,9 +113,10 @@ UNITS = {
 FILLER = {"best", "option", "opt", "in", "of", "the", "eod", "x", "calendar", "annualized"}
 FILLER |= {"usd", "eur", "gbp", "inr", "jpy", "chf", "btc", "eth", "合约", "期权"}
 
-#: In a nested field such as `last_quote.bid`, the objects whose name adds nothing to the meaning.
+#: In a nested field such as `last_quote.bid`, the names of objects, or words in them, that add
+#: nothing to the meaning.
 CONTAINERS = {"details", "greeks", "quote", "quotes", "lastquote", "latestquote", "data", "result"}
-CONTAINERS |= {"option", "options", "contract", "instrument", "ticker"}
+CONTAINERS |= {"option", "options", "contract", "instrument", "ticker", "market", "price", "stats"}
 
 #: The headers that give the underlying's price where they belong to an object around the quotes.
 ENCLOSING_PRICES = {"currentprice", "regularmarketprice", "price", "last", "lastprice", "mark"}

@@ -34,5 +34,11 @@ VENDORS = [
         renamed={"lasttradedate": "expiry", "expiredate": "days"},
     ),
     Vendor("Wind", ("firsttradedate", "lasttradedate"), renamed={"lasttradedate": "expiry"}),
+    Vendor(
+        "ORATS's surfaces",
+        ("vol100", "vol50", "vol0"),
+        renamed={f"vol{delta}": f"{delta} delta call" for delta in range(5, 100, 5)}
+        | {"atmiv": ""},
+    ),
     Vendor("Garman and Kohlhagen's notation", ("rd", "rf"), renamed={"rf": "foreign rate"}),
 ]

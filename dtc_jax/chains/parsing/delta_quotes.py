@@ -11,6 +11,7 @@ import pandas as pd
 from dtc_jax.chains.cells.deltas import (
     atm_convention,
     delta_convention,
+    is_put_minus_call,
     parse_delta_label,
 )
 from dtc_jax.chains.cells.numbers import is_number
@@ -40,12 +41,16 @@ def read_delta_quotes(
     _check_for_repeats(quotes, kind, delta)
     if not level.all():
         kind = np.where((kind == "") & (delta == 0.5) & ("atm" not in kind), "atm", kind)
-        _check_foreign_rate(table, quotes, log)
-        quotes["vol"] = _wings(quotes, kind, delta, log)
+        reverse = (kind == "rr") & _put_minus_call(table, columns)
+        quotes["vol"] = quotes.vol.where(~reverse, -quotes.vol)
+        quotes["vol"] = _wings(table, quotes, kind, delta, log)
         log.note(
             "Butterflies are read as smile strangles, not as brokers' strangles, and risk "
-            "reversals as call minus put: a wing is at-the-money + butterfly ± risk reversal / 2."
+            f"reversals as {'put minus call' if reverse.any() else 'call minus put'}: a wing is "
+            "at-the-money + butterfly ± risk reversal / 2."
         )
+    if not level.all() or "forward_points" in columns:
+        _check_foreign_rate(table, quotes, log)
     if "atm" in kind:
         titled = atm_convention(" ".join(titles.title_lines(table)))
         atm = table.settings.atm or titled or "delta-neutral"
@@ -100,7 +105,7 @@ def _check_for_repeats(quotes: pd.DataFrame, kind: Any, delta: Any) -> None:
 
 
 def _check_foreign_rate(table: QuoteTable, quotes: pd.DataFrame, log: Log) -> None:
-    """Risk reversals are mostly quoted on currencies, whose foreign rate cannot be left out."""
+    """Risk reversals and forward points mark a currency, whose foreign rate cannot be left out."""
     settings = table.settings
     rates = [table.header[i] for i, meaning in table.meanings.items() if meaning.role == "rate"]
     if len(rates) > 1 and settings.rate is None:
@@ -121,11 +126,11 @@ def _check_foreign_rate(table: QuoteTable, quotes: pd.DataFrame, log: Log) -> No
     if not known and settings.dividend is None:
         log.warn(
             "No forward, foreign rate or dividend yield is given, so the yield is taken as 0. Pass "
-            "it as `dividend`."
+            "it as `dividend`, or add a column of outright forwards. Forward points are not read."
         )
 
 
-def _wings(quotes: pd.DataFrame, kind: Any, delta: Any, log: Log) -> Any:
+def _wings(table: QuoteTable, quotes: pd.DataFrame, kind: Any, delta: Any, log: Log) -> Any:
     """The volatilities, with each risk reversal replaced by its call and butterfly by its put."""
     smile = quotes.groupby(_SMILE, dropna=False).ngroup()
 
@@ -145,12 +150,40 @@ def _wings(quotes: pd.DataFrame, kind: Any, delta: Any, log: Log) -> Any:
             "The risk reversals or butterflies are too large for the at-the-money volatilities. "
             "Write all three in one unit."
         )
+    _check_spreads(atm, rr, bf, np.abs(delta) > 0.2, bool(table.settings.vol_unit), log)
+    return np.select([kind == "rr", kind == "bf"], wings, quotes.vol)
+
+
+def _check_spreads(atm: Any, rr: Any, bf: Any, near: Any, has_unit: bool, log: Log) -> None:
+    """Warns of spreads of a size that no market shows. `near` marks those near the money."""
     if (bf < -0.05 * atm).any():
         log.warn(
             "Some butterflies are well below zero. Check that their labels are not swapped with "
             "those of the risk reversals."
         )
-    return np.select([kind == "rr", kind == "bf"], wings, quotes.vol)
+    elif (bf / atm)[near].median() > 0.7:
+        log.warn(
+            "The butterflies are about as large as the at-the-money volatilities. If they are the "
+            "strangles' own volatilities, subtract those at the money from them."
+        )
+    elif bf[near].median() > 0.05 and atm.median() > 0.2 and not has_unit:
+        log.warn(
+            f"The butterflies are read as about {bf[near].median():.0%}. If all the quotes are in "
+            'percent, as for a pegged currency, pass `vol_unit="percent"`.'
+        )
+    elif 0 < (bf / atm).max() < 0.002 and (rr / atm).abs().max() < 0.005:
+        log.warn(
+            "The risk reversals and butterflies are so small that the smiles are flat. If they are "
+            "fractions beside volatilities in percent, write all three in one unit."
+        )
+
+
+def _put_minus_call(table: QuoteTable, columns: Columns) -> Any:
+    """For each row, whether its label or a title defines a risk reversal as put minus call."""
+    if any(map(is_put_minus_call, titles.title_lines(table))):
+        return np.ones(len(table.rows), bool)
+    labels = [columns[role] for role in ("delta", "delta_kind") if role in columns]
+    return np.any([table.parse(i, is_put_minus_call) for i in labels], axis=0)
 
 
 def _conventions(table: QuoteTable, columns: Columns) -> Any:

@@ -15,6 +15,7 @@ from dtc_jax.chains.cells.text import clean, filled_cells, is_blank, words
 from dtc_jax.chains.limits import Budget
 from dtc_jax.chains.parsing.header_row import MAX_HEADER_ROW
 from dtc_jax.chains.parsing.quote_table import QuoteTable
+from dtc_jax.chains.parsing.titles import title_spot
 from dtc_jax.chains.questions import MissingArgument
 from dtc_jax.chains.settings import Settings
 from dtc_jax.chains.sources.sheet import Sheet
@@ -148,6 +149,8 @@ def _unpivot(sheet: Sheet, top: int, cut: list[list[Any]], settings: Settings) -
         for i, cell in enumerate(row)
         if i and i not in extras and not (i in strikes and _is_label(row[0]))
     )
+    if axis == UNNAMED_STRIKE and rows:
+        _check_for_deltas(table, list(strikes.values()))
     if empty:
         table.doubts.append(
             f"The grid has no value under {quote(empty[0])}, so its columns may be shifted. If "
@@ -159,8 +162,7 @@ def _unpivot(sheet: Sheet, top: int, cut: list[list[Any]], settings: Settings) -
 def _smile_axis(labels: list[Any], names: list[str], title: list[str], settings: Settings) -> str:
     """The header for the labels that run along each smile: "delta", or that of some strike."""
     named = next((name for name in names if _role(name) in STRIKE_ROLES), "")
-    values = np.array([parse_number(cell, ".") for cell in labels])
-    values = np.sort(np.abs(values[~np.isnan(values)]))
+    values = np.abs([parse_number(cell, ".") for cell in labels])
     could_be_deltas = not (values > 100).any() and not settings.strike_unit
     said = {"delta", "deltas"} & set(title) or (settings.delta and not named)
     # Labels such as 25D look like tenors.
@@ -173,14 +175,29 @@ def _smile_axis(labels: list[Any], names: list[str], title: list[str], settings:
             '`delta="forward"` or another convention. Otherwise check `grid_rows`.',
             delta="forward",
         )
-    if could_be_deltas and not named and _look_like_deltas(labels):
+    return named or UNNAMED_STRIKE
+
+
+def _check_for_deltas(table: QuoteTable, labels: list[Any]) -> None:
+    """Asks whether labels such as 10, 25 and 50 are deltas, unless they can only be strikes."""
+    values = np.sort(np.abs([parse_number(cell, ".") for cell in labels if is_number(cell)]))
+    if len(values) < 3 or values[-1] > 100 or table.settings.strike_unit:
+        return
+    percent = np.round(values * (1 if values[-1] > 1 else 100), 6)
+    usual = 0 < percent[0] <= 25 and 50 in percent and percent[-1] < 100 and not any(percent % 5)
+    if _look_like_deltas(labels) or (usual and not values[0] <= _level(table) <= 1.05 * values[-1]):
         raise MissingArgument(
             f"The grid's labels run from {values[0]:g} to {values[-1]:g}, as deltas do. If they "
             'are deltas, pass `delta="forward"` or another convention. If they are strikes, pass '
             '`strike_unit="price"`.',
             delta="forward",
         )
-    return named or UNNAMED_STRIKE
+
+
+def _level(table: QuoteTable) -> float:
+    """The spot or the first forward, or NaN."""
+    columns = [i for i, found in table.meanings.items() if found.role in ("spot", "forward")]
+    return table.settings.spot or (table.numbers(columns[0])[0] if columns else title_spot(table))
 
 
 def _row_axis(block: list[list[Any]], names: list[str], corner: str) -> str:

@@ -39,9 +39,14 @@ def header_meanings(
 
 def find_vendor(sheet: Sheet, top: int) -> Vendor:
     """The vendor whose conventions the table under row `top` follows, or one that has none."""
-    headers = set(map(squeezed, sheet.rows[top][:_MAX_WIDTH]))
     around = [*sheet.rows[:top], *sheet.rows[-3:]]
     text = " ".join(str(cell) for row in around for cell in row[:_MAX_WIDTH]).casefold()
+    return match_vendor(sheet.rows[top], text)
+
+
+def match_vendor(header: list[Any], text: str = "") -> Vendor:
+    """The first vendor with these headers, or whose phrase is in the `text` around the table."""
+    headers = set(map(squeezed, header[:_MAX_WIDTH]))
     for vendor in VENDORS:
         if (vendor.headers and headers >= set(vendor.headers)) or (vendor.phrase or "\0") in text:
             return vendor

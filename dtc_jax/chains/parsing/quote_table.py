@@ -2,6 +2,7 @@
 
 import collections
 import functools
+import re
 from collections.abc import Callable
 from typing import Any
 
@@ -12,6 +13,7 @@ from dtc_jax.chains.cells import dates, numbers
 from dtc_jax.chains.cells.headers import QUOTE_ROLES, STRIKE_ROLES
 from dtc_jax.chains.cells.option_symbols import parse_symbol
 from dtc_jax.chains.cells.text import filled_cells, is_blank
+from dtc_jax.chains.conventions import caption_labels
 from dtc_jax.chains.limits import Budget
 from dtc_jax.chains.parsing import header_row
 from dtc_jax.chains.parsing.alignment import align_header
@@ -23,12 +25,16 @@ from dtc_jax.core.messages import counted, quote
 
 _NUMERIC_ROLES = {*STRIKE_ROLES, *QUOTE_ROLES, "maturity", "forward", "discount"}
 _NUMERIC_ROLES |= {"spot", "spot_bid", "underlying_price"}
+_DAYS = re.compile(caption_labels.DAYS, re.I)
 
 
 def _is_caption(cells: list[Any], width: int) -> bool:
     """Whether a row's filled cells are a few pieces of text, and not the terms of an option."""
-    if len(cells) > max(width // 3, 1) or any(map(numbers.is_number, cells)):
+    if len(cells) > max(width // 3, 1):
         return False
+    if any(map(numbers.is_number, cells)):
+        # A group row may also show how many strikes it has.
+        return any(isinstance(c, str) and _DAYS.search(c) and dates.is_date(c) for c in cells)
     return len(cells) == 1 or not any(is_blank(c) or parse_symbol(c).root for c in cells)
 
 

@@ -191,7 +191,7 @@ def _expiry_without_column(
             expiry=first.replace(day=28),
         )
     raise MissingArgument(
-        'The table has no expiry. Pass `expiry="YYYY-MM-DD"`, or name its column. '
-        + table.columns_hint("expiry"),
+        'The table has no expiry. If all its options share one, pass `expiry="YYYY-MM-DD"`. '
+        "Otherwise it needs a column of them. " + table.columns_hint("expiry"),
         expiry="2075-01-15",
     )

@@ -1,6 +1,7 @@
 """Reads facts from the text above, between and below a table's rows: dates, a spot or a forward."""
 
 import functools
+import itertools
 import math
 import re
 from collections.abc import Callable
@@ -17,7 +18,7 @@ from dtc_jax.chains.conventions import caption_labels as labels
 from dtc_jax.chains.parsing.quote_table import QuoteTable
 from dtc_jax.chains.questions import MissingArgument
 
-_NUMBER = r"\s*[:=\t]?\s*[$€£]?({}\d(?:[\d.,'’\u00a0\u202f]*\d)?)(?![\d/:-])"
+_NUMBER = r"\s*[:=\t]?\s*[$€£]?({}[.,]?\d(?:[\d.,'’\u00a0\u202f]*\d)?)(?![\d/:-])"
 _SPOT = re.compile(labels.SPOT + _NUMBER.format(""), re.I)
 _FORWARD = re.compile(labels.FORWARD + _NUMBER.format(""), re.I)
 _RATE = re.compile(labels.RATE_IN_PERCENT + _NUMBER.format("-?"), re.I)
@@ -28,7 +29,8 @@ _EXPIRY, _DAYS, _NOT_THE_QUOTE_TIME = (
 
 
 def _line(row: list[Any]) -> str:
-    return "\t".join(map(str, filled_cells(row)))
+    """The row as one text. A caption that stands over both the calls and the puts counts once."""
+    return "\t".join(cell for cell, _ in itertools.groupby(map(str, filled_cells(row))))
 
 
 def title_lines(table: QuoteTable) -> list[str]:
@@ -165,12 +167,20 @@ class Captions:
         return parse_number(cell, self.table.decimal_mark([cell]))
 
     def terms(self, block: int, in_symbols: Any) -> dict[str, Floats]:
-        """The `days`, `forward` and `rate` of one block, but for rows whose symbols contradict."""
+        """The `days`, `forward` and `rate` of one block, but for rows whose symbols contradict.
+
+        Where the symbols write the same dates with the day first, `expiry` is the captions'.
+        """
         terms = {name: values[block] for name, values in self._terms.items()}
         if not np.isfinite(in_symbols).any() or np.isnan(list(terms.values())).all():
             return terms
         try:
-            other = np.abs(self.expiries[block] - in_symbols) > 3 * dates.DAY
+            expiry = self.expiries[block]
         except MissingArgument:  # the symbols make the order of the captions' dates needless
             return terms
-        return {name: np.where(other, np.nan, values) for name, values in terms.items()}
+        distinct, index = np.unique(expiry, return_inverse=True)
+        swapped = np.array(list(map(dates.swap_day_and_month, distinct)))[index]
+        in_symbols = np.where(np.isnan(in_symbols) | (in_symbols == swapped), expiry, in_symbols)
+        other = np.abs(expiry - in_symbols) > 3 * dates.DAY
+        terms = {name: np.where(other, np.nan, values) for name, values in terms.items()}
+        return terms | {"expiry": in_symbols}

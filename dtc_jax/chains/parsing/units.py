@@ -142,7 +142,7 @@ def read_strikes(table: QuoteTable, i: int, role: str) -> dict[str, Any]:
     elif unit is None and np.mean(values < 0) > 0.1:
         raise MissingArgument(
             f"The column {quote(table.header[i])} has negative values. If they are logarithms of "
-            'moneyness, pass `strike_unit="log"`.',
+            'moneyness, pass `strike_unit="log"`. If they are deltas, label them "Delta".',
             strike_unit="log",
         )
     elif unit is None and (

@@ -94,6 +94,14 @@ def test_each_meaning_of_at_the_money(atm, name, tmp_path):
         wide(",ATM,Risk Reversal,,Butterfly,\nTenor,,25D,10D,25D,10D", "10,-1,-2,1,2.5"),
         wide("Tenor,EURUSD ATM,25R,25B,10R,10B", SPREADS),
         wide("Delta,-10,-25,ATM,25,10", WINGS),
+        wide("Tenor,-10,-25,50,25,10", WINGS),
+        wide("Tenor,Ticker,10DP,25DP,ATM,25DC,10DC", f"XYZ,{WINGS}"),
+        wide("Tenor,ATM,25D RR (put-call),25D BF,10D RR (P - C),10D BF", "10,1,1,2,2.5"),
+        wide("Risk reversals are put minus call\nTenor,ATM,RR25,BF25,RR10,BF10", "10,1,1,2,2.5"),
+        wide("Tenor,ATM,25D RR (call-put),25D BF,10D RR (call minus put),10D BF", SPREADS),
+        wide(
+            "Tenor,ticker,atmiv,vol100,vol90,vol75,vol50,vol25,vol10,vol0", f"XYZ,9,20,{WINGS},20"
+        ),
         wide(
             "Exp,ATM,,25D RR,,25D BF,,10D RR,,10D BF,\n" + ",Bid,Ask" * 5,
             "9,11,-2,0,0.5,1.5,-3,-1,2,3",
@@ -202,3 +210,33 @@ def test_min_delta_keeps_the_quotes_at_and_inside_the_limit(tmp_path):
     assert chain.dropped == {"delta under 0.25": 4}
     with pytest.raises(ValueError, match=r"0\.1 for 10 delta"):
         read(BROKERS, tmp_path, min_delta=10)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (wide("Tenor,ATM,RR25,Strangle 25", "8,-0.4,8.25"), "strangles' own volatilities"),
+        (wide("Tenor,ATM,RR25,BF25", "8,-0.004,0.0025"), "in one unit"),
+        (wide("Tenor,ATM,RR25,BF25", "0.8,-0.2,0.15"), '`vol_unit="percent"`'),
+    ],
+)
+def test_spreads_of_an_unlikely_size_get_a_warning(text, message, tmp_path):
+    with pytest.warns(ChainWarning, match=message):
+        read(text, tmp_path, delta="forward", **MARKET)
+
+
+@pytest.mark.parametrize("header", ["Fwd points", "Forward (pips)"])
+def test_forward_points_are_not_ignored_in_silence(header, tmp_path):
+    text = wide(f"Tenor,10P,25P,ATM,25C,10C,{header}", f"{WINGS},190")
+    with pytest.warns(ChainWarning, match="Forward points are not read"):
+        read(text, tmp_path, delta="forward", spot=SPOT, rate=RATE)
+    assert_smile(read(text, tmp_path, delta="forward", **MARKET))
+
+
+def test_labels_that_could_be_deltas_are_strikes_only_about_the_spot(tmp_path):
+    vols = "30,28,26,25,24"
+    for labels in ("10,25,50,70,90", "10,25,50,75,90"):
+        with pytest.raises(ValueError, match="as deltas do"):
+            read(wide(f"Tenor,{labels}", vols), tmp_path, spot=100, rate=0)
+    chain = read(wide("Tenor,25,30,35,40,50", vols), tmp_path, spot=35, rate=0)
+    assert chain.strike[:5].tolist() == [25, 30, 35, 40, 50]

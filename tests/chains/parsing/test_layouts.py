@@ -1,5 +1,7 @@
 """One market, written in many layouts, gives the same chain in each."""
 
+import datetime as dt
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -246,3 +248,60 @@ def test_a_header_without_a_column(tmp_path):
     header = ["Note", "Strike", "Size", "Bid", "Ask", "Type", "Exp", "Date"]
     with pytest.raises(ValueError, match="the columns are shifted"):
         read_chain(write(path, header, *rows))
+
+
+def option_monitor(caption, ticker, frame):
+    """Calls left and puts right of the strikes, under a group row that counts the strikes."""
+    rows = [["Ticker", "Bid", "Ask", "Last", "Strike", "Ticker", "Bid", "Ask", "Last"]]
+    for expiry, part in frame.groupby("expiry"):
+        days = (expiry - data.TODAY).days
+        text = caption.format(e=expiry, n=days, f=data.forward(days / 365))
+        rows.append([text, "", "", "", 11, text, "", "", ""])
+        for strike, pair in part.groupby("strike"):
+            call, put = ([ticker.format(r=r), r.bid, r.ask, r.bid] for r in pair.itertuples())
+            rows.append([*call, strike, *put])
+    return rows
+
+
+@pytest.mark.parametrize(
+    ("caption", "ticker"),
+    [
+        ("{e:%d-%b-%y} ({n}d); IFwd {f:.2f}", "XYZ {r.expiry:%m/%d/%y} {r.type}{r.strike:g}"),
+        ("{e:%d-%b-%y} ({n}d); IFwd {f:.2f}", "XYZ {r.expiry:%d/%m/%y} {r.type}{r.strike:g}"),
+        ("Expiry {e} ({n}d); CSize 10", "XYZ {r.type}{r.strike:g}"),
+    ],
+)
+def test_group_rows_over_both_types(caption, ticker, tmp_path):
+    frame = data.long_table([dt.date(2026, 5, 8), *data.EXPIRIES[1:]])
+    path = write(tmp_path / "q.csv", *option_monitor(caption, ticker, frame))
+    data.assert_true_market(read_chain(path))
+
+
+def test_the_end_of_one_caption_is_not_the_day_of_the_next(tmp_path):
+    rows = option_monitor(
+        "{e:%b %y} ({n}d); CSize 10", "XYZ {r.type}{r.strike:g}", data.long_table()
+    )
+    rows = [[*row[:4], "", *row[5:]] if row[4] == 11 else row for row in rows]
+    data.assert_true_market(read_chain(write(tmp_path / "q.csv", *rows)))
+
+
+def test_a_rate_with_no_digit_before_its_point(tmp_path):
+    rows = [["Strike", "IVB", "IVA"], ["13-Mar-27 (365d); R -.45; IFwd 100"]]
+    rows += [[strike, 19, 21] for strike in (90, 100, 110)]
+    chain = read_chain(write(tmp_path / "q.csv", *rows))
+    assert chain.discount == pytest.approx([np.exp(0.0045)] * 3)
+    assert chain.implied_vol == pytest.approx([0.2] * 3)
+
+
+def test_objects_with_several_words_in_their_names():
+    records = [
+        {"expiry": str(expiry), "strike_price": strike, "underlying_spot_price": data.SPOT}
+        | {
+            name: {"market_data": {"bid_price": r.bid, "ask_price": r.ask}}
+            for name, r in zip(("call_options", "put_options"), pair.itertuples(), strict=True)
+        }
+        for (expiry, strike), pair in data.long_table().groupby(["expiry", "strike"])
+    ]
+    chain = read_chain({"status": "success", "data": records}, date=data.TODAY)
+    data.assert_true_market(chain)
+    assert chain.spot == data.SPOT

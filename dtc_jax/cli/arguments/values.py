@@ -81,6 +81,7 @@ def parse_parameter(name: str, text: str, spec: Spec) -> Any:
         return matrix[0]
     wanted = [size or len(matrix) for size in spec.shape]
     if any([len(matrix), len(row)] != wanted for row in matrix):
+        example: np.ndarray
         if len(spec.shape) == 1:
             kind, example = "a list", np.ones(2)
         else:

@@ -11,7 +11,7 @@ import numpy as np
 
 from dtc_jax.array_types import Floats
 from dtc_jax.chains.cells import numbers
-from dtc_jax.chains.cells.text import clean
+from dtc_jax.chains.cells.text import clean, filled_cells
 from dtc_jax.chains.sources.loading import load_sheets
 from dtc_jax.core.messages import quote
 
@@ -46,11 +46,11 @@ class PlainTable(NamedTuple):
 
 def read_plain_table(source: Any) -> PlainTable:
     """The one table in a CSV file or a workbook. Title rows and blank rows are skipped."""
-    sheets = [sheet for sheet in load_sheets(source, None) if any(map(_count_filled, sheet.rows))]
+    sheets = [sheet for sheet in load_sheets(source, None) if any(map(filled_cells, sheet.rows))]
     if len(sheets) != 1:
         raise ValueError(f"{quote(str(source), 200)} must hold one table, but has {len(sheets)}.")
     sheet = sheets[0]
-    rows = [(line, row) for line, row in enumerate(sheet.rows, 1) if _count_filled(row)]
+    rows = [(line, row) for line, row in enumerate(sheet.rows, 1) if filled_cells(row)]
     header = _find_header([row for _, row in rows])
     if header is None:
         raise ValueError(f"{sheet.label} must have a row of column names, and then numbers.")
@@ -59,7 +59,7 @@ def read_plain_table(source: Any) -> PlainTable:
     if repeated := [name for name, count in Counter(names).items() if name and count > 1]:
         raise ValueError(f"{sheet.label} has two columns called {quote(repeated[0], 40)}.")
     for line, row in rows:
-        if _count_filled(row[len(names) :]):
+        if filled_cells(row[len(names) :]):
             raise ValueError(f"{sheet.label}, line {line}: there are more cells than column names.")
     columns = {
         name: [row[i] if i < len(row) else "" for _, row in rows]
@@ -72,10 +72,6 @@ def read_plain_table(source: Any) -> PlainTable:
     return PlainTable(sheet.label, columns, [line for line, _ in rows], marks or {".", ","})
 
 
-def _count_filled(row: list[Any]) -> int:
-    return sum(str(cell).strip() != "" for cell in row)
-
-
 def _find_header(rows: list[list[Any]]) -> int | None:
     """The last row with no number in it, before the first that is mostly numbers."""
     header = None
@@ -83,6 +79,6 @@ def _find_header(rows: list[list[Any]]) -> int | None:
         count = sum(map(numbers.is_number, row))
         if not count:
             header = i
-        elif header is not None and 2 * count >= _count_filled(row):
+        elif header is not None and 2 * count >= len(filled_cells(row)):
             return header
     return None

@@ -12,6 +12,7 @@ quote, and adds:
 - `row_forward`, the forward on the quote's own row, which may differ from that of its expiry.
 - `parity_forward`, the forward that put-call parity gives, or NaN.
 - `is_call`, whether the out-of-the-money option at the quote's strike is the call.
+- `delta`, the size of that option's forward delta.
 - `is_price`, whether the source gave a price and not a volatility.
 """
 

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from dtc_jax.chains.black import otm_delta, otm_price
+from dtc_jax.chains.black import otm_price
 from dtc_jax.chains.conventions.venues import NOT_TRADED
 from dtc_jax.chains.log import UNQUOTED, Log
 from dtc_jax.core.messages import counted
@@ -34,10 +34,7 @@ def check_sense(
         both_types: The quotes before those in the money were dropped.
         spot: The user's or the source's, or NaN.
     """
-    quotes = quotes.assign(
-        ratio=quotes.strike / quotes.forward,
-        delta=otm_delta(*(quotes[n].to_numpy() for n in ("vol", "maturity", "strike", "forward"))),
-    )
+    quotes = quotes.assign(ratio=quotes.strike / quotes.forward)
     failures = [
         *_strikes_far_from_the_forward(quotes),
         *([] if ticker in NOT_TRADED else _spot_far_from_the_forward(quotes, spot)),

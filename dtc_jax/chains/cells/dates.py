@@ -175,16 +175,20 @@ def parse_date_argument(name: str, value: Any, day_first: bool | None) -> Timest
     return timestamp
 
 
+def _from_digits(yyyymmdd: int) -> float:
+    return midnight(yyyymmdd // 10_000, yyyymmdd // 100 % 100, yyyymmdd % 100)
+
+
 def _from_number(value: float) -> Timestamp | None:
     """Reads an Excel serial date, YYYYMMDD with or without hhmmss, or Unix time in s to ns."""
     if 25_000 < value < 80_000:  # Excel counts days from 1899-12-30
         return Timestamp(round((value - 25_569) * DAY))
     if 19_000_000 < value < 22_000_000 and value.is_integer():
-        return Timestamp(midnight(int(value // 10_000), int(value // 100 % 100), int(value % 100)))
+        return Timestamp(_from_digits(int(value)))
     if 1.9e13 < value < 2.2e13 and value.is_integer():
         day, time = divmod(int(value), 10**6)
         clock = 3600 * (time // 10_000) + 60 * (time // 100 % 100) + time % 100
-        return Timestamp(midnight(day // 10_000, day // 100 % 100, day % 100) + clock)
+        return Timestamp(_from_digits(day) + clock)
     for per_second in (1, 1e3, 1e6, 1e9):
         if 3e8 < value / per_second < 5e9:
             return Timestamp(value / per_second, 0.0)

@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 
 from dtc_jax.array_types import Flags
-from dtc_jax.chains.black import otm_delta
 from dtc_jax.chains.cells.option_types import CALL, PUT
 from dtc_jax.chains.log import Log
 from dtc_jax.chains.settings import Settings
@@ -118,11 +117,9 @@ def drop_outside_limits(quotes: pd.DataFrame, settings: Settings, log: Log) -> p
         "maturity": quotes.maturity,
         "moneyness": quotes.strike / quotes.forward,
         "spread": 2 * (quotes.ask - quotes.bid) / (quotes.ask + quotes.bid),
-    }
-    if settings.min_delta is not None:
-        terms = (quotes[name].to_numpy() for name in ("vol", "maturity", "strike", "forward"))
         # A quote at 10 delta stays under a limit of 0.1, though its strike is rounded.
-        measures["delta"] = pd.Series(otm_delta(*terms) * (1 + 1e-9), quotes.index)
+        "delta": quotes.delta * (1 + 1e-9),
+    }
     for name, measure in measures.items():
         low, high = (getattr(settings, f"{end}_{name}", None) for end in ("min", "max"))
         # A quote on a limit is kept, even though 3 weeks and 21 days may differ by rounding.

@@ -133,10 +133,8 @@ def _parity_discounts(
         )
     fits = [parity.fit_discount(pairs[t]) if t in pairs else (math.nan, math.inf) for t in times]
     discounts, errors = np.array(fits).T
-    implausible = np.abs(np.log(np.maximum(discounts, 1e-9))) > 0.3 + 0.5 * times
-    rates, rate_errors = parity.smooth_rates(
-        times, np.where(implausible, np.nan, discounts), errors
-    )
+    discounts = np.where(parity.is_discount(discounts, times), discounts, np.nan)
+    rates, rate_errors = parity.smooth_rates(times, discounts, errors)
     if rate_errors.min() > 0.025:
         # Near expiry the rate is unknown, but matters too little to warn about.
         (log.warn if times.max() > 0.1 else log.note)(

@@ -4,12 +4,12 @@ import numpy as np
 import pandas as pd
 
 from dtc_jax.array_types import Floats
-from dtc_jax.chains.black import otm_price, otm_vol
+from dtc_jax.chains.black import otm_delta, otm_price, otm_vol
 from dtc_jax.chains.log import Log
 
 
 def add_implied_vols(quotes: pd.DataFrame, log: Log) -> pd.DataFrame:
-    """Sets `vol` and `is_price`, and makes `bid` and `ask` prices of the out-of-the-money option.
+    """Sets `vol`, `delta` and `is_price`, and makes `bid` and `ask` out-of-the-money prices.
 
     A quote whose bid or ask has no implied volatility is dropped.
     """
@@ -31,8 +31,9 @@ def add_implied_vols(quotes: pd.DataFrame, log: Log) -> pd.DataFrame:
         terms = _black_arguments(quotes, "forward")
         bid = np.where(reprice, otm_price(bid_vol, *terms), bid)
         ask = np.where(reprice, otm_price(ask_vol, *terms), ask)
+    delta = otm_delta(vol, *_black_arguments(quotes, "forward")[:3])
     quotes = quotes.assign(
-        bid=bid, ask=ask, vol=vol, bid_vol=bid_vol, ask_vol=ask_vol, is_price=is_price
+        bid=bid, ask=ask, vol=vol, bid_vol=bid_vol, ask_vol=ask_vol, is_price=is_price, delta=delta
     )
     log.outside_bounds = float(np.mean(is_price & ~(vol > 0)))
     return log.drop(quotes, is_price & ~has_vols, "price outside its bounds")

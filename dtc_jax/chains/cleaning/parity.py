@@ -1,7 +1,7 @@
 """Estimates forwards and discounts from put-call parity, C − P = D·(F − K)."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -121,6 +121,11 @@ def fit_discount(pairs: Pairs) -> tuple[float, float]:
         residual = y - slope * x
     scale = scale if size > 4 else max(scale, 0.5)
     return -slope, scale / math.sqrt((weights * x) @ x)
+
+
+def is_discount(factor: Floats | float, time: Floats | float) -> Any:
+    """Whether a slope of C − P could be the discount factor of this maturity."""
+    return (factor > 0) & (np.abs(np.log(factor)) <= 0.3 + 0.5 * time)
 
 
 def fit_forward(pairs: Pairs, discount: float) -> float:

@@ -25,8 +25,6 @@ def absolute_strikes(
         low, high = strike[undecided].min(), strike[undecided].max()
         at_the_money = {"price": level, "fraction": 1.0, "percent": 100.0}
         plausible = [name for name, value in at_the_money.items() if low / 2 < value < high * 2]
-        # Parity has shown by now that prices of both types are in the unit of their strikes.
-        has_pairs = quotes[quotes.vol.isna()].duplicated(["maturity", "strike"]).any()
         prefer_price = "unknown" not in unit or level in (1, 100)
         if ("price" in plausible and prefer_price) or (quotes.kind == "tidy").all():
             plausible = ["price"]
@@ -34,6 +32,8 @@ def absolute_strikes(
             fixes = [f'`strike_unit="{name}"`' for name in plausible]
             scale = 10.0 ** round(math.log10(level / np.median(strike[undecided])))
             if not fixes and low / 2 < level / scale < high * 2:
+                # Parity has shown by now that prices of both types are in their strikes' unit.
+                has_pairs = quotes[quotes.vol.isna()].duplicated(["maturity", "strike"]).any()
                 prices = f" and `price_scale={scale:g}`" * bool(has_pairs)
                 fixes = [f"`strike_scale={scale:g}`{prices}"]
             if "unknown" in unit and high < 100:

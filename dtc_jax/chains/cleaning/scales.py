@@ -24,14 +24,10 @@ def _parity_slope(quotes: pd.DataFrame) -> tuple[float, float, float]:
     return sorted(fits)[len(fits) // 2] if fits else (math.nan, math.nan, math.nan)
 
 
-def _is_discount(factor: float, time: float) -> bool:
-    return factor > 0 and abs(math.log(factor)) <= 0.3 + 0.5 * time
-
-
 def parity_confirms_coin(quotes: pd.DataFrame) -> bool | None:
     """Whether the slope of C − P is −1/F, as for prices in the underlying. It may be unknown."""
     slope, time, at_the_money = _parity_slope(quotes)
-    return None if math.isnan(slope) else _is_discount(slope * at_the_money, time)
+    return None if math.isnan(slope) else parity.is_discount(slope * at_the_money, time)
 
 
 def apply_scales(quotes: pd.DataFrame, spot: float, settings: Settings, log: Log) -> pd.DataFrame:
@@ -64,16 +60,16 @@ def _in_thousandths(quotes: pd.DataFrame, spot: float) -> bool:
         return level > 0 and bool(listed or quotes.vol.isna().all())
     # Prices in units of a coin that is worth about 1000 have the same slope.
     not_coin = quotes.ask.max() > 2 or (listed and abs(slope * at_the_money - 1) > 0.15)
-    return _is_discount(1000 * slope, min(time, 1.0)) and bool(level > 0 or not_coin)
+    return parity.is_discount(1000 * slope, min(time, 1.0)) and bool(level > 0 or not_coin)
 
 
 def check_parity_slope(quotes: pd.DataFrame, spot: float) -> None:
     """Raises `ValueError` with the likely cause if the slope of C − P cannot be a discount."""
     slope, time, at_the_money = _parity_slope(quotes)
-    if math.isnan(slope) or _is_discount(slope, time):
+    if math.isnan(slope) or parity.is_discount(slope, time):
         return
     found = f"Put-call parity gives a discount factor of {slope:.3g}."
-    if slope < 0 and _is_discount(-slope, time):
+    if slope < 0 and parity.is_discount(-slope, time):
         raise ValueError(
             f"{found} Calls and puts may be swapped. Correct their labels or, where they have "
             'columns of their own, name those, as in `columns={"call_bid": "HEADER"}`.'
@@ -82,9 +78,12 @@ def check_parity_slope(quotes: pd.DataFrame, spot: float) -> None:
     strikes = f"the strikes are in another unit than the prices, pass `strike_scale={factor:g}`"
     prices = f"the prices are in another unit than the strikes, pass `price_scale={1 / factor:g}`"
     causes = []
-    if _is_discount(slope * at_the_money, time) and not abs(math.log(at_the_money / spot)) > 0.7:
+    if (
+        parity.is_discount(slope * at_the_money, time)
+        and not abs(math.log(at_the_money / spot)) > 0.7
+    ):
         causes.append("prices are in units of the underlying, pass `in_coin=True`")
-    if _is_discount(slope / factor, time) and factor != 1:
+    if parity.is_discount(slope / factor, time) and factor != 1:
         by_spot = round(math.log10(spot / at_the_money)) if spot > 0 else None
         causes += [strikes] * (by_spot != 0) + [prices] * (not by_spot)
     advice = " ".join(f"If {cause}." for cause in causes) or (

@@ -115,7 +115,11 @@ def _check_foreign_rate(table: QuoteTable, quotes: pd.DataFrame, log: Log) -> No
             rate=0.0,
         )
     # Rates of 0.1% look like fractions, which is doubtful where the volatilities are in percent.
-    written = {m.role: table.numbers(i, strict=False) for i, m in table.meanings.items()}
+    written = {
+        meaning.role: table.numbers(i, strict=False)
+        for i, meaning in table.meanings.items()
+        if meaning.role in ("rate", "implied_vol")
+    }
     as_written = quotes.rate == written.get("rate", np.nan)
     if (as_written & (quotes.rate.abs() > 0.08) & (written.get("implied_vol", 0) > 3)).any():
         log.warn(

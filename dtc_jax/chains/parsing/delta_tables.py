@@ -11,9 +11,9 @@ from dtc_jax.chains.cells.deltas import (
 from dtc_jax.chains.cells.headers import QUOTE_ROLES, STRIKE_ROLES, parse_header
 from dtc_jax.chains.cells.numbers import is_number
 from dtc_jax.chains.cells.option_symbols import parse_symbol
-from dtc_jax.chains.cells.text import filled_cells, is_blank, squeezed, words
+from dtc_jax.chains.cells.text import filled_cells, is_blank, words
 from dtc_jax.chains.limits import Budget
-from dtc_jax.chains.parsing.header_row import MAX_HEADER_ROW, match_vendor
+from dtc_jax.chains.parsing.header_row import MAX_HEADER_ROW, MAX_WIDTH, match_vendor, renamed
 from dtc_jax.chains.parsing.quote_table import QuoteTable
 from dtc_jax.chains.settings import Settings
 from dtc_jax.chains.sources.sheet import Sheet
@@ -65,16 +65,15 @@ def _smile_header(rows: list[list[Any]], top: int) -> list[Any]:
 
     The row above may have a part of the labels, such as "Put" over "10D" and "25D".
     """
-    row = rows[top][:500]
-    if renamed := match_vendor(row).renamed:
-        row = [renamed.get(squeezed(cell), cell) for cell in row]
+    row = rows[top][:MAX_WIDTH]
     roles = [meaning.role if meaning else "" for meaning in map(parse_header, row)]
     # A column of symbols may name the underlying, and then gives no strikes.
     first = zip(roles, rows[top + 1] if top + 1 < len(rows) else [], strict=False)
     has_options = any(role == "symbol" and parse_symbol(cell).option_type for role, cell in first)
     if has_options or {*roles} & {*STRIKE_ROLES} or any(map(dates.is_date, row)):
         return []
-    above = rows[top - 1][:500] if top else []
+    row = renamed(row, match_vendor(row))
+    above = rows[top - 1][:MAX_WIDTH] if top else []
     if any(
         not is_number(cell) and parse_delta_label(f"{cell} 25 delta")
         for cell in filled_cells(above)

@@ -12,7 +12,7 @@ from dtc_jax.chains.sources.sheet import Sheet
 from dtc_jax.core.messages import quote
 
 MAX_HEADER_ROW = 200  # how far down a sheet the header is looked for
-_MAX_WIDTH = 500  # and how far across
+MAX_WIDTH = 500  # and how far across
 _NO_VENDOR = Vendor()
 
 
@@ -31,22 +31,26 @@ def header_meanings(
         unit = usual.unit if usual and usual.role == role == "maturity" else ""
         chosen[tuple(words(str(header)))] = Meaning(role, -100, option_type, unit)
     return [
-        (chosen and chosen.get(tuple(words(str(cell)))))
-        or parse_header(vendor.renamed.get(squeezed(cell), cell) if vendor.renamed else cell)
-        for cell in row
+        (chosen and chosen.get(tuple(words(str(cell))))) or parse_header(name)
+        for cell, name in zip(row, renamed(row, vendor), strict=True)
     ]
+
+
+def renamed(row: list[Any], vendor: Vendor) -> list[Any]:
+    """The headers, with the usual one in place of each that the vendor uses in its own sense."""
+    return [vendor.renamed.get(squeezed(cell), cell) for cell in row] if vendor.renamed else row
 
 
 def find_vendor(sheet: Sheet, top: int) -> Vendor:
     """The vendor whose conventions the table under row `top` follows, or one that has none."""
     around = [*sheet.rows[:top], *sheet.rows[-3:]]
-    text = " ".join(str(cell) for row in around for cell in row[:_MAX_WIDTH]).casefold()
+    text = " ".join(str(cell) for row in around for cell in row[:MAX_WIDTH]).casefold()
     return match_vendor(sheet.rows[top], text)
 
 
 def match_vendor(header: list[Any], text: str = "") -> Vendor:
     """The first vendor with these headers, or whose phrase is in the `text` around the table."""
-    headers = set(map(squeezed, header[:_MAX_WIDTH]))
+    headers = set(map(squeezed, header[:MAX_WIDTH]))
     for vendor in VENDORS:
         if (vendor.headers and headers >= set(vendor.headers)) or (vendor.phrase or "\0") in text:
             return vendor
@@ -65,7 +69,7 @@ def header_at(sheet: Sheet, top: int) -> list[Any]:
 
 def _roles_by_row(sheet: Sheet, settings: Settings) -> list[set[str]]:
     return [
-        {m.role for m in header_meanings(header_at(sheet, top)[:_MAX_WIDTH], settings) if m}
+        {m.role for m in header_meanings(header_at(sheet, top)[:MAX_WIDTH], settings) if m}
         for top in range(min(len(sheet.rows), MAX_HEADER_ROW))
     ]
 
@@ -85,7 +89,7 @@ def find_header(sheet: Sheet, settings: Settings) -> int | None:
         # A column of types may hold labels such as 25RR.
         by_label = roles >= {"type", "maturity", "implied_vol"}
         if (_has_strikes(roles) or by_label) and _has_quotes(roles) and len(roles) > best:
-            if top is not None and sum(map(is_number, sheet.rows[index][:_MAX_WIDTH])) > 1:
+            if top is not None and sum(map(is_number, sheet.rows[index][:MAX_WIDTH])) > 1:
                 continue  # a row of data that repeats some headers
             best, top = len(roles), index
     return top

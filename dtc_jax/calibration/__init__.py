@@ -8,13 +8,15 @@ A fit has five steps, which `pipeline.py` calls in order:
 4. `solvers/` minimizes the cost from there.
 5. `diagnosis.py` turns the solution into a `Fit`.
 
-Its parts, from top to bottom, are `piecewise`; `pipeline`, `objective`, `storage` and
-`instrument_tables`; `diagnosis`; `result`; `implicit`; `starts`; `solvers`; and `problem`.
+Its parts, from top to bottom, are `piecewise`; `pipeline`, `objective`, `storage`,
+`instrument_tables` and `extrapolation`; `diagnosis`; `result`; `implicit` and `fit_warnings`;
+`starts` and `expiry_errors`; `solvers`; and `problem`.
 
 It may import `pricing`, `chains`, `models`, `contracts`, `market`, `clocks`, `numerics`, `core`,
 `jax_tools` and `array_types`.
 """
 
+from dtc_jax.calibration.fit_warnings import FitWarning
 from dtc_jax.calibration.instrument_tables import read_instruments
 from dtc_jax.calibration.objective import Objective
 from dtc_jax.calibration.piecewise import calibrate_piecewise
@@ -26,6 +28,7 @@ from dtc_jax.calibration.storage import load, save
 
 __all__ = [
     "Fit",
+    "FitWarning",
     "Instruments",
     "Objective",
     "Progress",

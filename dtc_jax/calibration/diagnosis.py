@@ -6,6 +6,7 @@ from itertools import compress
 import numpy as np
 
 from dtc_jax.array_types import Flags, Floats
+from dtc_jax.calibration.fit_warnings import FitWarning
 from dtc_jax.calibration.problem.build import FitProblem
 from dtc_jax.calibration.problem.constraints import ACTIVE_DISTANCE
 from dtc_jax.calibration.result import Fit
@@ -40,7 +41,7 @@ def diagnose(problem: FitProblem, solution: Solution) -> Fit:
             stacklevel=user_stacklevel(),
         )
     errors, unidentified = _standard_errors(solution)
-    return Fit(
+    fit = Fit(
         model=problem.parameters.build(solution.theta),
         chain=problem.chain,
         residuals=(np.asarray(best.vol) - problem.least_squares.quotes.vol).ravel()[problem.cells],
@@ -55,6 +56,9 @@ def diagnose(problem: FitProblem, solution: Solution) -> Fit:
         _options=problem.options,
         _fallback=solution.fallback,
     )
+    for message in fit.warnings:
+        warnings.warn(message, FitWarning, stacklevel=user_stacklevel())
+    return fit
 
 
 def _standard_errors(solution: Solution) -> tuple[Floats, Flags]:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from dtc_jax.array_types import Vector
+from dtc_jax.calibration.fit_warnings import FitWarning
 from dtc_jax.calibration.pipeline import calibrate
 from dtc_jax.calibration.problem.build import build_problem
 from dtc_jax.calibration.problem.options import possible_percentages
@@ -63,8 +64,9 @@ def calibrate_piecewise(
     guess = piecewise_guess(model, chain, vary, times, **options)
     fixed, robust = options.get("fixed", ()), options.get("robust")
     warn_if_percent(possible_percentages(parameters_of(guess), fixed, robust))
-    # The accuracy of the first fit does not matter, since it is only a starting point.
+    # The quality of the first fit does not matter, since it is only a starting point.
     with warnings.catch_warnings(action="ignore", category=AccuracyWarning):
+        warnings.simplefilter("ignore", FitWarning)
         constant = calibrate(model, chain, **_constant_options(options))
     start = Piecewise.from_constant(constant.model, guess.times, guess.changes)
     return calibrate(start, chain, **_piecewise_options(options))

@@ -1,13 +1,12 @@
 """`calibrate`, which runs the five steps of a fit in order."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import Any
 
 from dtc_jax.calibration.diagnosis import diagnose
 from dtc_jax.calibration.problem.bounds import Bounds, Fixed
 from dtc_jax.calibration.problem.build import build_problem
-from dtc_jax.calibration.problem.instruments import Instruments
-from dtc_jax.calibration.problem.options import DEFAULT_PRIOR_WEIGHT, possible_percentages
+from dtc_jax.calibration.problem.options import DEFAULT_PRIOR_WEIGHT, Also, possible_percentages
 from dtc_jax.calibration.result import Fit
 from dtc_jax.calibration.solvers.options import Progress, check_search_options
 from dtc_jax.calibration.solvers.solve import solve
@@ -21,7 +20,7 @@ def calibrate(
     model: Model | type[Model],
     chain: Chain,
     *,
-    also: Iterable[Instruments] | Instruments = (),
+    also: Also = (),
     fixed: Fixed = (),
     bounds: Bounds | None = None,
     weights: Any = None,
@@ -38,15 +37,17 @@ def calibrate(
     """Fits a model to a chain by least squares on implied volatility.
 
     Given an instance, the search starts there. Given a class, it compares several starts, taken
-    from the quotes and from fits of simpler models. Check `fit.converged`.
+    from the quotes and from fits of simpler models. Each reason not to trust the result is in
+    `fit.warnings`, and is issued as a `FitWarning`.
 
     Args:
-        also: `Instruments` to fit together with the chain, such as VIX futures and options.
+        also: `Instruments` to fit together with the chain, or a `Chain` of options on the VIX.
         fixed: Names to hold at the start's values, or a mapping to values: `{"kappa": 2.0}`. A
             name is a field, an entry ("M[0,1]") or a path into parts ("clocks.variance.rho").
         bounds: `{"kappa": (0.5, 10)}`, with `None` for no limit.
-        weights: The weights of the squared errors: "spread" (1/spread², in volatility), "vega", or
-            one number per quote. They are scaled to a mean of 1.
+        weights: The weights of the squared errors: "balanced" (every expiry alike, and the far
+            wings little), "spread" (1/spread², in volatility), "vega", or one number per quote.
+            They are scaled to a mean of 1. For a chain as downloaded, use "balanced".
         robust: An error in volatility, such as 0.01, beyond which the loss grows linearly.
         prior, prior_weight: A model to regularize toward, such as yesterday's. Changing one
             parameter by a factor of e costs about as much as a mean squared error of

@@ -1,16 +1,18 @@
 """`Fit`, the result of a calibration."""
 
 import dataclasses
+import functools
 import html
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
 from dtc_jax.array_types import Flags, Floats, Values
+from dtc_jax.calibration import fit_warnings
+from dtc_jax.calibration.expiry_errors import ExpiryErrors, expiry_errors
 from dtc_jax.calibration.implicit import refit, sensitivity
 from dtc_jax.calibration.problem.build import FitProblem, assemble_problem
 from dtc_jax.calibration.problem.instruments import Instruments
@@ -23,22 +25,12 @@ from dtc_jax.core.messages import counted
 from dtc_jax.core.precision import require_x64
 from dtc_jax.core.validation import as_floats, check_value
 from dtc_jax.jax_tools.products import matmul
-from dtc_jax.jax_tools.tracers import is_eager, known_to_hold
+from dtc_jax.jax_tools.tracers import untraced
 from dtc_jax.market.market import Market
-from dtc_jax.pricing.valuation import price
+from dtc_jax.pricing.valuation import price, value
 
 if TYPE_CHECKING:
     import pandas as pd
-
-
-class ExpiryErrors(NamedTuple):
-    """For each maturity: the number of quotes, and their RMSE, mean and largest residual."""
-
-    maturity: Floats
-    quotes: np.ndarray
-    rmse: Floats
-    mean: Floats
-    worst: Floats
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -76,17 +68,20 @@ class Fit:
     _fallback: bool
 
     def __repr__(self) -> str:
+        count = len(self.warnings)
         return (
             f"Fit({type(self.model).__name__} to {counted(len(self.chain), 'quote', spec='')}, "
             f"RMSE {100 * self.rmse:.3f} volatility points, "
-            f"{'converged' if self.converged else 'not converged'}: {self.reason})"
+            f"{'converged' if self.converged else 'not converged'}: {self.reason}"
+            f"{'; see its ' + counted(count, 'warning') if count else ''})"
         )
 
     def _repr_html_(self) -> str:
         import pandas as pd
 
         table = pd.DataFrame({"value": self.parameters, "standard error": self.standard_errors})
-        return f"<p>{html.escape(repr(self))}</p>{table.to_html()}"
+        doubts = "".join(f"<p>{html.escape(message)}</p>" for message in self.warnings)
+        return f"<p>{html.escape(repr(self))}</p>{table.to_html()}{doubts}"
 
     def to_frame(self) -> "pd.DataFrame":
         """The chain's table, with the model's volatility and the residual at each quote."""
@@ -107,10 +102,10 @@ class Fit:
         """The instruments that were fitted together with the chain."""
         return self._options.also
 
-    @property
+    @functools.cached_property
     def price_errors(self) -> tuple[Floats, ...]:
         """Model minus quoted price, for each of `also`."""
-        prices = (price(self.model, x.contract, self.chain.market) for x in self.also)
+        prices = (value(self.model, x.contract, self.chain.market).price for x in self.also)
         return tuple(
             np.asarray(found) - x.price for found, x in zip(prices, self.also, strict=True)
         )
@@ -136,13 +131,23 @@ class Fit:
     @property
     def by_expiry(self) -> ExpiryErrors:
         """A summary of the residuals for each maturity, shortest first."""
-        times, group, counts = np.unique(
-            self.chain.maturity, return_inverse=True, return_counts=True
+        return expiry_errors(self.chain, self.residuals)
+
+    @functools.cached_property
+    def warnings(self) -> tuple[str, ...]:
+        """The reasons not to trust this fit, each with its remedy. A good fit has none."""
+        chain, options = self.chain, self._options
+        stopped = (
+            f"The search did not converge: {self.reason}. Calibrate again starting from this fit, "
+            "with `bounds` if it stops at the same place."
         )
-        worst = np.zeros(len(times))
-        np.maximum.at(worst, group, abs(self.residuals))
-        mean, square = (np.bincount(group, self.residuals**n) / counts for n in (1, 2))
-        return ExpiryErrors(times, counts, np.sqrt(square), mean, worst)
+        return (
+            *fit_warnings.of_underlying(chain),
+            *([] if self.converged else [stopped]),
+            *fit_warnings.of_misses(chain, self.residuals, self.by_expiry, options.weights),
+            *fit_warnings.of_instruments(self.also, self.price_errors, chain.spot),
+            *fit_warnings.of_parameters(self.model, options, self.unidentified),
+        )
 
     def refit(self, implied_vol: Values) -> Any:
         """The model fitted to other volatilities at the same quotes, starting from this fit.
@@ -169,13 +174,21 @@ class Fit:
             raise ValueError(f"quote_risk needs a fit at a minimum, but {self.reason}.")
         market = self.chain.market if market is None else market
         price(self.model, contract, market)  # checks the arguments, and warns if it is inaccurate
-        problem = self._problem()
-        build, theta = problem.parameters.build, problem.theta
+        parameters = parameters_of(self.model)
+        build, theta = parameters.build, parameters.flatten(self.model)
         price_by_theta = jax.jacfwd(lambda theta: price(build(theta), contract, market))(theta)
-        theta_by_vol = sensitivity(problem.least_squares, theta, self._fallback)
-        if is_eager() and not self._fallback and not known_to_hold(~jnp.isnan(theta_by_vol)):
-            theta_by_vol = sensitivity(problem.least_squares, theta, True)
-        return matmul(price_by_theta, theta_by_vol[:, problem.cells])
+        return matmul(price_by_theta, self._theta_by_vol)
+
+    @functools.cached_property
+    def _theta_by_vol(self) -> Float[np.ndarray, "parameters quotes"]:
+        """The derivative of each parameter in each quote's volatility, which all risks share."""
+        with untraced():
+            problem = self._problem()
+            for fallback in dict.fromkeys([self._fallback, True]):
+                slopes = np.asarray(sensitivity(problem.least_squares, problem.theta, fallback))
+                if not np.isnan(slopes).any():
+                    break
+        return slopes[:, problem.cells]
 
     def _problem(self) -> FitProblem:
         """The problem that this fit solves, with the fitted model as its start."""

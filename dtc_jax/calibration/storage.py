@@ -78,7 +78,9 @@ def save(item: Model | Fit, path: str | os.PathLike[str]) -> None:
     model.check()
     document = {"format": FORMAT, "version": VERSION, "model": _encode(model)}
     if isinstance(item, Fit):
-        document["fit"] = _encode_fields(item, _FIT_KEYS)
+        document["fit"] = record = _encode_fields(item, _FIT_KEYS)
+        # The first release refuses an unknown key inside the chain, but ignores one beside it.
+        record["underlying"] = record["chain"].pop("underlying")
     with atomic_write(path) as draft:
         draft.write_text(json.dumps(document, indent=1, allow_nan=False) + "\n", "utf-8")
 
@@ -194,7 +196,8 @@ def _decode(value: Any, known: dict[str, type]) -> Any:
 
 
 def _decode_fit(model: Model, record: dict[str, Any], known: dict[str, type]) -> Fit:
-    chain, names = Chain(**record["chain"]), parameters_of(model).names
+    chain = Chain(**record["chain"], underlying=record.get("underlying"))
+    names = parameters_of(model).names
     options = _decode_options(record[_FIT_KEYS["_options"]], len(names), len(chain), known)
     return Fit(
         model=model,

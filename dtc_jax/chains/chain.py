@@ -13,6 +13,8 @@ from numpy.typing import ArrayLike, NDArray
 from dtc_jax.array_types import Flags, Floats
 from dtc_jax.chains.arbitrage import find_arbitrage
 from dtc_jax.chains.black import otm_price, otm_vol
+from dtc_jax.chains.cells.option_symbols import ticker_of
+from dtc_jax.chains.conventions.venues import NOT_TRADED
 from dtc_jax.core.domains import NON_NEGATIVE, POSITIVE
 from dtc_jax.core.files import atomic_write
 from dtc_jax.core.messages import counted, quote
@@ -35,7 +37,8 @@ class Chain:
     `forward` and `discount`. `bid` and `ask` are prices of the out-of-the-money option (a call
     where `is_call`), and `expiry` holds dates; each is `None` if unknown. `spot` defaults to the
     discounted forward of the shortest maturity. `dropped` counts the quotes that `read_chain` left
-    out, by reason, and `notes` lists what it assumed.
+    out, by reason, and `notes` lists what it assumed. `underlying` is a ticker such as "SPX", or
+    `None` if unknown.
 
     >>> chain = dtc.Chain(
     ...     maturity=0.5, strike=[90, 100, 110], forward=101.0, discount=0.99,
@@ -60,6 +63,7 @@ class Chain:
     date: datetime.date | None
     dropped: Mapping[str, int]
     notes: tuple[str, ...]
+    underlying: str | None
 
     def __init__(
         self,
@@ -77,6 +81,7 @@ class Chain:
         date: datetime.date | str | None = None,
         dropped: Mapping[str, int] | None = None,
         notes: Sequence[str] = (),
+        underlying: str | None = None,
     ) -> None:
         values = maturity, strike, forward, discount, implied_vol, is_call, bid, ask, expiry
         arrays = _flatten({n: v for n, v in zip(_ARRAYS, values, strict=True) if v is not None})
@@ -93,6 +98,7 @@ class Chain:
             date=None if date is None else _as_dates("date", date).item(),
             dropped=dict(dropped or {}),
             notes=tuple(notes),
+            underlying=ticker_of(str(underlying)) if underlying else None,
         )
 
     def __len__(self) -> int:
@@ -160,6 +166,8 @@ class Chain:
             "spot": self.spot,
             "expiry": self.expiry,
             "date": None if self.date is None else np.datetime64(self.date, "s"),
+            # Options on a volatility index must not be read back as those on a share.
+            "underlying": self.underlying if self.underlying in NOT_TRADED else None,
         }
         return pd.DataFrame({name: value for name, value in columns.items() if value is not None})
 

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from dtc_jax.array_types import ComplexArray, Scalar
 from dtc_jax.clocks.common.vega_shift import shift_variance
 from dtc_jax.clocks.interface import Clock, Factors, State, Time
-from dtc_jax.core.domains import CORRELATION, NON_NEGATIVE, VOL_OF_VOL
+from dtc_jax.core.domains import CORRELATION, MEAN_REVERSION, NON_NEGATIVE, VOL_OF_VOL
 from dtc_jax.core.fields import parameter, replace
 from dtc_jax.jax_tools.elementary import multiply
 from dtc_jax.numerics.ode.riccati import solve_riccati
@@ -25,7 +25,7 @@ class CIRClock(Clock):
     """
 
     v0: Scalar = parameter(NON_NEGATIVE, doc="today's activity")
-    kappa: Scalar = parameter(NON_NEGATIVE, doc="speed of mean reversion")
+    kappa: Scalar = parameter(MEAN_REVERSION, doc="speed of mean reversion")
     theta: Scalar = parameter(NON_NEGATIVE, doc="long-run activity")
     sigma: Scalar = parameter(VOL_OF_VOL, doc="volatility of activity")
     rho: Scalar = parameter(CORRELATION, doc="correlation with the price", default=0.0)

@@ -8,7 +8,7 @@ from jaxtyping import Array
 from dtc_jax.array_types import ComplexArray, Scalar
 from dtc_jax.clocks.common.vega_shift import shift_variance
 from dtc_jax.clocks.interface import Clock, Time
-from dtc_jax.core.domains import CORRELATION, NON_NEGATIVE, VOL_OF_VOL, Interval
+from dtc_jax.core.domains import CORRELATION, MEAN_REVERSION, NON_NEGATIVE, VOL_OF_VOL, Interval
 from dtc_jax.core.fields import parameter, replace
 from dtc_jax.jax_tools.loops import ragged_sum
 from dtc_jax.numerics.ode.accuracy import attainable_accuracy, meets_accuracy
@@ -28,7 +28,7 @@ class RoughClock(Clock):
     """
 
     v0: Scalar = parameter(NON_NEGATIVE, doc="today's activity")
-    kappa: Scalar = parameter(NON_NEGATIVE, doc="speed of mean reversion")
+    kappa: Scalar = parameter(MEAN_REVERSION, doc="speed of mean reversion")
     theta: Scalar = parameter(NON_NEGATIVE, doc="long-run activity")
     sigma: Scalar = parameter(VOL_OF_VOL, doc="volatility of activity")
     rho: Scalar = parameter(CORRELATION, doc="correlation with the price")

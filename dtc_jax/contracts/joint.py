@@ -12,7 +12,7 @@ from dtc_jax.array_types import Values
 from dtc_jax.contracts.common.realized import RealizedContract
 from dtc_jax.contracts.common.strike import StrikeContract
 from dtc_jax.contracts.vanilla import Call, DigitalCall
-from dtc_jax.core.domains import NON_NEGATIVE, VARIANCE, VOLATILITY, FractionInterval
+from dtc_jax.core.domains import NON_NEGATIVE, VARIANCE, VOLATILITY, UsualInterval
 from dtc_jax.core.fields import term
 from dtc_jax.jax_tools.derivatives import safe_sqrt
 
@@ -108,7 +108,7 @@ class DoubleDigital(CorridorContract):
 
 
 @dataclasses.dataclass(frozen=True)
-class _UpperLimit(FractionInterval):
+class _UpperLimit(UsualInterval):
     """An upper limit, which may be infinite."""
 
     def contains(self, x: Float[Array, "..."]) -> Bool[Array, "..."]:

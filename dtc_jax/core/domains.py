@@ -22,6 +22,8 @@ class Domain(ABC):
 
     #: Usual values are smaller than this. One as large gets a `PercentWarning`.
     usual: float = math.inf
+    #: A fit that ends at a value larger than this is degenerate, and gets a `FitWarning`.
+    extreme: float = math.inf
 
     @abstractmethod
     def contains(self, x: Float[Array, "..."]) -> Bool[Array, "..."]:
@@ -57,10 +59,14 @@ class Interval(Domain):
 
 
 @dataclasses.dataclass(frozen=True)
-class FractionInterval(Interval):
-    """An interval for a decimal fraction that people often state in percent, such as a rate."""
+class UsualInterval(Interval):
+    """An interval whose values in markets keep to a much smaller range.
+
+    The default suits a decimal fraction that people often state in percent, such as a volatility.
+    """
 
     usual: float = 2.0
+    extreme: float = math.inf
 
 
 def _tolerance(x: Float[Array, "n n"]) -> Float[Array, ""]:
@@ -114,10 +120,11 @@ NON_NEGATIVE = Interval(0.0)
 POSITIVE = Interval(0.0, open_low=True)
 CORRELATION = Interval(-1.0, 1.0)
 
-RATE = FractionInterval(usual=0.25)
-LOG_JUMP = FractionInterval()
-VOLATILITY = VARIANCE = FractionInterval(0.0)
-POSITIVE_VOLATILITY = FractionInterval(0.0, open_low=True)
-VOL_OF_VOL = FractionInterval(0.0, usual=30.0)  # the 3/2 model's is often near 10
+RATE = UsualInterval(usual=0.25)
+LOG_JUMP = UsualInterval(extreme=2.0)
+VOLATILITY = VARIANCE = UsualInterval(0.0)
+POSITIVE_VOLATILITY = UsualInterval(0.0, open_low=True)
+VOL_OF_VOL = UsualInterval(0.0, usual=30.0, extreme=30.0)  # the 3/2 model's is often near 10
 POSITIVE_VOL_OF_VOL = dataclasses.replace(VOL_OF_VOL, open_low=True)
 SIGNED_VOL_OF_VOL = dataclasses.replace(VOL_OF_VOL, low=-math.inf)
+MEAN_REVERSION = UsualInterval(0.0, usual=math.inf, extreme=50.0)  # a half-life of five days

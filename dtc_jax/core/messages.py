@@ -23,6 +23,20 @@ def counted(number: float, noun: str, plural: str = "", *, spec: str = ",") -> s
     return f"{shown} {noun if shown == '1' else plural or noun + 's'}"
 
 
+def duration(years: float) -> str:
+    """A time in years as people say it.
+
+    >>> duration(30 / 365), duration(1.5)
+    ('30 days', '1.5 years')
+    """
+    return counted(*((365 * years, "day") if years < 1 else (years, "year")), spec=".3g")
+
+
+def printable(text: object) -> str:
+    """The text on one line, with terminal escapes and other control characters spelled out."""
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in str(text))
+
+
 def quote(value: object, width: int = 60) -> str:
     """`repr(value)`, shortened to about `width` characters.
 

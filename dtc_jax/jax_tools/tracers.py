@@ -4,6 +4,7 @@ JAX's only name for a tracer is in `jax.core`, whose contents change between ver
 no public way to ask which transformations are in progress.
 """
 
+from contextlib import AbstractContextManager
 from typing import Any
 
 import jax
@@ -41,6 +42,11 @@ def is_eager() -> bool:
     while isinstance(trace, _EAGER):
         trace = trace.parent_trace
     return isinstance(trace, core.EvalTrace)
+
+
+def untraced() -> AbstractContextManager[Any]:
+    """A block that computes on concrete values at once, whatever transformation is in progress."""
+    return core.eval_context()
 
 
 def known_to_hold(flags: Any) -> bool:

@@ -9,6 +9,7 @@ from dtc_jax.clocks.constant import ConstantClock
 from dtc_jax.core.domains import (
     CORRELATION,
     LOG_JUMP,
+    MEAN_REVERSION,
     NON_NEGATIVE,
     VARIANCE,
     VOL_OF_VOL,
@@ -26,7 +27,7 @@ class Bates(Model):
     """
 
     v0: Scalar = parameter(VARIANCE, doc="today's variance")
-    kappa: Scalar = parameter(NON_NEGATIVE, doc="speed of mean reversion")
+    kappa: Scalar = parameter(MEAN_REVERSION, doc="speed of mean reversion")
     theta: Scalar = parameter(VARIANCE, doc="long-run variance")
     sigma: Scalar = parameter(VOL_OF_VOL, doc="volatility of variance")
     rho: Scalar = parameter(CORRELATION, doc="correlation of variance and price")

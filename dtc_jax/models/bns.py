@@ -6,7 +6,7 @@ from typing import Any, Self
 from dtc_jax.array_types import Scalar
 from dtc_jax.clocks.cir import CIRClock
 from dtc_jax.clocks.double_jump import DoubleJumpClocks, double_jump_conditions
-from dtc_jax.core.domains import NON_NEGATIVE, REAL, VARIANCE
+from dtc_jax.core.domains import MEAN_REVERSION, NON_NEGATIVE, REAL, VARIANCE
 from dtc_jax.core.fields import parameter
 from dtc_jax.models.composition.model import DTCModel, Model
 
@@ -23,7 +23,7 @@ class BNS(Model):
     """
 
     v0: Scalar = parameter(VARIANCE, doc="today's variance")
-    kappa: Scalar = parameter(NON_NEGATIVE, doc="rate at which variance decays")
+    kappa: Scalar = parameter(MEAN_REVERSION, doc="rate at which variance decays")
     intensity: Scalar = parameter(NON_NEGATIVE, doc="jumps a year")
     var_jump_mean: Scalar = parameter(VARIANCE, doc="mean jump of variance")
     jump_corr: Scalar = parameter(REAL, doc="log jump per unit jump of variance")

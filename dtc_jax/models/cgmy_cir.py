@@ -5,7 +5,7 @@ from typing import Self
 from dtc_jax.array_types import Scalar
 from dtc_jax.clocks.cir import CIRClock
 from dtc_jax.clocks.combinations.independent import IndependentClocks
-from dtc_jax.core.domains import NON_NEGATIVE, POSITIVE, VOL_OF_VOL
+from dtc_jax.core.domains import MEAN_REVERSION, NON_NEGATIVE, POSITIVE, VOL_OF_VOL
 from dtc_jax.core.fields import parameter
 from dtc_jax.jumps.cgmy import CGMYJumps
 from dtc_jax.jumps.interface import UPPER_DECAY
@@ -26,7 +26,7 @@ class CGMYCIR(Model):
     G: Scalar = parameter(POSITIVE, doc="decay rate of the lower tail")
     M: Scalar = parameter(UPPER_DECAY, doc="decay rate of the upper tail")
     Y: Scalar = parameter(STABILITY_INDEX, doc="power of small jumps")
-    kappa: Scalar = parameter(NON_NEGATIVE, doc="speed of mean reversion of the activity")
+    kappa: Scalar = parameter(MEAN_REVERSION, doc="speed of mean reversion of the activity")
     theta: Scalar = parameter(NON_NEGATIVE, doc="long-run activity; today's is 1")
     sigma: Scalar = parameter(VOL_OF_VOL, doc="volatility of the activity")
 

@@ -6,7 +6,7 @@ from dtc_jax.array_types import Scalar
 from dtc_jax.clocks.cir import CIRClock
 from dtc_jax.clocks.combinations.independent import IndependentClocks
 from dtc_jax.clocks.combinations.sum import SumClock
-from dtc_jax.core.domains import CORRELATION, NON_NEGATIVE, VARIANCE, VOL_OF_VOL
+from dtc_jax.core.domains import CORRELATION, MEAN_REVERSION, VARIANCE, VOL_OF_VOL
 from dtc_jax.core.fields import parameter
 from dtc_jax.models.composition.model import DTCModel, Model
 
@@ -21,12 +21,12 @@ class DoubleHeston(Model):
     """
 
     v0_1: Scalar = parameter(VARIANCE, doc="today's variance, factor 1")
-    kappa_1: Scalar = parameter(NON_NEGATIVE, doc="speed of mean reversion, factor 1")
+    kappa_1: Scalar = parameter(MEAN_REVERSION, doc="speed of mean reversion, factor 1")
     theta_1: Scalar = parameter(VARIANCE, doc="long-run variance, factor 1")
     sigma_1: Scalar = parameter(VOL_OF_VOL, doc="volatility of variance, factor 1")
     rho_1: Scalar = parameter(CORRELATION, doc="correlation with the price, factor 1")
     v0_2: Scalar = parameter(VARIANCE, doc="today's variance, factor 2")
-    kappa_2: Scalar = parameter(NON_NEGATIVE, doc="speed of mean reversion, factor 2")
+    kappa_2: Scalar = parameter(MEAN_REVERSION, doc="speed of mean reversion, factor 2")
     theta_2: Scalar = parameter(VARIANCE, doc="long-run variance, factor 2")
     sigma_2: Scalar = parameter(VOL_OF_VOL, doc="volatility of variance, factor 2")
     rho_2: Scalar = parameter(CORRELATION, doc="correlation with the price, factor 2")

@@ -9,6 +9,7 @@ from dtc_jax.clocks.double_jump import DoubleJumpClocks, double_jump_conditions
 from dtc_jax.core.domains import (
     CORRELATION,
     LOG_JUMP,
+    MEAN_REVERSION,
     NON_NEGATIVE,
     REAL,
     VARIANCE,
@@ -34,7 +35,7 @@ class DoubleJump(Model):
     """
 
     v0: Scalar = parameter(VARIANCE, doc="today's variance")
-    kappa: Scalar = parameter(NON_NEGATIVE, doc="speed of mean reversion")
+    kappa: Scalar = parameter(MEAN_REVERSION, doc="speed of mean reversion")
     theta: Scalar = parameter(VARIANCE, doc="long-run variance, without its jumps")
     sigma: Scalar = parameter(VOL_OF_VOL, doc="volatility of variance")
     rho: Scalar = parameter(CORRELATION, doc="correlation of variance and price")

@@ -8,6 +8,7 @@ from dtc_jax.clocks.combinations.independent import IndependentClocks
 from dtc_jax.core.domains import (
     CORRELATION,
     LOG_JUMP,
+    MEAN_REVERSION,
     NON_NEGATIVE,
     VARIANCE,
     VOL_OF_VOL,
@@ -31,14 +32,14 @@ class Fang(Model):
     """
 
     v0: Scalar = parameter(VARIANCE, doc="today's variance")
-    kappa: Scalar = parameter(NON_NEGATIVE, doc="speed of mean reversion")
+    kappa: Scalar = parameter(MEAN_REVERSION, doc="speed of mean reversion")
     theta: Scalar = parameter(VARIANCE, doc="long-run variance")
     sigma: Scalar = parameter(VOL_OF_VOL, doc="volatility of variance")
     rho: Scalar = parameter(CORRELATION, doc="correlation of variance and price")
     intensity: Scalar = parameter(NON_NEGATIVE, doc="jumps a year")
     jump_mean: Scalar = parameter(LOG_JUMP, doc="mean of the log jump")
     jump_std: Scalar = parameter(VOLATILITY, doc="standard deviation of the log jump")
-    intensity_kappa: Scalar = parameter(NON_NEGATIVE, doc="the jump rate's mean reversion")
+    intensity_kappa: Scalar = parameter(MEAN_REVERSION, doc="the jump rate's mean reversion")
     intensity_theta: Scalar = parameter(NON_NEGATIVE, doc="long-run jump rate")
     intensity_sigma: Scalar = parameter(VOL_OF_VOL, doc="volatility of the jump rate")
 

@@ -6,7 +6,7 @@ from typing import Any, Self
 from dtc_jax.array_types import Scalar
 from dtc_jax.clocks.cir import CIRClock
 from dtc_jax.clocks.combinations.independent import IndependentClocks
-from dtc_jax.core.domains import NON_NEGATIVE, REAL, VOL_OF_VOL
+from dtc_jax.core.domains import MEAN_REVERSION, NON_NEGATIVE, REAL, VOL_OF_VOL
 from dtc_jax.core.fields import parameter
 from dtc_jax.jumps.nig import STEEPNESS, NIGJumps, nig_conditions
 from dtc_jax.models.composition.model import DTCModel, Model
@@ -24,7 +24,7 @@ class NIGCIR(Model):
     alpha: Scalar = parameter(STEEPNESS, doc="steepness of the tails")
     beta: Scalar = parameter(REAL, doc="asymmetry of the tails")
     delta: Scalar = parameter(NON_NEGATIVE, doc="scale")
-    kappa: Scalar = parameter(NON_NEGATIVE, doc="speed of mean reversion of the activity")
+    kappa: Scalar = parameter(MEAN_REVERSION, doc="speed of mean reversion of the activity")
     theta: Scalar = parameter(NON_NEGATIVE, doc="long-run activity; today's is 1")
     sigma: Scalar = parameter(VOL_OF_VOL, doc="volatility of the activity")
 

@@ -5,7 +5,7 @@ from typing import Self
 from dtc_jax.array_types import Scalar
 from dtc_jax.clocks.combinations.independent import IndependentClocks
 from dtc_jax.clocks.rough import HURST, RoughClock
-from dtc_jax.core.domains import CORRELATION, NON_NEGATIVE, VARIANCE, VOL_OF_VOL
+from dtc_jax.core.domains import CORRELATION, MEAN_REVERSION, VARIANCE, VOL_OF_VOL
 from dtc_jax.core.fields import parameter
 from dtc_jax.models.composition.model import DTCModel, Model
 
@@ -22,7 +22,7 @@ class RoughHeston(Model):
     """
 
     v0: Scalar = parameter(VARIANCE, doc="today's variance")
-    kappa: Scalar = parameter(NON_NEGATIVE, doc="speed of mean reversion")
+    kappa: Scalar = parameter(MEAN_REVERSION, doc="speed of mean reversion")
     theta: Scalar = parameter(VARIANCE, doc="long-run variance")
     sigma: Scalar = parameter(VOL_OF_VOL, doc="volatility of variance")
     rho: Scalar = parameter(CORRELATION, doc="correlation of variance and price")

@@ -49,6 +49,12 @@ class Instruments(Checked):
                 "VIX prices and strikes are fractions: 0.2 for an index of 20",
             )
 
+    def unit(self, spot: float) -> Values:
+        """What an error in price is divided by, to make it comparable to one in volatility."""
+        if isinstance(self.contract, VarianceSwap):
+            return 2 * np.sqrt(self.contract.strike)
+        return np.asarray(self.contract.scale(spot))
+
 
 class PriceTarget(NamedTuple):
     """`Instruments` as residuals of the cost: (model price − `price`)·`factor`.
@@ -68,10 +74,7 @@ class PriceTarget(NamedTuple):
 
 def price_target(quoted: Instruments, model: Model, chain: Chain) -> PriceTarget:
     """The target for these instruments, weighted relative to an average quote of the chain."""
-    contract, quote_weight = quoted.contract, 1 / len(chain)
-    unit = np.asarray(contract.scale(chain.spot))
-    if isinstance(contract, VarianceSwap):
-        unit = 2 * np.sqrt(contract.strike)
+    contract, quote_weight, unit = quoted.contract, 1 / len(chain), quoted.unit(chain.spot)
     shape = joint_shape(contract.terms() | quoted.terms())
     price = np.broadcast_to(quoted.price, shape)
     factor = np.broadcast_to(np.sqrt(quote_weight * quoted.weight) / unit, shape)

@@ -11,12 +11,15 @@ from dtc_jax.calibration.problem.bounds import Bounds, Fixed, parameter_bounds
 from dtc_jax.calibration.problem.constraints import feller_margins
 from dtc_jax.calibration.problem.instruments import Instruments
 from dtc_jax.calibration.problem.parameters import Parameters, parameters_of
+from dtc_jax.calibration.problem.vix_chain import vix_instruments
 from dtc_jax.calibration.problem.weights import quote_weights
 from dtc_jax.chains.chain import Chain
 from dtc_jax.core.domains import NON_NEGATIVE, POSITIVE
 from dtc_jax.core.percent import NamedValue
 from dtc_jax.core.validation import check_value
 from dtc_jax.models.composition.model import Model
+
+Also = Iterable[Instruments | Chain] | Instruments | Chain
 
 DEFAULT_PRIOR_WEIGHT = 1e-5
 
@@ -66,7 +69,7 @@ def check_options(
     model: Model,
     chain: Chain,
     *,
-    also: Iterable[Instruments] | Instruments = (),
+    also: Also = (),
     fixed: Fixed = (),
     bounds: Bounds | None = None,
     weights: Any = None,
@@ -93,9 +96,6 @@ def check_options(
         prior.check()
         prior_coordinates = np.asarray(parameters.coordinates.encode(parameters.flatten(prior)))
         prior_root_weight = np.sqrt(float(prior_weight)) * (low < high)
-    instruments = tuple(also) if isinstance(also, Iterable) else (also,)
-    if not all(isinstance(quoted, Instruments) for quoted in instruments):
-        raise ValueError("also must list quotes such as dtc.Instruments(contract, price).")
     return Options(
         weights=quote_weights(chain, weights),
         low=low,
@@ -104,8 +104,21 @@ def check_options(
         prior_root_weight=prior_root_weight,
         inverse_robust=0.0 if robust is None else 1 / float(robust),
         feller=bool(feller),
-        also=instruments,
+        also=tuple(_instruments(also, chain)),
     )
+
+
+def _instruments(also: Also, chain: Chain) -> Iterator[Instruments]:
+    for quoted in also if isinstance(also, Iterable) else (also,):
+        if isinstance(quoted, Chain):
+            yield from vix_instruments(quoted, chain)
+        elif isinstance(quoted, Instruments):
+            yield quoted
+        else:
+            raise ValueError(
+                "also must list quotes such as dtc.Instruments(contract, price), or a chain of "
+                "options on the VIX."
+            )
 
 
 def possible_percentages(

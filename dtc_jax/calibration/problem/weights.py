@@ -20,13 +20,30 @@ def quote_weights(chain: Chain, weights: Any) -> Floats:
         if not np.any(weights):
             raise ValueError("weights are all 0, so there is nothing to fit.")
         return np.asarray(weights, float) / np.max(np.asarray(weights))
+    if weights == "balanced":
+        return balanced_weights(chain)
     if weights == "vega":
         return _vega_weights(chain)
     if weights == "spread":
         return _spread_weights(chain)
     raise ValueError(
-        f"weights must be 'spread', 'vega' or one number per quote, but is {quote(weights, 80)}."
+        "weights must be 'balanced', 'spread', 'vega' or one number per quote, but is "
+        f"{quote(weights, 80)}."
     )
+
+
+def deviations(chain: Chain) -> Floats:
+    """d = log(K/F)/(σ√T): how many of its own standard deviations each strike is from the money."""
+    return np.log(chain.strike / chain.forward) / (chain.implied_vol * np.sqrt(chain.maturity))
+
+
+def balanced_weights(chain: Chain) -> Floats:
+    """exp(−d²), scaled so that the weights of each expiry sum to 1."""
+    times, expiry = np.unique(chain.maturity, return_inverse=True)
+    squares, nearest = deviations(chain) ** 2, np.full(len(times), np.inf)
+    np.minimum.at(nearest, expiry, squares)
+    weights = np.exp(nearest[expiry] - squares)  # relative to the largest, which cannot underflow
+    return weights / np.bincount(expiry, weights)[expiry]
 
 
 def _vega_weights(chain: Chain) -> Floats:

@@ -9,6 +9,7 @@ from dtc_jax.chains.cells.numbers import parse_number
 from dtc_jax.chains.cells.option_types import CALL, PUT, TYPE_WORDS, words_and_types
 from dtc_jax.chains.cells.text import clean
 from dtc_jax.chains.conventions.symbol_formats import FORMATS
+from dtc_jax.chains.conventions.venues import UNDERLYING_OF_ROOT
 
 _FORMATS = [(venue, re.compile(pattern)) for venue, pattern in FORMATS]
 _NUMBER = re.compile(r"\d+(?:[.,]\d+)*")
@@ -33,6 +34,13 @@ def parse_symbol(cell: Any) -> OptionSymbol:
         if found := pattern.fullmatch(text):
             return _from_fields(venue, {k: v for k, v in found.groupdict().items() if v})
     return _from_name(text)
+
+
+def ticker_of(root: str) -> str:
+    """The underlying of an option root: SPX for SPXW, ^SPX, $SPX.X, I:SPX or SPX Index."""
+    name = root.strip().upper().lstrip("^$._/").removeprefix("I:")
+    name = re.sub(r"\.X$|(?: US)? (?:INDEX|EQUITY)$", "", name)
+    return UNDERLYING_OF_ROOT.get(name, name)
 
 
 def _from_fields(venue: str, fields: dict[str, str]) -> OptionSymbol:

@@ -38,10 +38,12 @@ def clean_quotes(quotes: pd.DataFrame, settings: Settings, log: Log) -> Chain:
     quotes = filters.drop_unreliable(quotes, settings, log)
     check_sense(quotes, both_types, spot, listing.ticker, log)
     quotes = filters.drop_outside_limits(quotes, settings, log)
-    return _to_chain(quotes, resolve_spot(both_types, spot, log), date, log)
+    return _to_chain(quotes, resolve_spot(both_types, spot, log), date, listing.ticker, log)
 
 
-def _to_chain(quotes: pd.DataFrame, spot: float, date: datetime.date | None, log: Log) -> Chain:
+def _to_chain(
+    quotes: pd.DataFrame, spot: float, date: datetime.date | None, ticker: str, log: Log
+) -> Chain:
     if (quotes.kind != "tidy").any():
         quotes = quotes.sort_values(["maturity", "strike"])
     bound = quotes.discount * np.minimum(quotes.strike, quotes.forward)
@@ -64,4 +66,5 @@ def _to_chain(quotes: pd.DataFrame, spot: float, date: datetime.date | None, log
         date=date,
         dropped=dict(log.dropped.most_common()),
         notes=log.notes,
+        underlying=ticker,
     )

@@ -1,11 +1,11 @@
 """Selects the quotes on one underlying, and finds where it is listed and its spot price."""
 
 import math
-import re
 from typing import NamedTuple
 
 import pandas as pd
 
+from dtc_jax.chains.cells.option_symbols import ticker_of
 from dtc_jax.chains.conventions import venues
 from dtc_jax.chains.log import Log
 from dtc_jax.chains.questions import MissingArgument
@@ -20,15 +20,8 @@ class Listing(NamedTuple):
     venue: str
 
 
-def _ticker(root: str) -> str:
-    """The underlying of an option root: SPX for SPXW, ^SPX, $SPX.X, I:SPX or SPX Index."""
-    name = root.strip().upper().lstrip("^$._/").removeprefix("I:")
-    name = re.sub(r"\.X$|(?: US)? (?:INDEX|EQUITY)$", "", name)
-    return venues.UNDERLYING_OF_ROOT.get(name, name)
-
-
 def _tickers(names: pd.Series) -> pd.Series:
-    return names.map({name: _ticker(name) for name in names.unique()})
+    return names.map({name: ticker_of(name) for name in names.unique()})
 
 
 def select_underlying(
@@ -38,7 +31,7 @@ def select_underlying(
     tickers = _tickers(quotes.root.where(quotes.root != "", quotes.underlying))
     found = sorted(set(tickers) - {""})
     if settings.underlying is not None:
-        wanted = _ticker(str(settings.underlying))
+        wanted = ticker_of(str(settings.underlying))
         chosen = (tickers if wanted in found else _tickers(quotes.underlying)) == wanted
         if not chosen.any():
             raise ValueError(

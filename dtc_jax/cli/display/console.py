@@ -8,10 +8,7 @@ import sys
 
 import typer
 
-
-def printable(text: object) -> str:
-    """The text on one line, with terminal escapes and other control characters spelled out."""
-    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in str(text))
+from dtc_jax.core.messages import printable
 
 
 def write(text: str, *, err: bool = False) -> None:

@@ -8,6 +8,8 @@ from benchmarks.timing import machine
 USUAL = ["surface", "batch", "accuracy", "calibration"]
 OTHERS = [
     "first_call",
+    "risk",
+    "daily_fits",
     "volatility",
     "models",
     "frontier",

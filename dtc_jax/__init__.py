@@ -2,6 +2,7 @@
 
 from dtc_jax import (
     batch,
+    books,
     calibration,
     chains,
     clocks,
@@ -15,6 +16,7 @@ from dtc_jax import (
     simulation,
 )
 from dtc_jax.batch import *  # noqa: F403
+from dtc_jax.books import *  # noqa: F403
 from dtc_jax.calibration import *  # noqa: F403
 from dtc_jax.chains import *  # noqa: F403
 from dtc_jax.clocks import *  # noqa: F403
@@ -29,6 +31,7 @@ from dtc_jax.simulation import *  # noqa: F403
 
 __all__: list[str] = []
 __all__ += batch.__all__
+__all__ += books.__all__
 __all__ += calibration.__all__
 __all__ += chains.__all__
 __all__ += clocks.__all__

@@ -21,6 +21,7 @@ SECTIONS = {
     "Contracts": dtc.contracts,
     "Chains": dtc.chains,
     "Calibration": dtc.calibration,
+    "Books and risk": dtc.books,
     "Batches": dtc.batch,
     "Simulation": dtc.simulation,
     "Plots": dtc.plots,

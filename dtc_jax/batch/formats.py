@@ -10,6 +10,8 @@ from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
+from dtc_jax.core.tables import csv_text
+
 _READ_BYTES = 2**22  # how much is read at a time
 _ROW_GROUP_PRICES = 2**23  # how many prices are in memory while a Parquet file is written
 
@@ -67,22 +69,26 @@ class Npy(NamedTuple):
 
 
 class Csv(NamedTuple):
-    """One line for each scenario, which starts with its index. NaN is an empty cell."""
+    """One line for each scenario, after its index and any name. NaN is an empty cell."""
 
     labels: list[str]
+    names: list[str] | None = None
 
     def header(self) -> bytes:
-        return ",".join(["scenario", *self.labels]).encode() + b"\n"
+        named = [] if self.names is None else ["name"]
+        return ",".join(["scenario", *named, *self.labels]).encode() + b"\n"
 
     def encode(self, rows: np.ndarray, first: int) -> bytes:
-        numbered = enumerate(rows.tolist(), first)
-        lines = (",".join(map(repr, [n, *row])) + "\n" for n, row in numbered)
-        return "".join(lines).replace("nan", "").encode()
+        lines = []
+        for n, row in enumerate(rows.tolist(), first):
+            start = str(n) if self.names is None else csv_text([[n, self.names[n]]])[:-1]
+            lines.append(start + ",".join(["", *map(repr, row)]).replace("nan", "") + "\n")
+        return "".join(lines).encode()
 
     def read(self, file: BinaryIO, end: int) -> Iterator[Rows]:
         """The whole rows from the file's position up to byte `end`."""
         while (line := file.readline(max(end - file.tell(), 0))).endswith(b"\n"):
-            yield Rows(line, 1, line[:-1].split(b",").count(b""))
+            yield Rows(line, 1, line[:-1].split(b",")[-len(self.labels) :].count(b""))
 
     def finish(self, partial: Path) -> Path:
         return partial
@@ -97,6 +103,7 @@ class Parquet(NamedTuple):
 
     rows: Npy
     labels: list[str]
+    names: list[str] | None = None
 
     def header(self) -> bytes:
         return self.rows.header()
@@ -114,7 +121,8 @@ class Parquet(NamedTuple):
 
         length, width = self.rows.shape[0], math.prod(self.rows.shape[1:])
         prices = [(name, pa.float64()) for name in _distinct(self.labels)[:width]]
-        schema = pa.schema([("scenario", pa.int64()), *prices])
+        named = [] if self.names is None else [("name", pa.string())]
+        schema = pa.schema([("scenario", pa.int64()), *named, *prices])
         step = max(_ROW_GROUP_PRICES // (width + 1), 1)
         finished = partial.with_suffix(".parquet")
         with partial.open("rb") as source, finished.open("wb") as target:
@@ -127,6 +135,8 @@ class Parquet(NamedTuple):
                     count = min(step, length - first)
                     block = np.frombuffer(source.read(8 * count * width), "<f8")
                     columns = [pa.array(x, mask=np.isnan(x)) for x in block.reshape(count, width).T]
+                    if self.names is not None:
+                        columns.insert(0, pa.array(self.names[first : first + count], pa.string()))
                     index = pa.array(np.arange(first, first + count))
                     writer.write_table(pa.Table.from_arrays([index, *columns], schema=schema))
                     del block, columns  # or they would stay while the next group is read

@@ -16,7 +16,7 @@ from dtc_jax.batch.checkpoint import open_output
 from dtc_jax.batch.devices import check_chunk, on_all_cores
 from dtc_jax.batch.formats import Csv, Format, Npy, Parquet, checked_suffix
 from dtc_jax.batch.process_group import ProcessGroup, process_group
-from dtc_jax.batch.scenarios import Columns, base_market, read_columns, tabulate
+from dtc_jax.batch.scenarios import NAME, Columns, base_market, read_columns, tabulate
 from dtc_jax.batch.shared_rule import plan_rule, price_on_rule
 from dtc_jax.contracts.interface import Contract
 from dtc_jax.core.messages import counted
@@ -51,7 +51,7 @@ def price_batch(
         model: A model for the scenarios to change, or a class if they give every parameter.
         scenarios: A CSV, Excel, JSON or Parquet file, a pandas or Polars frame, an Arrow table, or
             a mapping of columns. A column sets a parameter ("kappa", "M[0,1]") or `spot`, `rate`
-            or `dividend`.
+            or `dividend`. A column `name` labels the rows of a .csv or .parquet file.
         out: A .npy, .csv or .parquet file, which is written as the batch runs. If the run is
             stopped, the same call resumes it. A second batch that writes the same file at the same
             time raises `ValueError`. With no file, the prices are returned.
@@ -73,7 +73,8 @@ def price_batch(
         check_chunk(chunk)
         path = None if out is None else Path(os.path.realpath(Path(out).expanduser()))
         suffix = "" if path is None else checked_suffix(path)
-        base, columns, table = tabulate(model, read_columns(scenarios))
+        given = read_columns(scenarios)
+        base, columns, table = tabulate(model, given)
         warn_if_percent(columns.named_values(table))
         problem = make_problem(base, contract, base_market(market, columns), tol, rtol)
         if is_traced(problem):
@@ -93,8 +94,9 @@ def price_batch(
             for _ in run(0):
                 pass
         else:
-            file_format = _file_format(suffix, problem, shape)
-            with open_output(path, _fingerprint(problem, columns, table), file_format) as output:
+            file_format = _file_format(suffix, problem, shape, given.get(NAME))
+            job = _fingerprint(problem, columns, table, given.get(NAME))
+            with open_output(path, job, file_format) as output:
                 for part in run(output.written.done):
                     output.append(part)
             failed = output.written.failed
@@ -185,20 +187,26 @@ def _collect(chunks: Iterator[np.ndarray], shape: tuple[int, ...]) -> np.ndarray
     return prices
 
 
-def _fingerprint(problem: Problem, columns: Columns, table: np.ndarray) -> str:
+def _fingerprint(
+    problem: Problem, columns: Columns, table: np.ndarray, names: list[str] | None = None
+) -> str:
     """A hash of the job's inputs. Checkpoints on disk hold it, so it must not change."""
     leaves, tree = jax.tree.flatten(problem)
     digest = hashlib.sha256(repr((tree, columns.names, list(map(np.shape, leaves)))).encode())
     for array in (table, *leaves):
         digest.update(np.ascontiguousarray(array).data)
+    if names is not None:
+        digest.update(repr(names).encode())
     return digest.hexdigest()
 
 
-def _file_format(suffix: str, problem: Problem, shape: tuple[int, ...]) -> Format:
+def _file_format(
+    suffix: str, problem: Problem, shape: tuple[int, ...], names: list[str] | None
+) -> Format:
     if suffix == ".npy":
         return Npy(shape)
     labels = _column_labels(problem)
-    return Csv(labels) if suffix == ".csv" else Parquet(Npy(shape), labels)
+    return Csv(labels, names) if suffix == ".csv" else Parquet(Npy(shape), labels, names)
 
 
 def _column_labels(problem: Problem) -> list[str]:

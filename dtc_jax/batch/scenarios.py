@@ -2,7 +2,7 @@
 
 import dataclasses
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import jax
@@ -11,13 +11,18 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from dtc_jax.calibration.problem.parameters import Parameters, parameters_of
+from dtc_jax.chains.cells.text import as_label
 from dtc_jax.core.domains import POSITIVE, RATE, REAL, Domain, Interval
 from dtc_jax.core.fields import replace
+from dtc_jax.core.names import join_names
 from dtc_jax.core.percent import NamedValue
 from dtc_jax.core.validation import as_floats, check_value
 from dtc_jax.market.market import Market
 from dtc_jax.models.composition.model import Model
 from dtc_jax.pricing.problem import Problem
+
+#: The column of the scenarios' names, which is carried to the output.
+NAME = "name"
 
 _MARKET: dict[str, Domain] = {"spot": POSITIVE, "rate": RATE, "dividend": RATE}
 
@@ -56,26 +61,49 @@ def _domains(parameters: Parameters) -> dict[str, Domain]:
 
 
 def read_columns(source: Any) -> dict[str, Any]:
-    """The columns of a file, a pandas or Polars frame, an Arrow table or a mapping."""
+    """The columns of a file, a pandas or Polars frame, an Arrow table or a mapping.
+
+    All hold numbers, except that the scenarios' names, if there are any, are under `NAME`.
+    """
     library = type(source).__module__.partition(".")[0]
     if isinstance(source, str | os.PathLike) or library in ("polars", "pyarrow"):
         # Imported here because it loads pandas.
         from dtc_jax.chains.plain_table import read_plain_table
 
         table = read_plain_table(source)
-        return {name: table.numbers(name) for name in table.columns}
+        return _with_names(table.columns, table.numbers)
     if not hasattr(source, "items"):
         raise ValueError(
             "scenarios must be a file, a pandas frame or a mapping such as "
             f"{{'v0': [0.03, 0.04]}}, but is {source!r:.80}."
         )
-    return {str(name): as_floats(values) for name, values in source.items()}
+    if library == "pandas" and _is_name(str(source.index.name)):
+        source = source.reset_index()
+    columns = {str(header): values for header, values in source.items()}
+    return _with_names(columns, lambda header: as_floats(columns[header]))
+
+
+def _is_name(header: str) -> bool:
+    return header.strip().lower() in (NAME, "scenario", "label")
+
+
+def _with_names(columns: Mapping[str, Any], numbers: Callable[[str], Any]) -> dict[str, Any]:
+    found = {header: numbers(header) for header in columns if not _is_name(header)}
+    if len(named := [header for header in columns if _is_name(header)]) > 1:
+        raise ValueError(f"The scenarios have names in both {join_names(named)}. Keep one.")
+    if not named:
+        return found
+    names = np.asarray(columns[named[0]], object)
+    if names.ndim != 1 or any(np.shape(x) not in ((), names.shape) for x in found.values()):
+        raise ValueError(f"The scenarios' {named[0]} must be a column as long as the others.")
+    return found | {NAME: [as_label(name) for name in names]}
 
 
 def tabulate(
     model: Model | type[Model], given: Mapping[str, Any]
 ) -> tuple[Model, Columns, np.ndarray]:
     """The base model, what each column sets, and the checked table with one scenario a row."""
+    given = {header: values for header, values in given.items() if header != NAME}
     base = model.guess(0.04, 0.04) if isinstance(model, type) else model
     parameters = parameters_of(base)
     domains = _domains(parameters)
@@ -103,7 +131,7 @@ def _match_name(given: str, names: Mapping[str, Any], model: str) -> str:
     if len(matches) != 1:
         raise ValueError(
             f"The scenarios have a column {given!r:.60}, but under {model} they can set only "
-            f"{', '.join(names)}."
+            f"{', '.join(names)}. A column called {NAME} may label them."
         )
     return matches[0]
 

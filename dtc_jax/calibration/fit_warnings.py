@@ -40,7 +40,7 @@ class FitWarning(UserWarning):
     ...     maturity=[0.5, 1.0], strike=100, forward=100, discount=1, implied_vol=[0.1, 0.2]
     ... )
     >>> print(dtc.calibrate(dtc.BlackScholes, chain).warnings[0])
-    The fit misses at the money by 5.0 volatility points on average, ...
+    The fit misses at the money by 5.0 volatility points (root mean square), ...
     """
 
 
@@ -71,17 +71,16 @@ def of_misses(
     costs = shares * residuals**2
     wings = costs[distance > _WINGS].sum() / max(costs.sum(), 1e-300)
     if misses:
-        term_structure = (
-            "et parameters change with time (calibrate_piecewise), or leave out the expiries that "
-            "you do not need (min_maturity, max_maturity)."
+        first = (
+            "The model cannot follow this term structure, so"
+            if is_balanced
+            else "Fit with weights='balanced'. If it still misses,"
         )
         yield (
-            f"The fit misses at the money by {100 * average:.1f} volatility points on average, and "
-            f"by {100 * errors[worst]:+.1f} at {duration(by_expiry.maturity[worst])}. "
-        ) + (
-            f"The model cannot follow this term structure. L{term_structure}"
-            if is_balanced
-            else f"Fit with weights='balanced'. If it still misses, l{term_structure}"
+            f"The fit misses at the money by {100 * average:.1f} volatility points (root mean "
+            f"square), and by {100 * errors[worst]:+.1f} at {duration(by_expiry.maturity[worst])}. "
+            f"{first} let parameters change with time (calibrate_piecewise), or leave out the "
+            "expiries that you do not need (min_maturity, max_maturity)."
         )
     if misses and wings > _WINGS_SHARE and not is_balanced:
         yield (

@@ -1,6 +1,5 @@
 """Reads the quoted prices that are fitted together with a chain, from a file or a frame."""
 
-import os
 import warnings
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any
@@ -11,7 +10,7 @@ from dtc_jax import contracts
 from dtc_jax.array_types import Floats
 from dtc_jax.calibration.problem.instruments import Instruments
 from dtc_jax.chains.cells.numbers import is_number
-from dtc_jax.chains.cells.text import clean
+from dtc_jax.chains.cells.text import clean, squeezed
 from dtc_jax.contracts.interface import Contract
 from dtc_jax.core.classes import (
     dashed_name,
@@ -26,9 +25,6 @@ from dtc_jax.core.percent import NamedValue, PercentWarning, percent_message
 
 if TYPE_CHECKING:
     from dtc_jax.chains.plain_table import PlainTable
-
-# What people and programs write for "does not apply". A spreadsheet's error, such as #N/A, is not.
-_PLACEHOLDERS = ("-", "—", "n/a", "na", "nan", "null", "none")
 
 
 def read_instruments(source: Any) -> list[Instruments]:
@@ -56,7 +52,9 @@ def read_instruments(source: Any) -> list[Instruments]:
     >>> futures
     Instruments(contract=VixFuture(maturity=[0.1, 0.2]), price=[0.165, 0.17], weight=1)
     """
-    table = _read_table(source)
+    from dtc_jax.chains.plain_table import read_records  # here, because it loads pandas
+
+    table = read_records(source, "Instruments")
     classes = public_classes(contracts, Contract)
     headers = _match_headers(table, classes)
     names = zip(table.lines, table.columns[headers.pop("contract")], strict=True)
@@ -76,26 +74,18 @@ def read_instruments(source: Any) -> list[Instruments]:
     return found
 
 
-def _read_table(source: Any) -> "PlainTable":
-    # These are imported here because pandas is slow to load.
-    import pandas as pd
+def lists_contracts(source: Any) -> bool:
+    """Whether a file is meant for `read_instruments`, and not for `read_chain`.
 
-    from dtc_jax.chains.plain_table import read_plain_table
-    from dtc_jax.chains.sources.frames import is_frame
+    It is if a row near the top names one of our contracts other than a call or a put, or if it has
+    the columns `contract` and `maturity`.
+    """
+    from dtc_jax.chains.sources.loading import load_sheets  # here, because it loads pandas
 
-    if not (isinstance(source, str | os.PathLike) or is_frame(source)):
-        raise ValueError(
-            "Instruments are read from a path, a frame or a mapping of column names to "
-            f"arrays, but this is a {type(source).__name__}."
-        )
-    if isinstance(source, pd.DataFrame) and not any(source.index.names):
-        source = source.reset_index(drop=True)  # the row numbers of a filtered frame are no column
-    table = read_plain_table(source)
-    columns = {
-        header: ["" if clean(str(cell)).lower() in _PLACEHOLDERS else cell for cell in cells]
-        for header, cells in table.columns.items()
-    }
-    return table._replace(columns=columns)
+    others = {squeezed(name) for name in public_classes(contracts, Contract)} - {"call", "put"}
+    rows = (row for sheet in load_sheets(source, None) for row in sheet.rows[:100])
+    texts = [{squeezed(cell) for cell in row if isinstance(cell, str)} for row in rows]
+    return any(row & others or {"contract", "maturity"} <= row for row in texts)
 
 
 def _at(table: "PlainTable", line: int) -> str:

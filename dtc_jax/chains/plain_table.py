@@ -4,14 +4,18 @@ It accepts the same file formats and spellings of numbers as `read_chain`, but l
 the headers to the caller.
 """
 
+import os
 from collections import Counter
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from dtc_jax.array_types import Floats
 from dtc_jax.chains.cells import numbers
-from dtc_jax.chains.cells.text import clean, filled_cells
+from dtc_jax.chains.cells.text import clean, filled_cells, is_placeholder
+from dtc_jax.chains.sources.frames import is_frame
 from dtc_jax.chains.sources.loading import load_sheets
 from dtc_jax.core.messages import quote
 
@@ -26,14 +30,18 @@ class PlainTable(NamedTuple):
 
     def numbers(self, name: str, blank: bool = False) -> Floats:
         """One column as numbers. An empty cell is NaN if `blank` is true, and else an error."""
-        cells, mark = self.columns[name], max(self.decimal_marks)
-        values = np.array([numbers.parse_number(cell, mark) for cell in cells])
+        values, cells = self.numbers_or_nan(name), self.columns[name]
         for i in np.flatnonzero(np.isnan(values)):
-            if not (blank and str(cells[i]).strip() == ""):
+            if not (blank and is_placeholder(cells[i])):
                 raise ValueError(
                     f"{self.label}, line {self.lines[i]}: {quote(name, 40)} must be a number, "
                     f"but is {quote(cells[i], 40)}."
                 )
+        return values
+
+    def numbers_or_nan(self, name: str) -> Floats:
+        """One column as numbers, with NaN for any cell that is not one."""
+        cells, mark = self.columns[name], max(self.decimal_marks)
         if len(self.decimal_marks) > 1 and (
             cell := next(filter(numbers.is_ambiguous, cells), None)
         ):
@@ -41,17 +49,39 @@ class PlainTable(NamedTuple):
                 f"{self.label}: {quote(cell, 40)} could have a decimal point or a decimal comma. "
                 "Save the file with decimal points and no digit grouping."
             )
-        return values
+        return np.array([numbers.parse_number(cell, mark) for cell in cells])
 
 
-def read_plain_table(source: Any) -> PlainTable:
-    """The one table in a CSV file or a workbook. Title rows and blank rows are skipped."""
+def read_records(
+    source: Any, what: str, is_header: Callable[[list[Any]], bool] | None = None
+) -> PlainTable:
+    """As `read_plain_table`, for a path, a frame or a mapping that lists `what`, one to a row."""
+    if not (isinstance(source, str | os.PathLike) or is_frame(source)):
+        raise ValueError(
+            f"{what} are read from a path, a frame or a mapping of column names to "
+            f"arrays, but this is a {type(source).__name__}."
+        )
+    if isinstance(source, pd.DataFrame) and not any(source.index.names):
+        source = source.reset_index(drop=True)  # the row numbers of a filtered frame are no column
+    return read_plain_table(source, is_header)
+
+
+def read_plain_table(
+    source: Any, is_header: Callable[[list[Any]], bool] | None = None
+) -> PlainTable:
+    """The one table in a CSV file or a workbook. Title rows and blank rows are skipped.
+
+    The header is the first row that satisfies `is_header`, which also picks a workbook's sheet.
+    Failing that, it is the row above the numbers.
+    """
     sheets = [sheet for sheet in load_sheets(source, None) if any(map(filled_cells, sheet.rows))]
+    if is_header and len(sheets) > 1:
+        sheets = [sheet for sheet in sheets if any(map(is_header, sheet.rows))] or sheets
     if len(sheets) != 1:
         raise ValueError(f"{quote(str(source), 200)} must hold one table, but has {len(sheets)}.")
     sheet = sheets[0]
     rows = [(line, row) for line, row in enumerate(sheet.rows, 1) if filled_cells(row)]
-    header = _find_header([row for _, row in rows])
+    header = _find_header([row for _, row in rows], is_header)
     if header is None:
         raise ValueError(f"{sheet.label} must have a row of column names, and then numbers.")
     names = [clean(str(cell)) for cell in rows[header][1]]
@@ -61,19 +91,36 @@ def read_plain_table(source: Any) -> PlainTable:
     for line, row in rows:
         if filled_cells(row[len(names) :]):
             raise ValueError(f"{sheet.label}, line {line}: there are more cells than column names.")
+    if is_header and sheet.truncated:
+        raise ValueError(f"{sheet.label} ends in the middle of line {len(sheet.rows)}.")
     columns = {
         name: [row[i] if i < len(row) else "" for _, row in rows]
         for i, name in enumerate(names)
         if name
     }
-    # With no comma anywhere the decimal mark is a point, and the slow search is not needed.
-    cells = [cell for column in columns.values() for cell in column if isinstance(cell, str)]
-    marks = numbers.infer_decimal_marks(cells) if any("," in cell for cell in cells) else {"."}
-    return PlainTable(sheet.label, columns, [line for line, _ in rows], marks or {".", ","})
+    marks = _decimal_marks(columns, sheet.delimiter, thousands=is_header is not None)
+    return PlainTable(sheet.label, columns, [line for line, _ in rows], marks)
 
 
-def _find_header(rows: list[list[Any]]) -> int | None:
-    """The last row with no number in it, before the first that is mostly numbers."""
+def _decimal_marks(columns: dict[str, list[Any]], delimiter: str, thousands: bool) -> set[str]:
+    """The marks that the cells allow. `thousands` says that the table may hold amounts."""
+    cells = {cell for column in columns.values() for cell in column if isinstance(cell, str)}
+    # Unless a number has a comma the decimal mark is a point, and the slow search is not needed.
+    # But those who separate cells by semicolons may write a thousand as 1.000.
+    commas = any("," in cell and numbers.is_number(cell) for cell in cells)
+    if not commas and not (thousands and delimiter == ";"):
+        return {"."}
+    return numbers.infer_decimal_marks(cells) or {".", ","}
+
+
+def _find_header(
+    rows: list[list[Any]], is_header: Callable[[list[Any]], bool] | None
+) -> int | None:
+    """The first row that `is_header`, or else the last with no number before mostly numbers."""
+    if is_header:
+        found = next((i for i, row in enumerate(rows) if is_header(row)), None)
+        if found is not None:
+            return found
     header = None
     for i, row in enumerate(rows):
         count = sum(map(numbers.is_number, row))

@@ -16,10 +16,12 @@ from dtc_jax.cli.commands.batch import batch
 from dtc_jax.cli.commands.calibrate import calibrate
 from dtc_jax.cli.commands.chain import chain
 from dtc_jax.cli.commands.demo import demo
+from dtc_jax.cli.commands.density import density
 from dtc_jax.cli.commands.greeks import greeks
 from dtc_jax.cli.commands.models import models
 from dtc_jax.cli.commands.paper import paper
 from dtc_jax.cli.commands.price import price
+from dtc_jax.cli.commands.risk import risk
 from dtc_jax.cli.commands.surface import surface
 from dtc_jax.cli.display import console
 from dtc_jax.core.classes import numeric_fields
@@ -33,7 +35,19 @@ app = typer.Typer(
     no_args_is_help=True,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for _command in (price, surface, greeks, calibrate, chain, batch, models, demo, paper):
+for _command in (
+    price,
+    surface,
+    density,
+    greeks,
+    calibrate,
+    risk,
+    chain,
+    batch,
+    models,
+    demo,
+    paper,
+):
     app.command()(_command)
 
 

@@ -22,7 +22,7 @@ from dtc_jax.contracts.joint import (
     VolCappedCall,
     VolStruckCall,
 )
-from dtc_jax.contracts.vanilla import Call, DigitalCall, DigitalPut, Put
+from dtc_jax.contracts.vanilla import Call, DigitalCall, DigitalPut, Put, Vanilla
 from dtc_jax.contracts.variance import (
     VarianceCall,
     VariancePut,
@@ -46,6 +46,7 @@ __all__ = [
     "Put",
     "TargetVolCall",
     "TargetVolPut",
+    "Vanilla",
     "VarianceCall",
     "VariancePut",
     "VarianceSwap",

@@ -4,7 +4,7 @@ from typing import ClassVar
 
 from dtc_jax.array_types import Values
 from dtc_jax.contracts.common.strike import StrikeContract
-from dtc_jax.core.domains import NON_NEGATIVE, Interval
+from dtc_jax.core.domains import BOOLEAN, NON_NEGATIVE
 from dtc_jax.core.fields import term
 
 
@@ -37,9 +37,14 @@ class Put(_Vanilla):
 
 
 class Vanilla(_Vanilla):
-    """Calls and puts in one array."""
+    """European calls and puts in one array: a call where `is_call` is true, and else a put.
 
-    is_call: Values = term(Interval(0, 1), doc="1 for a call, and 0 for a put")
+    >>> straddle = dtc.Vanilla(strike=100, maturity=1, is_call=[True, False])
+    >>> print(straddle.payoff(spot=90.0, variance=0.0))
+    [ 0. 10.]
+    """
+
+    is_call: Values = term(BOOLEAN, doc="1 for a call, and 0 for a put")
 
     asset: ClassVar[float] = 1.0
     cash: ClassVar[float] = -1.0

@@ -37,6 +37,12 @@ def numeric_fields(cls: type) -> dict[str, Spec]:
     return {name: spec for name in order if (spec := specs(cls).get(name))}
 
 
+def field_names(cls: type) -> list[str]:
+    """The numeric fields of a class, and then those that are a boolean or a count."""
+    others = [name for name, value in field_defaults(cls).items() if isinstance(value, int)]
+    return [*numeric_fields(cls), *others]
+
+
 def field_defaults(cls: type) -> dict[str, Any]:
     fields = dataclasses.fields(cls)
     return {f.name: f.default for f in fields if f.default is not dataclasses.MISSING}

@@ -69,6 +69,17 @@ class UsualInterval(Interval):
     extreme: float = math.inf
 
 
+@dataclasses.dataclass(frozen=True)
+class Boolean(Domain):
+    """True and false, which a field holds as 1 and 0."""
+
+    def contains(self, x: Float[Array, "..."]) -> Bool[Array, "..."]:
+        return (x == 0) | (x == 1)
+
+    def __str__(self) -> str:
+        return "true or false (1 or 0)"
+
+
 def _tolerance(x: Float[Array, "n n"]) -> Float[Array, ""]:
     """The tolerance that keeps a singular matrix inside its domain despite rounding errors."""
     return 1e4 * np.finfo(x.dtype).eps * abs(x).max()
@@ -115,6 +126,7 @@ class Stable(Domain):
         return "a finite matrix with no eigenvalue whose real part is positive"
 
 
+BOOLEAN = Boolean()
 REAL = Interval()
 NON_NEGATIVE = Interval(0.0)
 POSITIVE = Interval(0.0, open_low=True)

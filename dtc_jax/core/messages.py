@@ -1,11 +1,15 @@
 """Formats the counts and the quoted text in messages, and finds the line that a warning names."""
 
 import itertools
+import math
 import os
 import re
 import sys
 import traceback
 from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
 
 PACKAGE_FOLDER = os.path.dirname(os.path.dirname(__file__)) + os.sep
 
@@ -30,6 +34,16 @@ def duration(years: float) -> str:
     ('30 days', '1.5 years')
     """
     return counted(*((365 * years, "day") if years < 1 else (years, "year")), spec=".3g")
+
+
+def amount_format(*amounts: Any) -> str:
+    """A format for a column of amounts, with five digits or more for the largest.
+
+    >>> format(-1234567.8, amount_format(-1234567.8)), format(0.1, amount_format([0.1, 25.0]))
+    ('-1,234,568', '0.100')
+    """
+    largest = max(np.nan_to_num(np.abs(x)).max(initial=0.0) for x in amounts)
+    return f"z,.{min(max(4 - math.floor(math.log10(largest or 1.0)), 0), 10)}f"
 
 
 def printable(text: object) -> str:

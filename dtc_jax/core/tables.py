@@ -1,5 +1,9 @@
-"""Results that print their numbers, and convert to pandas frames."""
+"""Results as tables: they print their numbers, and convert to pandas frames and to CSV."""
 
+import csv
+import io
+import math
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 import equinox as eqx
@@ -7,6 +11,7 @@ import numpy as np
 
 from dtc_jax.core.fields import Checked
 from dtc_jax.core.leaves import entries
+from dtc_jax.core.messages import printable
 from dtc_jax.core.validation import joint_shape
 from dtc_jax.jax_tools.tracers import is_traced
 
@@ -47,3 +52,20 @@ class Tabular(eqx.Module):
         return (
             None if is_traced(self) else self.to_frame().to_html(max_rows=12, show_dimensions=True)
         )
+
+
+def csv_text(rows: Iterable[Iterable[Any]]) -> str:
+    """The rows as CSV. NaN is an empty cell, and text that a spreadsheet would run is escaped."""
+    csv.writer(text := io.StringIO(), lineterminator="\n").writerows(
+        map(_csv_cell, x) for x in rows
+    )
+    return text.getvalue()
+
+
+def _csv_cell(value: Any) -> Any:
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, str):
+        text = printable(value)
+        return "'" + text if text.lstrip().startswith(("=", "+", "-", "@")) else text
+    return "" if isinstance(value, float) and math.isnan(value) else value

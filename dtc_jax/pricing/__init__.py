@@ -2,7 +2,8 @@
 
 From top to bottom, each part imports only those below it:
 
-1. `fair_strikes`, `model_vols`, `sensitivities` and `transform`: one public function each.
+1. `densities`, `fair_strikes`, `model_vols`, `sensitivities` and `transform`: one public function
+   each.
 2. `valuation`: `price` and `value`, and the steps of every valuation. `implied`: `implied_vol`.
 3. `methods`: how each family of contracts is priced. `padding`: standard sizes for plain calls.
 4. `tolerance`: what `tol` and `rtol` mean.
@@ -15,6 +16,7 @@ and `array_types`.
 """
 
 from dtc_jax.pricing import methods  # noqa: F401 (importing it registers every method)
+from dtc_jax.pricing.densities import density
 from dtc_jax.pricing.fair_strikes import fair_strike
 from dtc_jax.pricing.implied import implied_vol
 from dtc_jax.pricing.model_vols import model_implied_vol
@@ -27,6 +29,7 @@ __all__ = [
     "Greeks",
     "Valuation",
     "characteristic_function",
+    "density",
     "fair_strike",
     "greeks",
     "implied_vol",

@@ -7,7 +7,7 @@ import numpy as np
 
 from dtc_jax.array_types import RealArray, Values
 from dtc_jax.contracts.forward_start import ForwardStart
-from dtc_jax.contracts.vanilla import Call, Put
+from dtc_jax.contracts.vanilla import Call, Put, Vanilla
 from dtc_jax.core.masking import mask_invalid
 from dtc_jax.core.precision import require_x64
 from dtc_jax.core.validation import as_floats, joint_shape, require_type
@@ -16,7 +16,7 @@ from dtc_jax.jax_tools.derivatives import nan_derivative
 from dtc_jax.market.market import Market
 from dtc_jax.numerics.special.black import total_vol
 
-Option: TypeAlias = Call | Put | ForwardStart
+Option: TypeAlias = Call | Put | Vanilla | ForwardStart
 
 
 def implied_vol(price: Values, contract: Option, market: Market) -> RealArray:
@@ -35,7 +35,7 @@ def implied_vol(price: Values, contract: Option, market: Market) -> RealArray:
     """
     if not isinstance(contract, Option):
         raise TypeError(
-            "implied_vol needs a Call, a Put, a ForwardStartCall or a ForwardStartPut, "
+            "implied_vol needs a Call, a Put, a Vanilla, a ForwardStartCall or a ForwardStartPut, "
             f"but got a {type(contract).__name__}."
         )
     require_type("market", market, Market, "dtc.Market(spot=100)")
@@ -63,8 +63,9 @@ def _invert(price: Values, contract: Option, market: Market) -> RealArray:
     )
     forward = market.forward(maturity) if start is None else market.growth(start, maturity)
     k = jnp.log(strike / forward)
-    in_the_money = (k >= 0) != contract.above
-    intrinsic = jnp.where(in_the_money, contract.asset * (forward - strike), 0.0)
+    side = contract.sign() * contract.asset  # 1 for a call, and −1 for a put
+    in_the_money = (k >= 0) != (side > 0)
+    intrinsic = jnp.where(in_the_money, side * (forward - strike), 0.0)
     otm = price / market.discount(maturity) - intrinsic
     # A time value below the rounding of the intrinsic value says nothing about volatility.
     rounding = jnp.where(

@@ -9,7 +9,7 @@ from jaxtyping import Array, Float
 
 from dtc_jax.array_types import Values
 from dtc_jax.contracts.forward_start import ForwardStart, ForwardStartCall, ForwardStartPut
-from dtc_jax.contracts.vanilla import Call, Put
+from dtc_jax.contracts.vanilla import Call, Put, Vanilla
 from dtc_jax.core.messages import counted
 from dtc_jax.jax_tools.compilation.memory_maps import bounded_jit
 from dtc_jax.jax_tools.tracers import is_traced
@@ -29,10 +29,11 @@ def model_implied_vol(
 ) -> Float[Array, "..."]:
     """The Black-Scholes volatilities that a model implies, as fractions: its smile or surface.
 
-    `contract` is a `Call` or a `Put`, or a forward start for the forward smile. Only its terms
-    matter. Each volatility comes from whichever of the call and the put is out of the money, so it
-    stays accurate far in the wings, where `implied_vol(price(...), ...)` does not. The result has
-    the shape that the terms and the market broadcast to, and works under `jit`, `grad` and `vmap`.
+    `contract` is a `Call`, a `Put` or a `Vanilla`, or a forward start for the forward smile. Only
+    its terms matter. Each volatility comes from whichever of the call and the put is out of the
+    money, so it stays accurate far in the wings, where `implied_vol(price(...), ...)` does not. The
+    result has the shape that the terms and the market broadcast to, and works under `jit`, `grad`
+    and `vmap`.
 
     Args:
         tol: The error allowed in each price, as a fraction of the larger of spot and strike.
@@ -73,6 +74,9 @@ def _call_and_put(contract: Option) -> tuple[Option, Option]:
     if isinstance(contract, ForwardStart):
         terms = contract.strike, contract.start, contract.maturity
         return ForwardStartCall(*terms), ForwardStartPut(*terms)
+    if isinstance(contract, Vanilla):
+        strike = contract.strike + 0 * contract.is_call  # the result has the shape of all the terms
+        return Call(strike, contract.maturity), Put(strike, contract.maturity)
     if isinstance(contract, Call | Put):
         return Call(contract.strike, contract.maturity), Put(contract.strike, contract.maturity)
     raise TypeError(

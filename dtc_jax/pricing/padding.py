@@ -17,10 +17,14 @@ from dtc_jax.jax_tools.compilation.packing import is_on_host, to_device
 from dtc_jax.pricing.layout import Layout, round_up
 from dtc_jax.pricing.problem import Problem
 
-_VANILLAS, _ARRAYS = (Call, Put, DigitalCall, DigitalPut), (np.ndarray, jax.Array)
+#: The contracts that are padded.
+PADDED = Call, Put, Vanilla, DigitalCall, DigitalPut
+_ARRAYS = np.ndarray, jax.Array
 
 # A table of up to 20 maturities and 100 strikes gets this width, and one of these heights.
 _HEIGHTS, _WIDTH = (6, 20), 100
+#: The largest of those tables.
+TABLE = _HEIGHTS[-1], _WIDTH
 
 
 def pad(problem: Problem) -> tuple[Problem, np.ndarray | None]:
@@ -28,9 +32,9 @@ def pad(problem: Problem) -> tuple[Problem, np.ndarray | None]:
     model, contract, market, tol, rtol, layout = problem
     kind, terms, inputs = type(contract), vars(contract), vars(market)
     arrays = *terms.values(), *inputs.values(), tol, rtol
-    if kind not in _VANILLAS or 0 in layout.shape or not all(map(is_on_host, arrays)):
+    if kind not in PADDED or 0 in layout.shape or not all(map(is_on_host, arrays)):
         return problem, None
-    fields: dict[str, Any] = {"strike": terms["strike"], "maturity": terms["maturity"]}
+    fields: dict[str, Any] = dict(terms)
     if kind is Call or kind is Put:
         kind, fields["is_call"] = Vanilla, np.float64(kind is Call)
     if not layout.shape:  # one option is asked for often enough to have a program of its own
@@ -54,6 +58,8 @@ def pad(problem: Problem) -> tuple[Problem, np.ndarray | None]:
 
     fields["strike"] = table(fields["strike"], 0.0)
     fields["maturity"] = table(fields["maturity"], 0.0)[:, :1]
+    if kind is Vanilla:
+        fields["is_call"] = spread(fields["is_call"])
     market = unchecked(type(market), **{name: spread(term) for name, term in inputs.items()})
     layout = Layout(shape, (0,))
     return Problem(

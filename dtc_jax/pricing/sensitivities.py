@@ -1,7 +1,8 @@
 """Computes the Greeks: every first derivative, and the second ones in spot and volatility."""
 
+import dataclasses
 import math
-from typing import Any
+from typing import Any, Self
 
 import jax
 import jax.numpy as jnp
@@ -20,6 +21,9 @@ from dtc_jax.pricing.padding import unpad
 from dtc_jax.pricing.problem import Problem, make_problem
 from dtc_jax.pricing.quadrature.fallback import Fallback
 from dtc_jax.pricing.valuation import finalize, run_with_fallback
+
+#: The move that a desk quotes each Greek for: a point of volatility or of the rate, or a day.
+DESK_UNITS = {"theta": 1 / 365, "rho": 0.01, "vega": 0.01, "vanna": 0.01, "volga": 0.01**2}
 
 
 class Greeks(Tabular):
@@ -53,6 +57,14 @@ class Greeks(Tabular):
     accrued_variance: RealArray
     model: Any
     ok: Bool[Array, "..."]
+
+    def in_desk_units(self) -> Self:
+        """The Greeks for a point (0.01) of volatility or of the rate, and theta for 1/365 year.
+
+        Delta, gamma and the derivatives in the parameters stay as they are.
+        """
+        scaled = {name: unit * getattr(self, name) for name, unit in DESK_UNITS.items()}
+        return dataclasses.replace(self, **scaled)
 
 
 def greeks(

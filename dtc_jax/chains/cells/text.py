@@ -8,6 +8,8 @@ from typing import Any
 from dtc_jax.chains.conventions.cell_marks import BLANK
 
 _BLANK = re.compile(BLANK, re.I)
+# What people and programs write for "does not apply". A spreadsheet's error, such as #N/A, is not.
+_PLACEHOLDERS = ("-", "--", "—", "n/a", "na", "nan", "nat", "null", "none")
 
 
 def clean(cell: str) -> str:
@@ -29,6 +31,18 @@ def is_blank(cell: Any) -> bool:
     if isinstance(cell, str):
         return bool(_BLANK.fullmatch(clean(cell)))
     return cell is None or cell != cell
+
+
+def is_placeholder(cell: Any) -> bool:
+    """Whether a cell is empty, or says that nothing applies."""
+    return isinstance(cell, str) and clean(cell).lower() in ("", *_PLACEHOLDERS)
+
+
+def as_label(cell: Any) -> str:
+    """A name as it was typed. A workbook holds the name 12 as a float, and a frame none as NaN."""
+    if isinstance(cell, float) and cell.is_integer():
+        return str(int(cell))
+    return "" if cell is None or str(cell) in ("nan", "<NA>", "NaT") else str(cell).strip()
 
 
 def squeezed(cell: Any) -> str:

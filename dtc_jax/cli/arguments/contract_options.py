@@ -9,11 +9,23 @@ from typing import Annotated, Any, NamedTuple, TypeAlias
 import numpy as np
 import typer
 
+from dtc_jax.calibration import Fit
+from dtc_jax.calibration.extrapolation import extrapolation_note, outside_quotes
 from dtc_jax.cli.arguments import catalog, values
+from dtc_jax.cli.arguments.date_options import Date, Expiry, parse_expiries
+from dtc_jax.cli.display.console import note
 from dtc_jax.contracts import Contract
-from dtc_jax.core.classes import dashed_name, field_defaults, numeric_fields, required_fields
+from dtc_jax.core.classes import (
+    dashed_name,
+    field_defaults,
+    field_names,
+    numeric_fields,
+    required_fields,
+)
+from dtc_jax.core.fields import replace
 from dtc_jax.core.names import join_names
 from dtc_jax.core.validation import check_value
+from dtc_jax.market import Market
 
 ContractName: TypeAlias = Annotated[
     str,
@@ -36,12 +48,6 @@ _HELP = {
 
 def flag_name(term: str) -> str:
     return "--" + term.replace("_", "-")
-
-
-def field_names(cls: type) -> list[str]:
-    """The numeric fields of a class, and then those that are a boolean or a count."""
-    others = [name for name, value in field_defaults(cls).items() if isinstance(value, int)]
-    return [*numeric_fields(cls), *others]
 
 
 def field_meaning(cls: type, name: str) -> str:
@@ -74,21 +80,37 @@ def _option(cls: type, term: str) -> Any:
 
 
 def with_term_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Gives a command that takes `**terms` a flag for each term, after its `contract` option."""
+    """Gives a command that takes `**terms` a flag for each term, after its `contract` option.
+
+    `--expiry` and `--date` are among them.
+    """
     signature = inspect.signature(command)
     declared = [p for p in signature.parameters.values() if p.name != "terms"]
     cut = list(signature.parameters).index("contract") + 1
-    parameters = [*declared[:cut], *term_options().values(), *declared[cut:]]
+    dates = [
+        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=option)
+        for name, option in (("expiry", Expiry), ("date", Date))
+    ]
+    parameters = [*declared[:cut], *term_options().values(), *dates, *declared[cut:]]
     command.__dict__["__signature__"] = signature.replace(parameters=parameters)
     command.__annotations__ = {p.name: p.annotation for p in parameters}
     return command
 
 
 class ContractGrid(NamedTuple):
-    """One contract for each combination of the values in `axes`."""
+    """One contract for each combination of the values in `axes`.
+
+    `expiries` has the date of each maturity, if they were given as dates.
+    """
 
     contract: Contract
     axes: dict[str, Any]
+    expiries: list[str]
+
+    def with_strikes(self, strikes: list[float]) -> "ContractGrid":
+        """A grid of maturities and strikes, with these strikes instead."""
+        contract = replace(self.contract, strike=np.array([strikes]))
+        return self._replace(contract=contract, axes=self.axes | {"strike": strikes})
 
     def to_rows(self, array: Any) -> Any:
         """An array of the contract's shape, with one row for each combination."""
@@ -97,13 +119,24 @@ class ContractGrid(NamedTuple):
     def columns(self) -> dict[str, Any]:
         """The terms of each row."""
         dense = np.meshgrid(*self.axes.values(), indexing="ij")
-        return {term: array.ravel() for term, array in zip(self.axes, dense, strict=True)}
+        columns = {term: array.ravel() for term, array in zip(self.axes, dense, strict=True)}
+        if not self.expiries:
+            return columns
+        return {"expiry": np.repeat(self.expiries, dense[0][0].size)} | columns
 
 
-def build_grid(cls: type[Contract], terms: dict[str, Any]) -> ContractGrid:
-    """Parses the text of the terms' flags. Each term gets its own axis, and maturity the first."""
+def build_grid(cls: type[Contract], terms: dict[str, Any], fit: Fit | None = None) -> ContractGrid:
+    """Parses the text of the terms' flags. Each term gets its own axis, and maturity the first.
+
+    The saved `fit`, if there is one, gives the default date from which an expiry counts.
+    """
     name, specs = dashed_name(cls), numeric_fields(cls)
     given = {term: text for term, text in terms.items() if text is not None}
+    if "expiry" in given and "maturity" in given:
+        raise ValueError("Give --maturity or --expiry, not both.")
+    expiries = parse_expiries(given.pop("expiry", None), given.pop("date", None), fit)
+    if expiries:
+        given["maturity"] = [f"{maturity!r}y" for _, maturity in expiries]
     if extra := [flag_name(term) for term in given if term not in field_names(cls)]:
         taken = join_names([flag_name(term) for term in field_names(cls)])
         raise ValueError(
@@ -126,4 +159,14 @@ def build_grid(cls: type[Contract], terms: dict[str, Any]) -> ContractGrid:
             f"These terms make {count:,} contracts, and the limit is {values.MAX_CONTRACTS:,}."
         )
     sparse = dict(zip(axes, np.meshgrid(*axes.values(), indexing="ij", sparse=True), strict=True))
-    return ContractGrid(cls(**given | sparse), axes)
+    return ContractGrid(cls(**given | sparse), axes, [date for date, _ in expiries])
+
+
+def note_extrapolation(
+    fit: Fit | None, grid: ContractGrid, market: Market, noun: str = "contract"
+) -> None:
+    """Prints a note if contracts lie outside the saved fit's quotes."""
+    if fit is not None:
+        outside = outside_quotes(fit, grid.contract, market.spot)
+        if text := extrapolation_note(fit, *outside, noun):
+            note(f"Note: {text}")

@@ -13,6 +13,7 @@ from dtc_jax.cli.display import console
 from dtc_jax.cli.display.fit_messages import with_flag_names
 from dtc_jax.core.classes import dashed_name, field_defaults, numeric_fields, required_fields
 from dtc_jax.core.fields import specs
+from dtc_jax.core.messages import counted
 from dtc_jax.core.names import choose_name, join_names, match_name
 from dtc_jax.models import Model, Piecewise
 
@@ -78,7 +79,7 @@ def parse_parameters(cls: type[Model], pairs: list[str]) -> dict[str, Any]:
     if pairs and None in specs(cls).values():
         raise ValueError("This saved model is composed of parts, so NAME=VALUE cannot change it.")
     known, found = numeric_fields(cls), {}
-    options = ["spot", "rate", "dividend", "model", "contract", "tol", *term_options()]
+    options = ["spot", "rate", "dividend", "model", "contract", "tol", "expiry", *term_options()]
     for given, text in values.split_pairs(pairs, "kappa=1.5 or --strike 90,100").items():
         if not match_name(given, known) and (option := match_name(given, options)):
             raise ValueError(f"{given} is not a parameter: write {flag_name(option)} {text:.60}.")
@@ -93,6 +94,9 @@ def parse_parameters(cls: type[Model], pairs: list[str]) -> dict[str, Any]:
 def _constant_model(source: ModelSource, pairs: list[str]) -> Model:
     if source.fit is not None and not source.fit.converged:
         console.warn(f"The saved fit had not converged: {with_flag_names(source.fit.reason)}.")
+    elif source.fit is not None and (count := len(source.fit.warnings)):
+        doubts = counted(count, "warning")
+        console.note(f"Note: the saved fit has {doubts}, which 'dtc-jax models FILE' shows.")
     if source.model is not None and not pairs:
         return source.model
     name, given = dashed_name(source.cls), parse_parameters(source.cls, pairs)

@@ -31,11 +31,19 @@ def parse_time(name: str, text: str) -> float:
     return years
 
 
-def parse_list(name: str, text: str, is_time: bool = False) -> list[float]:
-    """The values of a list such as 50,80:120:10,200, in which a range includes both its ends."""
+def parse_list(name: str, text: str, is_time: bool = False, percent: bool = False) -> list[float]:
+    """The values of a list such as 50,80:120:10,200, in which a range includes both its ends.
+
+    With `percent`, 5% is allowed, and means 0.05.
+    """
     values: list[float] = []
     for item in text.split(","):
-        parts = [_parse_decimal(name, part, is_time) for part in item.split(":")]
+        parts = [
+            _parse_decimal(name, part[:-1]) / 100
+            if percent and part.endswith("%")
+            else _parse_decimal(name, part, is_time)
+            for part in item.split(":")
+        ]
         first, step, count = parts[0], Decimal(0), 1
         if len(parts) > 1:
             finite = len(parts) == 3 and all(part.is_finite() for part in parts)

@@ -9,10 +9,15 @@ import typer
 
 from dtc_jax.batch import price_batch
 from dtc_jax.batch.formats import checked_suffix
-from dtc_jax.batch.scenarios import read_columns, tabulate
+from dtc_jax.batch.scenarios import NAME, read_columns, tabulate
 from dtc_jax.cli.arguments import catalog, values
 from dtc_jax.cli.arguments.accuracy_options import Rtol, Tol, parse_tolerances
-from dtc_jax.cli.arguments.contract_options import ContractName, build_grid, with_term_options
+from dtc_jax.cli.arguments.contract_options import (
+    ContractName,
+    build_grid,
+    note_extrapolation,
+    with_term_options,
+)
 from dtc_jax.cli.arguments.market_options import Dividend, Rate, Spot, build_market
 from dtc_jax.cli.arguments.model_options import (
     ModelName,
@@ -38,7 +43,8 @@ def batch(
         Path,
         typer.Argument(
             metavar="FILE",
-            help="One scenario a row. Each column sets a parameter, spot, rate or dividend.",
+            help="One scenario a row. Each column sets a parameter, spot, rate or dividend, "
+            "and one called name labels the rows.",
             show_default=False,
         ),
     ],
@@ -74,7 +80,7 @@ def batch(
     checked_suffix(out)  # refuses a format that cannot be written, before anything is read
     check_outputs(out, inputs=[scenarios, Path(model)])
     source, cls = find_source(model), catalog.find_contract(contract)
-    grid, from_file = build_grid(cls, terms), read_columns(scenarios)
+    grid, from_file = build_grid(cls, terms, source.fit), read_columns(scenarios)
     base: Model | type[Model]
     if source.model is None:
         base, typed = source.cls, _typed_columns(source.cls, parameters or [])
@@ -83,10 +89,11 @@ def batch(
     columns = from_file | {name: x for name, x in typed.items() if not match_name(name, from_file)}
     _, meanings, table = tabulate(base, columns)
     # The file's columns come first. The typed values have had their warnings.
-    for column in list(meanings.named_values(table))[: len(from_file)]:
+    for column in list(meanings.named_values(table))[: len(from_file.keys() - {NAME})]:
         values.warn_of_percentage(*column)
     needs_spot = cls.reads_spot and not match_name("spot", columns)
     market = build_market(source.fit, spot, rate, dividend, needs_spot=needs_spot)
+    note_extrapolation(source.fit, grid, market)
 
     # `price_batch` warns of failed prices only after it has finished the file.
     raise_on_failure = warnings.catch_warnings(action="error", category=AccuracyWarning)

@@ -8,6 +8,7 @@ import typer
 
 from dtc_jax import calibration
 from dtc_jax.calibration import Fit
+from dtc_jax.calibration.instrument_tables import lists_contracts
 from dtc_jax.calibration.piecewise import piecewise_guess
 from dtc_jax.calibration.problem.build import build_problem
 from dtc_jax.calibration.problem.options import USUAL_ROBUST
@@ -36,6 +37,8 @@ from dtc_jax.core.classes import dashed_name
 from dtc_jax.core.leaves import named_leaves
 from dtc_jax.core.names import choose_name
 from dtc_jax.models import Piecewise
+
+_FLAGS_FOR_VIX = "date", "rate", "day_first", "decimal", "min_maturity", "max_maturity", "min_delta"
 
 
 def _option(metavar: str, text: str, panel: str = "Fitting", **limits: Any) -> Any:
@@ -67,7 +70,8 @@ def calibrate(
     as_json: AsJson = False,
     as_csv: AsCsv = False,
     also: Annotated[
-        Path | None, _option("FILE", "A table of other prices to fit, such as VIX futures.")
+        list[Path] | None,
+        _option("FILE", "A chain of VIX options, or a table of other prices, to fit too."),
     ] = None,
     vary: Annotated[
         str | None, _option("NAMES", "Parameters that change with time, such as theta,sigma.")
@@ -85,8 +89,12 @@ def calibrate(
         _option("NAME=LOW:HIGH", "Limit a parameter, such as kappa=0.5:10. May be repeated."),
     ] = None,
     weights: Annotated[
-        Literal["spread", "vega"] | None,
-        _option("spread|vega", "Give more weight to tight quotes, or to those of high vega."),
+        Literal["balanced", "spread", "vega"] | None,
+        _option(
+            "balanced|spread|vega",
+            "Count every expiry alike and the far wings little, which suits a raw download. Or "
+            "give more weight to tight quotes, or to those of high vega.",
+        ),
     ] = None,
     robust: Annotated[
         str | None,
@@ -113,7 +121,7 @@ def calibrate(
     """Fit models to option quotes, by least squares on implied volatility.
 
     \b
-    dtc-jax calibrate quotes.csv --model bates --out fit.json --plot fit.png
+    dtc-jax calibrate quotes.csv --model bates --weights balanced --out fit.json
     dtc-jax calibrate quotes.csv --model heston,bates,wishart
     dtc-jax calibrate today.csv --model fit.json --prior fit.json
     """
@@ -121,7 +129,7 @@ def calibrate(
     sources = _find_sources(model)
     paths = _output_paths(out, sources)
     check_plot(plot)
-    check_outputs(*paths.values(), plot, inputs=[*files, *filter(None, [also])])
+    check_outputs(*paths.values(), plot, inputs=[*files, *(also or [])])
     if out is not None and out.suffix.lower() != ".json":
         raise ValueError(f"--out writes JSON, so {out} would be misnamed. End the name in .json.")
     specific = options_by_model(sources, fix or [], bound or [], prior)
@@ -136,9 +144,11 @@ def calibrate(
     if knots is not None and vary is None:
         raise ValueError("--knots needs --vary, the parameters that change at those times.")
     times = None if knots is None else values.parse_list("--knots", knots, is_time=True)
-    if also is not None:
-        shared["also"] = calibration.read_instruments(also)
+    tables = [path for path in also or [] if lists_contracts(path)]
+    shared["also"] = [quoted for path in tables for quoted in calibration.read_instruments(path)]
     chain = load_chain(files, chain_options)
+    if vix_files := [path for path in also or [] if path not in tables]:
+        shared["also"].append(_load_vix_chain(vix_files, chain_options))
 
     # Every model's options are checked now, so that a mistake does not wait for the earlier fits.
     options = {
@@ -164,8 +174,22 @@ def calibrate(
         if plot is not None:
             when = "" if chain.date is None else f", quoted {chain.date}"
             fits.save_plot(plot, results, figures.title_for_files(files, 60) + when)
+        fits.print_warnings(results)
     if failures:
         raise ValueError("\n".join(failures))
+
+
+def _load_vix_chain(files: list[Path], options: ChainOptions) -> Chain:
+    """Reads VIX options, with those of the main chain's flags that suit any underlying."""
+    shared = {name: options[name] for name in _FLAGS_FOR_VIX if name in options}
+    note(f"Reading {figures.title_for_files(files, 60)} as a chain of VIX options...")
+    try:
+        return load_chain(files, shared)
+    except ValueError as error:
+        raise ValueError(
+            f"--also takes a table with the columns contract and price, or else a chain. {error}\n"
+            "To give it flags of its own, first save it with 'dtc-jax chain FILE --out vix.csv'."
+        ) from None
 
 
 def _find_sources(given: list[str]) -> dict[str, ModelSource]:

@@ -39,7 +39,7 @@ def demo(
     say(f"1. Calibrate Heston to {len(chain)} synthetic quotes (not market data).")
     say("   They are Heston prices with noise, so the true parameters are known.\n")
     with report_fitting("heston", Heston, len(chain)) as progress:
-        fit = calibrate(Heston, chain, progress=progress)
+        fit = calibrate(Heston, chain, weights="balanced", progress=progress)
     true_values = [TRUE_PARAMETERS[name] for name in fit.parameters]
     fits.print_parameters(fits.parameter_columns(fit) | {"true value": true_values})
     say()
@@ -60,6 +60,8 @@ def demo(
     fits.save_plot(plot, {"heston": fit}, "Synthetic quotes (not market data)")
     say(
         f"The plot is in {plot}. Next, try your own quotes:\n\n"
-        "  dtc-jax calibrate quotes.csv --model bates --out fit.json --plot fit.png\n"
-        "  dtc-jax surface --model fit.json"
+        "  dtc-jax calibrate quotes.csv --model bates --weights balanced --out fit.json\n"
+        "  dtc-jax surface --model fit.json\n"
+        "  dtc-jax risk book.csv --model fit.json"
     )
+    fits.print_warnings({"heston": fit})

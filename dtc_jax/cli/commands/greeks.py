@@ -9,7 +9,13 @@ import typer
 from dtc_jax import pricing
 from dtc_jax.cli.arguments import catalog
 from dtc_jax.cli.arguments.accuracy_options import Rtol, Tol, parse_tolerances
-from dtc_jax.cli.arguments.contract_options import ContractName, build_grid, with_term_options
+from dtc_jax.cli.arguments.contract_options import (
+    ContractName,
+    build_grid,
+    note_extrapolation,
+    with_term_options,
+)
+from dtc_jax.cli.arguments.desk_options import DeskUnits, StrikeVol, VegaNotional, parse_swap_terms
 from dtc_jax.cli.arguments.market_options import Dividend, Rate, Spot, build_market
 from dtc_jax.cli.arguments.model_options import ModelName, ParameterPairs, build_model, find_source
 from dtc_jax.cli.arguments.output_options import (
@@ -31,6 +37,8 @@ def greeks(
     *,
     model: ModelName,
     contract: ContractName = "call",
+    strike_vol: StrikeVol = None,
+    vega_notional: VegaNotional = None,
     spot: Spot = None,
     rate: Rate = None,
     dividend: Dividend = None,
@@ -42,6 +50,7 @@ def greeks(
             metavar="FILE", help="Plot the Greeks: .png, .pdf or .svg.", rich_help_panel="Output"
         ),
     ] = None,
+    desk_units: DeskUnits = False,
     as_json: AsJson = False,
     as_csv: AsCsv = False,
     **terms: Any,
@@ -49,6 +58,7 @@ def greeks(
     """Compute Greeks, and the derivative in every model parameter.
 
     Each is for a unit move: vega for 1.00 of volatility, theta for a year.
+    Vega moves only today's diffusive volatility, such as √v0. 'dtc-jax risk' gives Black's too.
     A LIST is 100, or 90,100,110, or the range 80:120:5. Every combination is priced.
 
     \b
@@ -59,28 +69,37 @@ def greeks(
     check_plot(plot)
     check_outputs(plot, inputs=[Path(model)])
     source, cls = find_source(model), catalog.find_contract(contract)
-    built, grid = build_model(source, parameters), build_grid(cls, terms)
+    terms, swap = parse_swap_terms(cls, terms, strike_vol, vega_notional)
+    built, grid = build_model(source, parameters), build_grid(cls, terms, source.fit)
     market = build_market(source.fit, spot, rate, dividend, needs_spot=cls.reads_spot)
     varying = {term for term, axis in grid.axes.items() if len(axis) > 1} - {"maturity"}
     if plot is not None and varying != {"strike"}:
         raise ValueError(
             "--plot needs several strikes, and only one value of each other term except --maturity."
         )
+    note_extrapolation(source.fit, grid, market)
 
     risk = pricing.greeks(built, grid.contract, market, **parse_tolerances(tol, rtol))
 
-    risk = jax.tree.map(grid.to_rows, risk)
+    risk, places = jax.tree.map(grid.to_rows, risk), grid.columns()
+    risk = risk.in_desk_units() if desk_units else risk
+    if swap.given:
+        notional = swap.notional(places["strike"])
+        risk = jax.tree.map(lambda x: x if x.dtype == bool else (x.T * notional).T, risk)
+        places |= swap.columns(places["strike"])
     standard = prices.greek_columns(risk, grid.contract)
     in_parameters = prices.model_derivative_columns(risk)
-    columns = grid.columns() | standard | in_parameters | {"ok": risk.ok}
+    columns = places | standard | in_parameters | {"ok": risk.ok}
     if as_json:
         print_json(prices.json_document(built, grid.contract, columns))
     elif as_csv:
         print_csv(columns)
     else:
-        print_table(grid.columns() | standard, prices.term_formats(grid.axes))
+        if desk_units:
+            say(prices.units_sentence(desk_units) + "\n")
+        print_table(places | standard, prices.term_formats(grid.axes))
         say()
-        print_table(grid.columns() | in_parameters, prices.term_formats(grid.axes))
+        print_table(places | in_parameters, prices.term_formats(grid.axes))
     if plot is not None:
         figures.save_greeks(plot, dashed_name(type(built)), columns)
     prices.require_greeks(grid.columns(), risk.ok)

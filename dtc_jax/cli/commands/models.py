@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from dtc_jax.cli.arguments import catalog
-from dtc_jax.cli.arguments.contract_options import field_meaning, field_names, flag_name
+from dtc_jax.cli.arguments.contract_options import field_meaning, flag_name
 from dtc_jax.cli.arguments.model_options import is_file_name, load_source
 from dtc_jax.cli.arguments.output_options import AsJson
 from dtc_jax.cli.arguments.values import format_parameter
@@ -15,7 +15,13 @@ from dtc_jax.cli.display import fits
 from dtc_jax.cli.display.console import say
 from dtc_jax.cli.display.formats import print_json, print_table
 from dtc_jax.cli.display.prices import parameter_entries
-from dtc_jax.core.classes import dashed_name, field_defaults, numeric_fields, required_fields
+from dtc_jax.core.classes import (
+    dashed_name,
+    field_defaults,
+    field_names,
+    numeric_fields,
+    required_fields,
+)
 from dtc_jax.core.names import choose_name
 from dtc_jax.models import Model
 
@@ -61,6 +67,7 @@ def _describe_saved(path: str, as_json: bool) -> None:
         print_json(fits.json_record(fit))
     else:
         fits.print_fits({path: fit})
+        fits.print_warnings({path: fit})
 
 
 def _list_all() -> None:

@@ -6,7 +6,13 @@ import numpy as np
 
 from dtc_jax.cli.arguments import catalog
 from dtc_jax.cli.arguments.accuracy_options import Rtol, Tol, parse_tolerances
-from dtc_jax.cli.arguments.contract_options import ContractName, build_grid, with_term_options
+from dtc_jax.cli.arguments.contract_options import (
+    ContractName,
+    build_grid,
+    note_extrapolation,
+    with_term_options,
+)
+from dtc_jax.cli.arguments.desk_options import StrikeVol, VegaNotional, parse_swap_terms
 from dtc_jax.cli.arguments.market_options import Dividend, Rate, Spot, build_market
 from dtc_jax.cli.arguments.model_options import ModelName, ParameterPairs, build_model, find_source
 from dtc_jax.cli.arguments.output_options import AsCsv, AsJson, check_one_format
@@ -22,6 +28,8 @@ def price(
     *,
     model: ModelName,
     contract: ContractName = "call",
+    strike_vol: StrikeVol = None,
+    vega_notional: VegaNotional = None,
     spot: Spot = None,
     rate: Rate = None,
     dividend: Dividend = None,
@@ -38,21 +46,30 @@ def price(
     \b
     dtc-jax price --model heston v0=0.04 kappa=1.5 theta=0.05 sigma=0.6 \\
         rho=-0.7 --spot 100 --strike 90,100,110 --maturity 6m
-    dtc-jax price --model fit.json --contract put --strike 95 --maturity 1
+    dtc-jax price --model fit.json --contract put --strike 95 --expiry 2026-09-18
+    dtc-jax price --model fit.json --contract variance-swap --maturity 1 \\
+        --strike-vol 0.2 --vega-notional 100000
     """
     check_one_format(as_json, as_csv)
     source, cls = find_source(model), catalog.find_contract(contract)
-    built, grid = build_model(source, parameters), build_grid(cls, terms)
+    terms, swap = parse_swap_terms(cls, terms, strike_vol, vega_notional)
+    built, grid = build_model(source, parameters), build_grid(cls, terms, source.fit)
     market = build_market(source.fit, spot, rate, dividend, needs_spot=cls.reads_spot)
+    note_extrapolation(source.fit, grid, market)
 
     result = value(built, grid.contract, market, **parse_tolerances(tol, rtol))
 
     columns = grid.columns()
+    columns |= swap.columns(columns.get("strike"))
     columns |= {name: grid.to_rows(getattr(result, name)) for name in ("price", "error", "ok")}
     if isinstance(grid.contract, VarianceSwap | VolatilitySwap):
         # A swap's price is linear in its strike, so this needs no second valuation.
         discount = np.asarray(market.discount(columns["maturity"]))
         columns["fair_strike"] = columns["strike"] + columns["price"] / discount
+    if swap.given:
+        notional = swap.notional(columns["strike"])
+        columns |= {"price": notional * columns["price"], "error": abs(notional) * columns["error"]}
+        columns["fair_vol"] = swap.as_vol(np.maximum(columns["fair_strike"], 0.0))
     if as_json:
         print_json(prices.json_document(built, grid.contract, columns))
     elif as_csv:

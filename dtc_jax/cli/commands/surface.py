@@ -8,7 +8,8 @@ import numpy as np
 import typer
 
 from dtc_jax.cli.arguments.accuracy_options import Tol, parse_tolerances
-from dtc_jax.cli.arguments.contract_options import ContractGrid, build_grid
+from dtc_jax.cli.arguments.contract_options import ContractGrid, build_grid, note_extrapolation
+from dtc_jax.cli.arguments.date_options import Date, Expiry
 from dtc_jax.cli.arguments.market_options import Dividend, Rate, Spot, build_market
 from dtc_jax.cli.arguments.model_options import ModelName, ParameterPairs, build_model, find_source
 from dtc_jax.cli.arguments.output_options import (
@@ -45,6 +46,8 @@ def surface(
         list[str] | None,
         _option("LIST", "Years, or times such as 30d or 2w. By default, 1m,3m,6m,1y,2y.", "Grid"),
     ] = None,
+    expiry: Expiry = None,
+    date: Date = None,
     spot: Spot = None,
     rate: Rate = None,
     dividend: Dividend = None,
@@ -76,11 +79,14 @@ def surface(
     built, market = build_model(source, parameters), build_market(source.fit, spot, rate, dividend)
     terms = {
         "strike": strike or _default_strikes(float(market.spot)),
-        "maturity": maturity or ["1m,3m,6m,1y,2y"],
+        "maturity": maturity or (None if expiry else ["1m,3m,6m,1y,2y"]),
+        "expiry": expiry,
+        "date": date,
     }
-    grid = build_grid(Call, terms)
+    grid = build_grid(Call, terms, source.fit)
     for term, axis in grid.axes.items():
         check_value(f"--{term}", min(axis), POSITIVE)
+    note_extrapolation(source.fit, grid, market, "option")
 
     calls = cast(Call, grid.contract)
     result = prices_and_vols(built, calls, market, **parse_tolerances(tol, rtol))

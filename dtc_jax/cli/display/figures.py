@@ -9,10 +9,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from dtc_jax.array_types import Flags, Floats
+from dtc_jax.books.shocks import ProfitAndLoss
 from dtc_jax.chains.chain import Chain
-from dtc_jax.cli.display.console import note, printable
+from dtc_jax.cli.display.console import note
 from dtc_jax.cli.display.formats import Columns
 from dtc_jax.core.files import atomic_write
+from dtc_jax.core.messages import printable
+from dtc_jax.plots import plot_density, plot_profit_and_loss
 from dtc_jax.plots.axes import finish_volatility_axis
 from dtc_jax.plots.expiry_panels import MAX_PANELS, draw_expiry_panels
 from dtc_jax.plots.lines import draw_lines
@@ -84,6 +87,19 @@ def save_greeks(path: Path, title: str, columns: Columns) -> None:
         for name, ax in zip(_PLOTTED_GREEKS, panels.flat, strict=True):
             draw_lines(ax, *where, columns[name], legend=name == "price")
             ax.set_title(name)
+        figure.suptitle(printable(title), fontsize=12)
+
+
+def save_densities(path: Path, title: str, columns: Columns) -> None:
+    with saved_figure(path, (8, 5)) as figure:
+        where = columns["level"], columns["maturity"]
+        plot_density(columns["density"], *where, ax=figure.add_subplot())
+        figure.suptitle(printable(title), fontsize=12)
+
+
+def save_shocks(path: Path, title: str, moves: ProfitAndLoss) -> None:
+    with saved_figure(path, (8, 5.5)) as figure:
+        plot_profit_and_loss(moves, ax=figure.add_subplot())
         figure.suptitle(printable(title), fontsize=12)
 
 

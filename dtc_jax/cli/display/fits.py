@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from dtc_jax.calibration import Fit
-from dtc_jax.cli.display.console import say
+from dtc_jax.cli.display.console import say, warn
 from dtc_jax.cli.display.figures import save_expiry_panels
+from dtc_jax.cli.display.fit_messages import with_flag_names
 from dtc_jax.cli.display.formats import print_table, records
 from dtc_jax.core.classes import dashed_name
 from dtc_jax.core.messages import counted
@@ -22,6 +23,11 @@ def _parameter_note(fit: Fit, name: str) -> str:
 
 def _largest_error(fit: Fit) -> float:
     return float(abs(fit.residuals).max())
+
+
+def _at_the_money(fit: Fit) -> float:
+    """The root mean square, over the expiries, of the error at the money."""
+    return float(np.sqrt(np.mean(fit.by_expiry.at_the_money**2)))
 
 
 def _expiry_columns(fit: Fit) -> dict[str, Any]:
@@ -61,6 +67,7 @@ def print_parameters(columns: dict[str, Any]) -> None:
 def print_summary(fit: Fit) -> None:
     rmse, worst = 100 * fit.rmse, 100 * _largest_error(fit)
     say(f"Error: {rmse:.3f} volatility points (root mean square); the worst is {worst:.3f}.")
+    say(f"At the money: {100 * _at_the_money(fit):.3f} (root mean square over the expiries).")
     if fit.inside_spread is not None:
         say(f"Inside the bid-ask spread: {fit.inside_spread:.1%} of the quotes.")
     outcome = "Converged" if fit.converged else "NOT converged"
@@ -73,9 +80,11 @@ def print_fits(fits: Mapping[str, Fit]) -> None:
     if len(fits) == 1:
         say("Model minus market, in volatility points\n")
         errors = {name: 100 * getattr(first.by_expiry, name) for name in ("rmse", "mean", "worst")}
+        errors["at the money"] = 100 * first.by_expiry.at_the_money
     else:
-        say("Root mean square error, in volatility points\n")
+        say("Root mean square error, and model minus market at the money, in volatility points\n")
         errors = {label: 100 * fit.by_expiry.rmse for label, fit in fits.items()}
+        errors |= {f"{x} at the money": 100 * fit.by_expiry.at_the_money for x, fit in fits.items()}
     formats = dict.fromkeys(errors, ".3f") | {"maturity": ".4f"}
     print_table(_expiry_columns(first) | errors, formats)
     for label, fit in fits.items():
@@ -100,16 +109,27 @@ def _print_comparison(fits: Mapping[str, Fit]) -> None:
         "free parameters": [len(fit.parameters) - len(fit.fixed) for fit in every],
         "rmse": [100 * fit.rmse for fit in every],
         "worst": [100 * _largest_error(fit) for fit in every],
+        "at the money": [100 * _at_the_money(fit) for fit in every],
         "inside spread": [fit.inside_spread for fit in every],
         "converged": [fit.converged for fit in every],
     }
     if columns["inside spread"][0] is None:
         del columns["inside spread"]
-    print_table(columns, {"rmse": ".3f", "worst": ".3f", "inside spread": ".1%"})
+    print_table(
+        columns, dict.fromkeys(["rmse", "worst", "at the money"], ".3f") | {"inside spread": ".1%"}
+    )
+
+
+def print_warnings(fits: Mapping[str, Fit]) -> None:
+    """Prints the reasons not to trust each fit. Call it last, so that they stay on screen."""
+    for label, fit in fits.items():
+        for message in fit.warnings:
+            warn(f"{label}: {with_flag_names(message)}")
 
 
 def json_record(fit: Fit) -> dict[str, Any]:
     """Everything that the tables show."""
+    errors = fit.by_expiry
     return {
         "model": dashed_name(type(fit.model)),
         "parameters": fit.parameters,
@@ -124,8 +144,12 @@ def json_record(fit: Fit) -> dict[str, Any]:
         "converged": fit.converged,
         "reason": fit.reason,
         "steps": fit.steps,
-        "by_expiry": records(_expiry_columns(fit) | fit.by_expiry._asdict()),
+        "by_expiry": records(
+            _expiry_columns(fit) | errors._asdict() | {"at_the_money": errors.at_the_money}
+        ),
         "also": records(_instrument_columns(fit)),
+        "at_the_money": _at_the_money(fit),
+        "warnings": list(map(with_flag_names, fit.warnings)),
     }
 
 
@@ -142,5 +166,8 @@ def csv_columns(fits: Mapping[str, Fit]) -> dict[str, Any]:
 
 def save_plot(path: Path, fits: Mapping[str, Fit], title: str) -> None:
     """Draws the fitted smiles over the quotes, with their residuals."""
-    fitted = {f"{label}, error {100 * x.rmse:.3f}": resolved_vols(x) for label, x in fits.items()}
+    fitted = {}
+    for label, fit in fits.items():
+        errors = f"error {100 * fit.rmse:.3f}, at the money {100 * _at_the_money(fit):.3f}"
+        fitted[f"{label}, {errors}"] = resolved_vols(fit)
     save_expiry_panels(path, next(iter(fits.values())).chain, title, fitted=fitted)

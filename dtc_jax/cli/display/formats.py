@@ -1,7 +1,5 @@
 """Prints results as an aligned table, as JSON or as CSV. No cell is ever wrapped or shortened."""
 
-import csv
-import io
 import json
 import math
 import unicodedata
@@ -10,7 +8,9 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from dtc_jax.cli.display.console import printable, write
+from dtc_jax.cli.display.console import write
+from dtc_jax.core.messages import printable
+from dtc_jax.core.tables import csv_text
 
 #: A table: columns of equal length, by header.
 Columns: TypeAlias = Mapping[str, Any]
@@ -83,17 +83,5 @@ def _json_safe(data: Any) -> Any:
 
 
 def print_csv(columns: Columns) -> None:
-    """Prints CSV. NaN is an empty cell, and text that a spreadsheet would run is escaped."""
-    writer = csv.writer(text := io.StringIO(), lineterminator="\n")
-    writer.writerow(map(_csv_cell, columns))
-    writer.writerows(map(_csv_cell, row.values()) for row in records(columns))
-    write(text.getvalue().removesuffix("\n"))
-
-
-def _csv_cell(value: Any) -> Any:
-    if isinstance(value, bool):
-        return str(value).lower()
-    if isinstance(value, str):
-        text = printable(value)
-        return "'" + text if text.lstrip().startswith(("=", "+", "-", "@")) else text
-    return "" if isinstance(value, float) and math.isnan(value) else value
+    rows = zip(*map(_python_values, columns.values()), strict=True)
+    write(csv_text([columns, *rows]).removesuffix("\n"))

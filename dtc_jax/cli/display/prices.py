@@ -24,6 +24,12 @@ def json_document(model: Model, contract: Contract, columns: Columns) -> dict[st
     }
 
 
+def units_sentence(desk_units: bool) -> str:
+    if desk_units:
+        return "Greeks are per point (0.01) of volatility or of the rate, and theta is per day."
+    return "Greeks are per 1.00 of volatility or of the rate, and theta is per year."
+
+
 def term_formats(terms: Iterable[str]) -> dict[str, str]:
     return {term: ".6g" if term == "maturity" else ".10g" for term in terms}
 
@@ -92,6 +98,18 @@ def require_vols(terms: Columns, ok: Any) -> None:
         raise ValueError(_failure_message(terms, ok, total, reason))
 
 
+def require_densities(terms: Columns, ok: Any) -> None:
+    """Raises an error if any density failed. Call it after printing the others."""
+    if not ok.all():
+        reason = "the distribution has an atom or a spike there. Try a looser --tol"
+        raise ValueError(
+            _failure_message(terms, ok, counted(ok.size, "density", "densities"), reason)
+        )
+
+
 def _failure_message(terms: Columns, ok: Any, total: str, reason: str) -> str:
-    place = ", ".join(f"{term} {column[ok.argmin()]:g}" for term, column in terms.items())
+    first = {term: column[ok.argmin()] for term, column in terms.items()}
+    place = ", ".join(
+        f"{term} {x if isinstance(x, str) else f'{x:g}'}" for term, x in first.items()
+    )
     return f"{(~ok).sum():,} of {total} failed. The first is at {place}: {reason}."

@@ -5,8 +5,9 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 
-from dtc_jax.cli.display.console import note, printable
+from dtc_jax.cli.display.console import note
 from dtc_jax.core.configuration import compilation_notice
+from dtc_jax.core.messages import printable
 
 
 @contextlib.contextmanager

@@ -1,0 +1,63 @@
+"""Evaluates a flat array of contracts in tables of one size, so that all books share a program."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import numpy as np
+
+from dtc_jax.contracts.interface import Contract
+from dtc_jax.core.classes import numeric_fields
+from dtc_jax.core.fields import replace
+from dtc_jax.pricing.padding import PADDED, TABLE
+
+# Other contracts cost more, and their padding costs as much as they do.
+_SMALL_TABLE = 4, 8
+
+
+def in_blocks(
+    function: Callable[[Any], Any], contract: Contract, shape: tuple[int, int] | None = None
+) -> Any:
+    """`function(contract)` as a pytree of NumPy arrays, from calls on tables of `shape`.
+
+    The contracts of a row share a transform. Calls, puts and digitals are padded with a strike of
+    0, for which nothing is summed, and other contracts with copies.
+    """
+    kind = type(contract)
+    height, width = shape or (TABLE if kind in PADDED else _SMALL_TABLE)
+    terms = {name: np.asarray(getattr(contract, name)) for name in numeric_fields(kind)}
+    slots, cells = _arrange(np.stack([terms[name] for name in kind.shared_terms]), height, width)
+    tables = {
+        name: values[slots[:, :1] if name in kind.shared_terms else slots]
+        for name, values in terms.items()
+    }
+    if kind in PADDED:
+        tables["strike"] = np.zeros(slots.shape)
+        tables["strike"].reshape(-1)[cells] = terms["strike"]
+    results = [
+        function(replace(contract, **{name: x[i : i + height] for name, x in tables.items()}))
+        for i in range(0, len(slots), height)
+    ]
+
+    def gather(*blocks: Any) -> np.ndarray:
+        table = np.concatenate([np.asarray(block) for block in blocks])
+        return table.reshape(slots.size, *table.shape[2:]).take(cells, axis=0)
+
+    return jax.tree.map(gather, *results)
+
+
+def _arrange(keys: np.ndarray, height: int, width: int) -> tuple[np.ndarray, np.ndarray]:
+    """The element in each cell of whole tables, and each element's cell. A row has equal keys."""
+    order = np.lexsort(keys)
+    is_first = np.append(True, (np.diff(keys[:, order]) != 0).any(axis=0))
+    starts = np.flatnonzero(is_first)
+    counts = np.diff(starts, append=len(order))
+    rows = -(-counts // width)
+    cells = np.empty(len(order), int)
+    cells[order] = np.repeat((np.cumsum(rows) - rows) * width - starts, counts) + np.arange(
+        len(order)
+    )
+    firsts = np.pad(np.repeat(order[starts], rows), (0, -rows.sum() % height), mode="edge")
+    slots = np.repeat(firsts[:, None], width, axis=1)
+    slots.reshape(-1)[cells] = np.arange(len(order))
+    return slots, cells

@@ -1,0 +1,107 @@
+"""Checks the model, the book and the market of a risk report, and notes what is doubtful."""
+
+import warnings
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from dtc_jax.books.book import Book, Group
+from dtc_jax.books.reading import read_book
+from dtc_jax.calibration.extrapolation import extrapolation_note, outside_quotes
+from dtc_jax.calibration.fit_warnings import FitWarning
+from dtc_jax.calibration.result import Fit
+from dtc_jax.chains.cells.dates import DAY, as_date
+from dtc_jax.chains.day_count import seconds_of
+from dtc_jax.core.messages import duration, quote, user_stacklevel
+from dtc_jax.core.precision import require_x64
+from dtc_jax.core.validation import joint_shape, require_type
+from dtc_jax.jax_tools.tracers import is_transforming
+from dtc_jax.market.market import Market
+from dtc_jax.models.composition.model import Model
+
+# A maturity that differs from its quotes' by this fraction moves a price by half as much.
+_LARGE_TIME_ERROR = 0.02
+
+
+class Inputs(NamedTuple):
+    """The checked arguments. `groups` has the book's contracts, with their maturities."""
+
+    model: Model
+    fit: Fit | None
+    book: Book
+    groups: tuple[Group, ...]
+    market: Market
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+
+def check_inputs(model_or_fit: Any, book: Any, market: Market | None) -> Inputs:
+    """Raises `ValueError` or `TypeError` for an argument that is wrong."""
+    require_x64()
+    if is_transforming():
+        raise ValueError("A book's risk cannot be traced. Use dtc.greeks or dtc.price under jit.")
+    fit = model_or_fit if isinstance(model_or_fit, Fit) else None
+    model = model_or_fit if fit is None else fit.model
+    require_type("model_or_fit", model, Model, "dtc.BlackScholes(sigma=0.2), or else a fit")
+    book = book if isinstance(book, Book) else read_book(book)
+    fit_date = None if fit is None else fit.chain.date
+    now = seconds_of(fit_date) if book._now is None else book._now
+    groups = book._on(now)
+
+    doubts = [] if fit is None else list(fit.warnings)
+    if market is None and fit is not None:
+        market, theirs = fit.chain.market, fit.chain.underlying
+        if theirs and book.underlying and theirs != book.underlying:
+            doubts.append(
+                f"The positions are on {quote(book.underlying)}, but the fit and its spot are "
+                f"those of {quote(theirs)}. Fit that underlying's own options, or give its market."
+            )
+            warnings.warn(doubts[-1], FitWarning, stacklevel=user_stacklevel())
+    market = _checked_market(market, groups)
+
+    notes = list(book.notes)
+    if book._is_dated.any() and book._now is None:
+        origin = "today" if fit_date is None else "the fit's date"
+        notes.append(f"Expiries are counted from {origin}, {as_date(now)}.")
+    if fit is not None:
+        notes += filter(None, _notes_on_fit(fit, book, groups, market, now))
+    return Inputs(model, fit, book, groups, market, tuple(notes), tuple(doubts))
+
+
+def _checked_market(market: Market | None, groups: tuple[Group, ...]) -> Market:
+    if market is None and any(contract.reads_spot for _, contract in groups):
+        raise ValueError("With a model and no fit, give a market, such as dtc.Market(spot=100).")
+    market = Market(spot=1.0) if market is None else market
+    require_type("market", market, Market, "dtc.Market(spot=100)")
+    if joint_shape(market.terms()):
+        raise ValueError(
+            "The market must have one spot and one rate. For several spots, use profit_and_loss."
+        )
+    return market
+
+
+def _notes_on_fit(
+    fit: Fit, book: Book, groups: tuple[Group, ...], market: Market, now: float
+) -> Iterator[str]:
+    outside, maturity, chain = np.zeros((2, len(book)), bool), np.empty(len(book)), fit.chain
+    for rows, contract in groups:
+        outside[:, rows] = outside_quotes(fit, contract, market.spot)
+        maturity[rows] = contract.maturity
+    yield extrapolation_note(fit, outside[0], outside[1], "position")
+    if chain.date not in (None, as_date(now)):
+        yield f"The book is of {as_date(now)}, but the fit is of {chain.date}."
+    elif chain.expiry is not None:
+        # Quotes count the hours to settlement, whereas a book's dates count whole days.
+        times, first = np.unique(chain.maturity, return_index=True)
+        quoted_days = chain.expiry[first].astype(int)
+        days, rows = np.unique(np.nan_to_num(book._expiry) // DAY, return_index=True)
+        for day, own in zip(days, maturity[rows], strict=True):
+            theirs = times[quoted_days == day]
+            if len(theirs) and (abs(own / theirs - 1) > _LARGE_TIME_ERROR).all():
+                yield (
+                    f"Positions that expire on {as_date(day * DAY)} have {duration(own)} left, but "
+                    f"the fit's quotes have {duration(theirs[0])}, which counts the time of day. "
+                    "To match, give the expiries and the date with their times."
+                )
+                break

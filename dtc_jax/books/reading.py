@@ -1,0 +1,211 @@
+"""`read_book`, which reads positions from a table."""
+
+import datetime
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from dtc_jax.array_types import Flags, Floats
+from dtc_jax.books.book import Book, Group, Rows
+from dtc_jax.books.columns import CLASSES, TERMS, Columns, is_header
+from dtc_jax.books.symbols import Listings, read_listings
+from dtc_jax.chains.cells.dates import DAY, parse_date_argument
+from dtc_jax.chains.cells.text import as_label
+from dtc_jax.chains.conventions.venues import US_SHARES
+from dtc_jax.contracts.vanilla import Vanilla
+from dtc_jax.core.classes import field_defaults, field_names, numeric_fields, required_fields
+from dtc_jax.core.domains import BOOLEAN
+from dtc_jax.core.fields import unchecked
+from dtc_jax.core.messages import quote
+from dtc_jax.core.names import join_names
+from dtc_jax.core.percent import NamedValue, PercentWarning, percent_message
+
+_SIDES = dict.fromkeys(["buy", "b", "bought", "bot", "long", "l", "+", ""], 1.0)
+_SIDES |= dict.fromkeys(["sell", "s", "sold", "sld", "short"], -1.0)
+_VIX_POINTS = 100.0
+
+
+def read_book(
+    source: Any, *, date: str | datetime.date | None = None, day_first: bool | None = None
+) -> Book:
+    """Reads positions from a CSV, Excel, JSON or Parquet file, a frame or a mapping, for `risk`.
+
+    Each row is one position, and the columns are:
+
+    - `contract`, named as on the command line ("put", "variance-swap"), or else an option `symbol`
+      such as SPXW260918P06000000, which gives the type, the strike and the expiry.
+    - `quantity`, which is negative for a short position.
+    - `expiry`, a date, or else `maturity`, in years or as a time such as 3m.
+    - The contract's other terms by their Python names, with an empty cell for a default.
+    - Optionally a `name`, and a `multiplier`, which is 1 by default, for symbols too.
+
+    Args:
+        date: The day from which expiries are counted. Without it, `risk` takes the fit's date, or
+            else today.
+        day_first: The order in dates such as 01/02/2026, if no other date in the table shows it.
+
+    One `ValueError` names the bad rows, each with its line and cause. `book.notes` says what was
+    assumed.
+
+    >>> dtc.read_book({"contract": ["call", "put"], "strike": 100, "maturity": "6m", "quantity": 1})
+    Book(2 positions: call, put)
+    """
+    from dtc_jax.chains.plain_table import read_records  # here, because it loads pandas
+
+    now = None if date is None else parse_date_argument("date", date, day_first).seconds
+    table = read_records(source, "Positions", is_header)
+    if not table.lines:
+        raise ValueError(f"{table.label} has no positions below its header.")
+    columns = Columns(table, day_first)
+    listings = read_listings(columns)
+    terms, expiry = _terms(columns, listings)
+    kind, multiplier = listings.kind, columns.numbers("multiplier")
+    columns.bad.add(np.flatnonzero(multiplier <= 0), "multiplier must be positive.")
+
+    # Listed options on the VIX are quoted in points, and our contracts in fractions.
+    on_vix = (listings.ticker == "VIX") & np.isin(kind, ("call", "put"))
+    kind = np.where(on_vix, "vix-" + kind, kind)
+    terms["strike"] = np.where(on_vix, terms["strike"] / _VIX_POINTS, terms["strike"])
+    underlying = _underlying(table.label, listings)
+    notes = _notes(columns, listings.is_symbol & np.isnan(multiplier), on_vix, underlying)
+
+    names = np.array(columns.map("name", as_label), object)
+    book = Book(
+        name=np.where((names == "") & listings.is_symbol, columns.text("symbol"), names),
+        contract=kind,
+        quantity=_quantities(columns),
+        multiplier=np.nan_to_num(multiplier, nan=1.0) * np.where(on_vix, _VIX_POINTS, 1.0),
+        underlying=underlying,
+        notes=tuple(notes),
+        _label=table.label,
+        _lines=columns.bad.lines,
+        _expiry=expiry,
+        _now=now,
+        _groups=tuple(_groups(columns, kind, terms, dated=~np.isnan(expiry))),
+    )
+    if message := percent_message(_named_terms(table.label, book._on(now, columns.bad))):
+        warnings.warn(message, PercentWarning, stacklevel=2)
+    return book
+
+
+def _terms(columns: Columns, listings: Listings) -> tuple[dict[str, Floats], Floats]:
+    """Each term, with NaN where a position does not give it, and the expiries."""
+    if not (set(listings.kind) - {"call", "put", ""} or "contract" in columns.headers):
+        for term in set(TERMS) - {"strike", "maturity"}:  # a broker's High and Low are prices
+            columns.headers.pop(term, None)
+    expiry, maturity = columns.expiries_and_maturities()
+    specs = {name: x for cls in CLASSES.values() for name, x in numeric_fields(cls).items()}
+    defaults = {name: x for cls in CLASSES.values() for name, x in field_defaults(cls).items()}
+    terms = {"maturity": maturity, "strike": columns.numbers("strike")}
+    for term in (term for term in TERMS if term in columns.headers and term not in terms):
+        spec = specs.get(term)
+        if isinstance(defaults.get(term), bool) or (spec and spec.domain is BOOLEAN):
+            terms[term] = columns.booleans(term)
+        else:
+            terms[term] = columns.numbers(term, is_time=bool(spec and "years" in spec.doc))
+
+    # A Saturday in a symbol is the formal expiry of an option that settles on the Friday.
+    differs = abs(terms["strike"] / listings.strike - 1) > 1e-9
+    differs |= abs(expiry // DAY - listings.expiry // DAY) > 1
+    differs |= ~np.isnan(maturity) & ~np.isnan(listings.expiry)
+    columns.bad.add(np.flatnonzero(differs), "its symbol has another strike or expiry.")
+    terms["strike"] = np.where(listings.is_symbol, listings.strike, terms["strike"])
+    return terms, np.where(np.isnan(expiry), listings.expiry, expiry)
+
+
+def _quantities(columns: Columns) -> Floats:
+    """The signed quantities. A short position may have both a minus sign and a `side`."""
+    quantity, words, bad = columns.numbers("quantity"), columns.text("side"), columns.bad
+    bad.add(np.flatnonzero(~np.isfinite(quantity)), "it has no quantity.")
+    side = np.array([_SIDES.get(word.lower(), np.nan) for word in words])
+    unknown = np.flatnonzero(np.isnan(side))
+    bad.add(unknown, "side must be buy, sell, long or short, but is {}.", words[unknown])
+    contrary = (words != "") & (side > 0) & (quantity < 0)
+    bad.add(np.flatnonzero(contrary), "its side is long, but its quantity is negative.")
+    return np.where(side < 0, -abs(quantity), quantity)
+
+
+def _groups(
+    columns: Columns, kinds: np.ndarray, terms: dict[str, Floats], dated: Flags
+) -> Iterator[Group]:
+    """The positions as arrays of contracts, unchecked. Calls and puts form one `Vanilla`."""
+    plain = np.isin(kinds, ("call", "put"))
+    is_call = terms.get("is_call", np.full(len(kinds), np.nan))
+    terms = terms | {"is_call": np.where(plain, kinds == "call", is_call)}
+    merged = np.where(plain, "vanilla", kinds)
+    for kind in (kind for kind in dict.fromkeys(merged) if kind):
+        cls, rows = Vanilla if kind == "vanilla" else CLASSES[kind], np.flatnonzero(merged == kind)
+        fields = _fields(columns, cls, rows, kinds[rows], terms, dated[rows])
+        # Counts and switches are constants of a program, so each combination is an array.
+        constants = [name for name in fields if name not in numeric_fields(cls)]
+        keys = np.stack([0 * rows, *(fields[name] for name in constants)], axis=1)
+        for key in np.unique(keys, axis=0):
+            chosen = (keys == key).all(axis=1)
+            given = {name: values[chosen] for name, values in fields.items()}
+            for name, value in zip(constants, key[1:].tolist(), strict=True):
+                whole = type(field_defaults(cls)[name])(value) if value.is_integer() else value
+                given[name] = whole
+            yield Group(rows[chosen], unchecked(cls, **given))
+
+
+def _fields(
+    columns: Columns,
+    cls: type,
+    rows: Rows,
+    kinds: np.ndarray,
+    terms: dict[str, Floats],
+    dated: Flags,
+) -> dict[str, Floats]:
+    """The terms of one class in these rows, with defaults in place of empty cells."""
+    fields, defaults = {}, field_defaults(cls)
+    for name in set(terms) - set(field_names(cls)):
+        # A spreadsheet's column of defaults may well run through every row.
+        given = np.nan_to_num(terms[name][rows]) != 0
+        columns.bad.add(rows[given], f"leave {name} empty, since a {{}} has none.", kinds[given])
+    for name in field_names(cls):
+        values = terms[name][rows] if name in terms else np.full(len(rows), np.nan)
+        fields[name] = np.where(np.isnan(values), defaults.get(name, np.nan), values)
+    for name in required_fields(cls):
+        missing = np.isnan(fields[name]) & ~(dated & (name == "maturity"))
+        wanted = "an expiry or a maturity" if name == "maturity" else name
+        columns.bad.add(rows[missing], f"a {{}} needs {wanted}, and this has none.", kinds[missing])
+    return fields
+
+
+def _underlying(label: str, listings: Listings) -> str | None:
+    """The one ticker that the positions name, other than the VIX."""
+    tickers = sorted(set(listings.ticker) - {"", "VIX"})
+    if len(tickers) > 1:
+        raise ValueError(
+            f"{label} has positions on several underlyings, {quote(tickers, 200)}, but a model "
+            "describes one. Keep each in a book of its own."
+        )
+    return tickers[0] if tickers else None
+
+
+def _notes(
+    columns: Columns, lacks_multiplier: Flags, on_vix: Flags, underlying: str | None
+) -> Iterator[str]:
+    if lacks_multiplier.any():
+        yield (
+            "Option symbols with no multiplier count as 1 unit each. Listed options mostly have "
+            "100, which a column `multiplier` sets."
+        )
+    if on_vix.any():
+        yield (
+            "Options on the VIX are read as vix-call and vix-put, whose strikes and prices are "
+            "fractions. Their multipliers are 100 times as large, so values are in index points."
+        )
+    if underlying in US_SHARES:
+        yield f"Listed options on {underlying} are American, but are priced as European."
+    if columns.unused:
+        headers = join_names([quote(header, 30) for header in columns.unused[:30]])
+        yield f"These columns are ignored: {headers}."
+
+
+def _named_terms(label: str, groups: tuple[Group, ...]) -> Iterator[NamedValue]:
+    for _, contract in groups:
+        for name, spec in numeric_fields(type(contract)).items():
+            yield NamedValue(f"{label}: {name}", getattr(contract, name), spec.domain.usual)

@@ -1,0 +1,64 @@
+"""`--expiry` and `--date`, which give maturities by dates."""
+
+from typing import Annotated, Any, TypeAlias
+
+import numpy as np
+import typer
+
+from dtc_jax.calibration import Fit
+from dtc_jax.chains.cells.dates import as_date, infer_day_first, parse_date_argument
+from dtc_jax.chains.day_count import seconds_of, years_to_expiry
+from dtc_jax.chains.questions import MissingArgument
+from dtc_jax.cli.display.console import note
+
+
+def _option(metavar: str, text: str) -> Any:
+    return typer.Option(metavar=metavar, help=text, rich_help_panel="Contract", show_default=False)
+
+
+Expiry: TypeAlias = Annotated[
+    list[str] | None, _option("DATES", "Dates such as 2026-09-18, in place of --maturity.")
+]
+Date: TypeAlias = Annotated[
+    str | None,
+    _option("DATE", "The day from which expiries count. By default, the saved fit's, or today."),
+]
+
+
+def parse_expiries(
+    expiry: list[str] | None, date: str | None, fit: Fit | None
+) -> list[tuple[str, float]]:
+    """Each expiry as it is shown, with its maturity in years."""
+    if not expiry:
+        if date is not None:
+            raise ValueError("--date is the day from which --expiry counts, so give that too.")
+        return []
+    texts, fit_date = ",".join(expiry).split(","), None if fit is None else fit.chain.date
+    orders = infer_day_first([*texts, date])
+    day_first = orders.pop() if len(orders) == 1 else None
+    ends = np.array([_seconds("--expiry", text, day_first) for text in texts])
+    now = seconds_of(fit_date) if date is None else _seconds("--date", date, day_first)
+    if date is None:
+        origin = "today" if fit_date is None else "the fit's date"
+        note(f"Note: expiries are counted from {origin}, {as_date(now)}.")
+    elif fit_date not in (None, as_date(now)):
+        note(f"Note: expiries are counted from {as_date(now)}, but the fit is of {fit_date}.")
+    maturities = years_to_expiry(ends, now)
+    if (maturities < 0).any():
+        raise ValueError(
+            f"--expiry {as_date(ends[maturities.argmin()])} is before {as_date(now)}, from which "
+            "it is counted. Give a later expiry, or an earlier --date."
+        )
+    shown = np.datetime_as_string(ends.astype("datetime64[s]"), unit="auto").tolist()
+    return list(zip(shown, maturities.tolist(), strict=True))
+
+
+def _seconds(flag: str, text: str, day_first: bool | None) -> float:
+    try:
+        return parse_date_argument(flag, text, day_first).seconds
+    except MissingArgument:
+        raise ValueError(
+            f"{flag} {text!r:.60} can be read in more than one order. Write it as 2026-09-18."
+        ) from None
+    except ValueError:
+        raise ValueError(f"{flag} takes a date such as 2026-09-18, not {text!r:.60}.") from None

@@ -3,26 +3,27 @@
 import math
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.scipy.special import ndtr
 
-from dtc_jax.array_types import Flags, Floats, RealArray
+from dtc_jax.array_types import RealArray
 from dtc_jax.books.blocks import in_blocks
+from dtc_jax.calibration.problem.parameters import parameters_of
 from dtc_jax.contracts.vanilla import Vanilla
-from dtc_jax.core.fields import replace, unchecked
 from dtc_jax.jax_tools.compilation.programs import Program
 from dtc_jax.market.market import Market
 from dtc_jax.models.composition.model import Model
 from dtc_jax.pricing.implied import implied_vol
-from dtc_jax.pricing.problem import Problem, make_problem
+from dtc_jax.pricing.problem import Problem, default_tol, make_problem
 from dtc_jax.pricing.quadrature.fallback import Fallback
+from dtc_jax.pricing.sensitivities import Greeks, greeks_of_problem
 from dtc_jax.pricing.tolerance import allowed_error
-from dtc_jax.pricing.valuation import value_problem
+from dtc_jax.pricing.valuation import run_with_fallback
 
-# The error allowed in an implied volatility, and in the relative price of a far option.
-_VOL_TOL = 1e-6
-_WINGS_TABLE = 16, 16
+# The error allowed in an implied volatility, and the tightest `tol` that rounding allows.
+_VOL_TOL, _TIGHTEST_TOL = 1e-6, 2e-14
 
 
 class BlackGreeks(NamedTuple):
@@ -34,8 +35,34 @@ class BlackGreeks(NamedTuple):
     black_vega: Any
 
 
+def vanilla_greeks(
+    model: Model, options: Vanilla, market: Market, tol: float | None
+) -> tuple[Greeks, BlackGreeks]:
+    """The model's Greeks and Black-Scholes's, for a flat array of calls and puts."""
+    accuracy = parameters_of(model).accuracy
+    tol = default_tol(options, accuracy) if tol is None else tol
+
+    def both(block: Vanilla) -> tuple[Greeks, BlackGreeks]:
+        problem = make_problem(model, block, market, tol)
+        result = run_with_fallback(greeks_of_problem, problem)[0]
+        return result, _at_prices(problem, result.price)
+
+    # Options in the wings need more digits for a volatility. The same programs give those.
+    def more_digits(block: Vanilla) -> RealArray:
+        problem = make_problem(model, block, market, _TIGHTEST_TOL)
+        price = greeks_of_problem(problem, fallback=Fallback.NONE).price
+        return _at_prices(problem, price).implied_vol
+
+    result, black = in_blocks(both, options)
+    wings = np.isnan(black.implied_vol) & np.isfinite(result.price)
+    if wings.any() and not accuracy:
+        far = jax.tree.map(lambda term: term[wings], options)
+        black.implied_vol[wings] = in_blocks(more_digits, far)
+    return result, black
+
+
 @Program
-def black_greeks(problem: Problem, price: RealArray) -> BlackGreeks:
+def _at_prices(problem: Problem, price: RealArray) -> BlackGreeks:
     """The Greeks at these prices of the problem's `Vanilla`, in spot and per 1.00 of volatility."""
     options: Any = problem.contract
     market, maturity, sign = problem.market, options.maturity, options.sign()
@@ -47,32 +74,10 @@ def black_greeks(problem: Problem, price: RealArray) -> BlackGreeks:
     bell = discount * forward * jnp.exp(-(d**2) / 2) / math.sqrt(2 * math.pi)
     delta = sign * discount * forward / market.spot * ndtr(sign * d)
     gamma, vega = bell / (market.spot**2 * total), bell * jnp.sqrt(maturity)
-    allowed = allowed_error(problem.masked()[0])
+    allowed = allowed_error(problem)
     time_value = price - discount * jnp.maximum(sign * (forward - options.strike), 0.0)
     exists = (vol > 0) | ((time_value <= allowed) & (abs(d) == 100))
     return BlackGreeks(
         jnp.where(allowed <= _VOL_TOL * vega, vol, jnp.nan),
         *(jnp.where(exists, x, jnp.nan) for x in (delta, gamma, vega)),
     )
-
-
-def wing_vols(model: Model, options: Vanilla, market: Market, wanted: Flags) -> Floats:
-    """The `wanted` volatilities, from prices of a small relative error, or NaN where those fail."""
-    # It runs even if none is wanted, so that no later book has to wait for it to compile.
-    rows = np.flatnonzero(wanted) if wanted.any() else [0]
-    terms = {name: np.asarray(values)[rows] for name, values in vars(options).items()}
-    terms["strike"] *= wanted.any()
-
-    def of_block(block: Vanilla) -> RealArray:
-        return _wing_vols(make_problem(model, block, market, rtol=_VOL_TOL))
-
-    return in_blocks(of_block, unchecked(Vanilla, **terms), _WINGS_TABLE)[: wanted.sum()]
-
-
-@Program
-def _wing_vols(problem: Problem) -> RealArray:
-    options: Any = problem.contract
-    is_call = options.strike >= problem.market.forward(options.maturity)
-    options = replace(options, is_call=is_call.astype(float))
-    price = value_problem(problem._replace(contract=options), fallback=Fallback.SINGLE).price
-    return implied_vol(jnp.where(price > 0, price, jnp.nan), options, problem.market)

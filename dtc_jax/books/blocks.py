@@ -15,16 +15,14 @@ from dtc_jax.pricing.padding import PADDED, TABLE
 _SMALL_TABLE = 4, 8
 
 
-def in_blocks(
-    function: Callable[[Any], Any], contract: Contract, shape: tuple[int, int] | None = None
-) -> Any:
-    """`function(contract)` as a pytree of NumPy arrays, from calls on tables of `shape`.
+def in_blocks(function: Callable[[Any], Any], contract: Contract) -> Any:
+    """`function(contract)` as a pytree of NumPy arrays, from calls on tables of one shape.
 
     The contracts of a row share a transform. Calls, puts and digitals are padded with a strike of
     0, for which nothing is summed, and other contracts with copies.
     """
     kind = type(contract)
-    height, width = shape or (TABLE if kind in PADDED else _SMALL_TABLE)
+    height, width = TABLE if kind in PADDED else _SMALL_TABLE
     terms = {name: np.asarray(getattr(contract, name)) for name in numeric_fields(kind)}
     slots, cells = _arrange(np.stack([terms[name] for name in kind.shared_terms]), height, width)
     tables = {

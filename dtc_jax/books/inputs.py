@@ -13,15 +13,19 @@ from dtc_jax.calibration.fit_warnings import FitWarning
 from dtc_jax.calibration.result import Fit
 from dtc_jax.chains.cells.dates import DAY, as_date
 from dtc_jax.chains.day_count import seconds_of
+from dtc_jax.core.domains import POSITIVE
+from dtc_jax.core.fields import replace
 from dtc_jax.core.messages import duration, quote, user_stacklevel
 from dtc_jax.core.precision import require_x64
-from dtc_jax.core.validation import joint_shape, require_type
+from dtc_jax.core.validation import check_value, joint_shape, require_type
 from dtc_jax.jax_tools.tracers import is_transforming
+from dtc_jax.market.curve import Curve
 from dtc_jax.market.market import Market
 from dtc_jax.models.composition.model import Model
 
 # A maturity that differs from its quotes' by this fraction moves a price by half as much.
 _LARGE_TIME_ERROR = 0.02
+_KNOTS = 64
 
 
 class Inputs(NamedTuple):
@@ -36,7 +40,7 @@ class Inputs(NamedTuple):
     warnings: tuple[str, ...]
 
 
-def check_inputs(model_or_fit: Any, book: Any, market: Market | None) -> Inputs:
+def check_inputs(model_or_fit: Any, book: Any, market: Market | None, tol: float | None) -> Inputs:
     """Raises `ValueError` or `TypeError` for an argument that is wrong."""
     require_x64()
     if is_transforming():
@@ -44,6 +48,8 @@ def check_inputs(model_or_fit: Any, book: Any, market: Market | None) -> Inputs:
     fit = model_or_fit if isinstance(model_or_fit, Fit) else None
     model = model_or_fit if fit is None else fit.model
     require_type("model_or_fit", model, Model, "dtc.BlackScholes(sigma=0.2), or else a fit")
+    if tol is not None:
+        check_value("tol", tol, POSITIVE, ())
     book = book if isinstance(book, Book) else read_book(book)
     fit_date = None if fit is None else fit.chain.date
     now = seconds_of(fit_date) if book._now is None else book._now
@@ -78,7 +84,18 @@ def _checked_market(market: Market | None, groups: tuple[Group, ...]) -> Market:
         raise ValueError(
             "The market must have one spot and one rate. For several spots, use profit_and_loss."
         )
-    return market
+    curves = {name: x for name, x in vars(market).items() if isinstance(x, Curve)}
+    return replace(market, **{name: _padded(curve) for name, curve in curves.items()})
+
+
+def _padded(curve: Curve) -> Curve:
+    """The same curve with a standard number of knots, so that each day's fit compiles nothing."""
+    times, rates = np.asarray(curve.times), np.asarray(curve.rates)
+    later = times[-1] + np.arange(1.0, 1 + -len(times) % _KNOTS)
+    integrals = times * rates
+    forward = rates[0] if len(times) == 1 else np.diff(integrals)[-1] / np.diff(times)[-1]
+    more = (integrals[-1] + forward * (later - times[-1])) / later
+    return replace(curve, times=np.append(times, later), rates=np.append(rates, more))
 
 
 def _notes_on_fit(

@@ -10,19 +10,17 @@ import jax
 import numpy as np
 
 from dtc_jax.array_types import Flags, Floats
-from dtc_jax.books.black_greeks import BlackGreeks, black_greeks, wing_vols
+from dtc_jax.books.black_greeks import BlackGreeks, vanilla_greeks
 from dtc_jax.books.blocks import in_blocks
 from dtc_jax.books.book import Book
 from dtc_jax.books.inputs import Inputs, check_inputs
 from dtc_jax.books.report import Risk
 from dtc_jax.calibration.problem.parameters import parameters_of
 from dtc_jax.calibration.result import Fit
-from dtc_jax.contracts.interface import Contract
 from dtc_jax.contracts.vanilla import Vanilla
 from dtc_jax.core.messages import counted
 from dtc_jax.market.market import Market
 from dtc_jax.models.composition.model import Model
-from dtc_jax.pricing.problem import make_problem
 from dtc_jax.pricing.sensitivities import Greeks, greeks
 from dtc_jax.pricing.valuation import AccuracyWarning
 
@@ -65,7 +63,7 @@ def risk(
     >>> print(f"{total.price:.4f} {total.delta:.4f} {total.black_delta:.4f}")
     100.0000 10.0000 10.0000
     """
-    inputs = check_inputs(model_or_fit, book, market)
+    inputs = check_inputs(model_or_fit, book, market, tol)
     book, fit = inputs.book, inputs.fit
     result, black, causes = _per_contract(inputs, tol)
     size = book.quantity * book.multiplier
@@ -104,29 +102,20 @@ def _per_contract(inputs: Inputs, tol: float | None) -> tuple[Greeks, BlackGreek
     def unknown(like: Any = 0.0) -> Floats:
         return np.full((count, *np.shape(like)), np.nan)
 
-    def of_block(block: Contract) -> tuple[Greeks, BlackGreeks | None]:
-        result = greeks(model, block, market, tol=tol)
-        if not isinstance(block, Vanilla):
-            return result, None
-        return result, black_greeks(make_problem(model, block, market, tol), result.price)
-
     fields: dict[str, Any] = {field.name: unknown() for field in dataclasses.fields(Greeks)}
     fields |= {"model": jax.tree.map(unknown, model), "ok": np.zeros(count, bool)}
     result = Greeks(**fields)
     black = BlackGreeks(*(unknown() for _ in BlackGreeks._fields))
-    make_problem(
-        model, inputs.groups[0].contract, market, tol
-    )  # a wrong tol is no position's fault
     for rows, contract in inputs.groups:
         try:
-            found = in_blocks(of_block, contract)
+            found = (
+                vanilla_greeks(model, contract, market, tol)
+                if isinstance(contract, Vanilla)
+                else in_blocks(functools.partial(greeks, model, market=market, tol=tol), contract)
+            )
         except ValueError as error:  # the model cannot price this kind of contract
             causes |= dict.fromkeys(rows.tolist(), str(error).rstrip("."))
             continue
-        if isinstance(contract, Vanilla):
-            vols = found[1].implied_vol
-            wings = np.isnan(vols) & np.isfinite(found[0].price)
-            vols[wings] = wing_vols(model, contract, market, wings)
         for whole, part in zip(
             jax.tree.leaves((result, black)), jax.tree.leaves(found), strict=False
         ):

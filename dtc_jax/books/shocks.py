@@ -22,7 +22,6 @@ from dtc_jax.core.messages import counted
 from dtc_jax.core.validation import check_value
 from dtc_jax.market.market import Market
 from dtc_jax.models.composition.model import DTCModel, Model
-from dtc_jax.pricing.problem import make_problem
 from dtc_jax.pricing.valuation import AccuracyWarning, value
 
 if TYPE_CHECKING:
@@ -94,8 +93,7 @@ def profit_and_loss(
      [ 6.33 10.18]]
     """
     spots, vols = check_shocks("spot", spot), check_shocks("vol", vol)
-    inputs = check_inputs(model_or_fit, book, market)
-    make_problem(inputs.model, inputs.groups[0].contract, inputs.market, tol)  # checks tol
+    inputs = check_inputs(model_or_fit, book, market, tol)
     size, base = inputs.book.quantity * inputs.book.multiplier, inputs.market
     # Every shock is priced under the model's parts, so that all share their programs.
     before = _prices(inputs, inputs.model.parts(), base, tol)

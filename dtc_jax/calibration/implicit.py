@@ -6,7 +6,6 @@ the Lagrangian's Hessian in the tangent space of the active constraints. H inclu
 the residuals themselves, which JᵀJ omits.
 """
 
-import functools
 from typing import Any
 
 import jax
@@ -21,7 +20,7 @@ from dtc_jax.calibration.problem.parameters import Theta
 from dtc_jax.calibration.problem.quotes import Table
 from dtc_jax.calibration.solvers.levenberg_marquardt import WARM_RADIUS, minimize
 from dtc_jax.calibration.solvers.stopping import REFIT_MAX_STEPS, REFIT_TOL, has_converged
-from dtc_jax.jax_tools.compilation.memory_maps import bounded_jit
+from dtc_jax.jax_tools.compilation.programs import Program
 from dtc_jax.jax_tools.lapack import pinv
 from dtc_jax.jax_tools.products import matmul
 
@@ -29,9 +28,9 @@ from dtc_jax.jax_tools.products import matmul
 _MIN_CURVATURE = 1e-12
 
 
-@functools.partial(bounded_jit, static_argnames="fallback")
+@Program
 def sensitivity(
-    least_squares: LeastSquares, theta: Theta, fallback: bool
+    least_squares: LeastSquares, theta: Theta, *, fallback: bool
 ) -> Float[Array, "parameters cells"]:
     """dθ/dvol at the minimum `theta`, for the market volatility in each cell of the table.
 
@@ -97,7 +96,7 @@ def refit(problem: FitProblem, fallback: bool, vol: Float[Any, " quotes"]) -> Th
     @minimum.defjvp
     def _(primals: tuple[Table], tangents: tuple[Table]) -> tuple[Theta, Theta]:
         theta = minimum(*primals)
-        jacobian = sensitivity(least_squares.with_market_vol(*primals), theta, fallback)
+        jacobian = sensitivity(least_squares.with_market_vol(*primals), theta, fallback=fallback)
         jacobian = jnp.where(jnp.isnan(theta)[:, None], np.nan, jacobian)
         return theta, matmul(jacobian, tangents[0].ravel())
 

@@ -185,10 +185,10 @@ class Fit:
         with untraced():
             problem = self._problem()
             for fallback in dict.fromkeys([self._fallback, True]):
-                slopes = np.asarray(sensitivity(problem.least_squares, problem.theta, fallback))
+                slopes = sensitivity(problem.least_squares, problem.theta, fallback=fallback)
                 if not np.isnan(slopes).any():
                     break
-        return slopes[:, problem.cells]
+        return np.asarray(slopes)[:, problem.cells]
 
     def _problem(self) -> FitProblem:
         """The problem that this fit solves, with the fitted model as its start."""

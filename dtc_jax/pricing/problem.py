@@ -47,9 +47,14 @@ class Problem(NamedTuple):
         market, market_valid = mask_invalid(self.market)
         valid = jnp.broadcast_to(model_valid & contract_valid & market_valid, self.layout.shape)
         tol = self.tol
-        if tol is None:  # a transform that is solved numerically limits what can be asked for
-            tol = max(contract.default_tol, 10 * contract.legs * model.parts().accuracy)
+        if tol is None:
+            tol = default_tol(contract, model.parts().accuracy)
         return self._replace(model=model, contract=contract, market=market, tol=tol), valid
+
+
+def default_tol(contract: Contract, accuracy: float) -> float:
+    """The contract's own default, unless a transform of this `accuracy` cannot reach it."""
+    return max(contract.default_tol, 10 * contract.legs * accuracy)
 
 
 def make_problem(

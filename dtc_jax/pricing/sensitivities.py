@@ -86,11 +86,12 @@ def greeks(
     0.5398 0.0198 39.6953 39.6953
     """
     problem = make_problem(model, contract, market, tol, rtol)
-    return unpad(*run_with_fallback(_greeks_of_problem, problem)[:2])
+    return unpad(*run_with_fallback(greeks_of_problem, problem)[:2])
 
 
 @Program
-def _greeks_of_problem(problem: Problem, *, fallback: Fallback) -> Greeks:
+def greeks_of_problem(problem: Problem, *, fallback: Fallback) -> Greeks:
+    """The compiled program behind `greeks`."""
     problem.check()
     shape = problem.layout.shape
     masked, valid = problem.masked()

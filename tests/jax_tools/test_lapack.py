@@ -128,7 +128,7 @@ def test_the_conditions_of_a_fit_send_lapack_no_batch():
 def test_the_sensitivities_of_a_fit_send_lapack_no_batch():
     model, chain = dtc.BlackScholes(0.2), flat()
     least_squares = build_problem(model, chain).least_squares
-    slopes = jax.vmap(lambda theta: sensitivity(least_squares, theta, False))
+    slopes = jax.vmap(lambda theta: sensitivity(least_squares, theta, fallback=False))
     assert is_batched(slopes, np.array([[0.2], [0.3]])) == {False}
 
 

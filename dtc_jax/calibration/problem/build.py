@@ -1,11 +1,9 @@
 """Builds the problem that a fit solves from a model, a chain and the user's options."""
 
 import dataclasses
-import functools
 from collections.abc import Mapping
 from typing import Any
 
-import jax
 import numpy as np
 
 from dtc_jax.array_types import Floats
@@ -69,7 +67,7 @@ class FitProblem:
     @property
     def accuracy(self) -> float:
         """The numerical error of the model's transform."""
-        return _transform_accuracy(self.parameters)
+        return self.parameters.accuracy
 
     def subsample(self, same_program: bool = False) -> "FitProblem":
         """The same problem on about 200 representative quotes, or itself if it is that small.
@@ -146,7 +144,7 @@ def assemble_problem(
     if model_vol is not None:
         vol.reshape(-1)[cells] = np.minimum(chain.implied_vol, model_vol)
     least_squares = LeastSquares(
-        quotes=tighten_tolerances(quotes, vol, _transform_accuracy(parameters)),
+        quotes=tighten_tolerances(quotes, vol, parameters.accuracy),
         constraints=Constraints(parameters, options.low, options.high, np.bool_(options.feller)),
         inverse_robust=np.float64(options.inverse_robust),
         prior_coordinates=options.prior_coordinates,
@@ -174,13 +172,3 @@ def _guess(kind: Any, chain: Chain) -> Model:
         return float(vol) ** 2
 
     return kind.guess(variance(chain.maturity.min()), variance(chain.maturity.max()))
-
-
-@functools.cache
-def _transform_accuracy(parameters: Parameters) -> float:
-    found = []  # traced, which skips the checks that building the parts would run on the host
-    jax.eval_shape(
-        lambda theta: found.append(parameters.build(theta).parts().accuracy),
-        parameters.coordinates.origin,
-    )
-    return float(found[0])

@@ -90,6 +90,15 @@ class Parameters:
         self.declared = np.array(declared, bool)
         self._leaf_indices = np.concatenate([np.empty(0, np.int32), *self.indices], axis=None)
 
+    @functools.cached_property
+    def accuracy(self) -> float:
+        """The numerical error of the transform of such a model."""
+        found = []  # traced, which skips the checks that building the parts would run on the host
+        jax.eval_shape(
+            lambda theta: found.append(self.build(theta).parts().accuracy), self.coordinates.origin
+        )
+        return float(found[0])
+
     def flatten(self, model: Model) -> Any:
         """The model's vector θ. The two halves of a symmetric matrix are averaged."""
         leaves, copies = jax.tree.leaves(model), np.bincount(self._leaf_indices)

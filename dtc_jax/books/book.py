@@ -36,11 +36,11 @@ class BadRows:
         self.label, self.lines = label, lines
         self.causes: dict[int, str] = {}
 
-    def add(self, rows: Any, cause: str, cells: Any = None) -> None:
+    def add(self, rows: Any, cause: str, cells: Any = None, shown: Any = quote) -> None:
         """Records a fault in these rows. Each row's entry in `cells` replaces {} in `cause`."""
         for i, row in enumerate(np.ravel(rows).tolist()):
             if row not in self.causes:
-                self.causes[row] = cause if cells is None else cause.replace("{}", quote(cells[i]))
+                self.causes[row] = cause if cells is None else cause.replace("{}", shown(cells[i]))
 
     def check(self) -> None:
         """Raises `ValueError` if any row has a fault."""
@@ -89,7 +89,7 @@ class Book:
         """A pandas frame with one row for each position."""
         import pandas as pd
 
-        return pd.DataFrame(self._columns(self._groups))
+        return pd.DataFrame(self._columns(self._on(self._now)))
 
     def _columns(self, groups: tuple[Group, ...]) -> dict[str, Any]:
         """The positions, with the terms that they have in `groups`."""

@@ -163,14 +163,18 @@ def _fields(
     for name in set(terms) - set(field_names(cls)):
         # A spreadsheet's column of defaults may well run through every row.
         given = np.nan_to_num(terms[name][rows]) != 0
-        columns.bad.add(rows[given], f"leave {name} empty, since a {{}} has none.", kinds[given])
+        columns.bad.add(
+            rows[given], f"leave {name} empty, since a {{}} has none.", kinds[given], str
+        )
     for name in field_names(cls):
         values = terms[name][rows] if name in terms else np.full(len(rows), np.nan)
         fields[name] = np.where(np.isnan(values), defaults.get(name, np.nan), values)
     for name in required_fields(cls):
         missing = np.isnan(fields[name]) & ~(dated & (name == "maturity"))
         wanted = "an expiry or a maturity" if name == "maturity" else name
-        columns.bad.add(rows[missing], f"a {{}} needs {wanted}, and this has none.", kinds[missing])
+        columns.bad.add(
+            rows[missing], f"a {{}} needs {wanted}, and this has none.", kinds[missing], str
+        )
     return fields
 
 

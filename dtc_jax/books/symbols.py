@@ -92,6 +92,11 @@ def _option(text: str, day_first: bool | None) -> OptionSymbol:
     The reader of chains takes any name with a type and a number for an option. In a book that could
     be a spread or a digital, so here a name may hold nothing more than a ticker.
     """
+    # In 18 SEP 26 6000, the last number is the strike. If it could be a year, either may be.
+    if found := re.search(r"\b(\d\d?) ([A-Za-z]{3}) (\d\d) (?=(\d{4})\b)", text):
+        if 2000 <= int(found[4]) < 2060 and " 100 " not in text:
+            return OptionSymbol()
+        text = text.replace(found[0], "".join(found.groups()[:3]) + " ")
     option = parse_symbol(text)
     if option.root or not option.option_type:
         return option

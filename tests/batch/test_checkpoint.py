@@ -205,3 +205,34 @@ def test_a_missing_pyarrow_is_reported_before_anything_is_written(tmp_path, monk
     with pytest.raises(ValueError, match=r'pip install "dtc-jax\[parquet\]"'):
         run(tmp_path / "prices.parquet")
     assert not list(tmp_path.iterdir())
+
+
+NAMES = ["finance", "a,,b", "", "=1+1", "two\nlines", "ü", "7", "h", "i", "j", "k"]
+
+
+def test_names_are_carried_to_the_output_and_through_a_resume(tmp_path):
+    def stop(done, total):
+        if done >= 4:
+            raise KeyboardInterrupt
+
+    def named(path, names=NAMES, **options):
+        scenarios = pd.DataFrame({"sigma": SIGMA}, pd.Index(names, name="name"))
+        dtc.price_batch(dtc.BlackScholes, scenarios, CALLS, MARKET, out=path, chunk=2, **options)
+
+    with pytest.raises(KeyboardInterrupt):
+        named(tmp_path / "prices.csv", progress=stop)
+    with pytest.raises(ValueError, match="other inputs"):
+        named(tmp_path / "prices.csv", NAMES[::-1])
+    for name in ("prices.csv", "prices.parquet"):
+        with pytest.warns(dtc.AccuracyWarning, match="3 of 22 prices"):
+            named(tmp_path / name)
+    saved = pd.read_csv(tmp_path / "prices.csv", dtype={"name": str}).fillna({"name": ""})
+    assert list(saved) == ["scenario", "name", "strike=90", "strike=110"]
+    assert saved.name.tolist() == [*NAMES[:3], "'=1+1", "two\\nlines", *NAMES[5:]]
+    assert pq.read_table(tmp_path / "prices.parquet")["name"].to_pylist() == NAMES
+
+
+def test_a_file_of_scenarios_may_have_names(tmp_path):
+    (tmp_path / "sets.csv").write_text('Scenario,sigma\n"Crash, 1987",0.875\n007,0.125\n')
+    given = read_columns(tmp_path / "sets.csv")
+    assert (given["name"], given["sigma"].tolist()) == (["Crash, 1987", "007"], [0.875, 0.125])

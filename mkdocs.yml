@@ -28,6 +28,7 @@ nav:
   - method.md
   - chains.md
   - calibration.md
+  - risk.md
   - simulation.md
   - batches.md
   - plots.md

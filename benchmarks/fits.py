@@ -1,13 +1,15 @@
-"""The table of errors by chain and model in docs/calibration.md, as Markdown.
+"""The tables of errors by chain and model in docs/calibration.md, as Markdown.
 
 Run with `python -m benchmarks.fits [FOLDER]`. The chains are other people's data, and are not part
-of this project. Each model is given as a class, with no start and no option.
+of this project. Each model is given as a class, with no start.
 """
 
 import argparse
+import warnings
 from pathlib import Path
 
 import jax
+import numpy as np
 
 import dtc_jax as dtc
 
@@ -38,18 +40,32 @@ def cell(fit):
     return f"{100 * fit.rmse:.3f}" + ("" if fit.converged else " (not converged)")
 
 
+def at_the_money(fit):
+    error = np.sqrt(np.mean(fit.by_expiry.at_the_money**2))
+    return f"{100 * error:.2f}" + ("*" if fit.warnings else "")
+
+
 def main(folder=FOLDER):
     jax.config.update("jax_enable_x64", True)
+    warnings.simplefilter("ignore", dtc.FitWarning)
     present = [name for name in CHAINS if Path(folder, name).exists()]
     if not present:
         print(f"Skipped the table of fits: there are no chains in {folder}.")
         return
     print("| Chain | Quotes | " + " | ".join(kind.__name__ for kind in MODELS) + " |")
     print("|---" + "|--:" * (len(MODELS) + 1) + "|")
-    for name in present:
-        chain = dtc.read_chain(Path(folder, name), **CHAINS[name])
+    chains = {name: dtc.read_chain(Path(folder, name), **CHAINS[name]) for name in present}
+    for name, chain in chains.items():
         cells = [cell(dtc.calibrate(kind, chain)) for kind in MODELS]
         print(f"| `{name}` | {len(chain):,} | " + " | ".join(cells) + " |", flush=True)
+    print_errors_at_the_money(chains)
+
+
+def print_errors_at_the_money(chains):
+    print("\n| Chain | Heston | Heston, balanced | Bates | Bates, balanced |\n|---" + "|--:" * 4 + "|")
+    for name, chain in chains.items():
+        fits = [dtc.calibrate(x, chain, weights=w) for x in MODELS[:2] for w in (None, "balanced")]
+        print(f"| `{name}` | " + " | ".join(map(at_the_money, fits)) + " |", flush=True)
 
 
 if __name__ == "__main__":

@@ -2,6 +2,7 @@
 
 import difflib
 import math
+import re
 from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any
 
@@ -11,6 +12,7 @@ from dtc_jax import contracts
 from dtc_jax.array_types import Flags, Floats
 from dtc_jax.books.book import BadRows
 from dtc_jax.chains.cells import dates
+from dtc_jax.chains.cells.numbers import is_number
 from dtc_jax.chains.cells.text import as_label, clean, is_placeholder, squeezed
 from dtc_jax.contracts.interface import Contract
 from dtc_jax.core.classes import field_names, public_classes
@@ -48,6 +50,16 @@ def is_header(row: list[Any]) -> bool:
     """Whether a row names at least two of a book's columns, one of them essential."""
     texts = {squeezed(cell) for cell in row if isinstance(cell, str)}
     return bool(texts & _ESSENTIAL) and sum(bool(texts & {*x}) for x in _HEADERS.values()) > 1
+
+
+def without_totals(table: "PlainTable") -> "PlainTable":
+    """The table without a last row in which the only words are "Total" or the like."""
+    cells = [column[-1] for column in table.columns.values() if column]
+    texts = [x for x in cells if isinstance(x, str) and not (is_placeholder(x) or is_number(x))]
+    if len(texts) != 1 or not re.fullmatch("(account|grand|positions)?totals?", squeezed(texts[0])):
+        return table
+    columns = {header: column[:-1] for header, column in table.columns.items()}
+    return table._replace(columns=columns, lines=table.lines[:-1])
 
 
 class Columns:

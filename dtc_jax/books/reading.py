@@ -9,7 +9,7 @@ import numpy as np
 
 from dtc_jax.array_types import Flags, Floats
 from dtc_jax.books.book import Book, Group, Rows
-from dtc_jax.books.columns import CLASSES, TERMS, Columns, is_header
+from dtc_jax.books.columns import CLASSES, TERMS, Columns, is_header, without_totals
 from dtc_jax.books.symbols import Listings, read_listings
 from dtc_jax.chains.cells.dates import DAY, parse_date_argument
 from dtc_jax.chains.cells.text import as_label
@@ -55,7 +55,7 @@ def read_book(
     from dtc_jax.chains.plain_table import read_records  # here, because it loads pandas
 
     now = None if date is None else parse_date_argument("date", date, day_first).seconds
-    table = read_records(source, "Positions", is_header)
+    table = without_totals(read_records(source, "Positions", is_header))
     if not table.lines:
         raise ValueError(f"{table.label} has no positions below its header.")
     columns = Columns(table, day_first)

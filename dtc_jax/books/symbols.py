@@ -11,6 +11,7 @@ from dtc_jax.books.columns import CLASSES, Columns
 from dtc_jax.chains.cells import dates
 from dtc_jax.chains.cells.option_symbols import OptionSymbol, parse_symbol, ticker_of
 from dtc_jax.chains.cells.option_types import CALL, PUT, TYPE_WORDS
+from dtc_jax.chains.cells.text import clean
 from dtc_jax.core.names import choose_name, match_name
 
 _KINDS = {CALL: "call", PUT: "put", 0: ""}
@@ -68,7 +69,7 @@ def read_listings(columns: Columns) -> Listings:
 
 
 def _kind_named(cell: Any) -> str:
-    text = str(cell).strip()
+    text = clean(str(cell))
     return match_name(text[:100], CLASSES) or _KINDS[TYPE_WORDS.get(text.casefold(), 0)]
 
 

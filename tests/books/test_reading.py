@@ -57,7 +57,7 @@ def test_a_german_spreadsheet(read):
             "Dec calls;Call;18.12.2026;6.800,5;(20);100;-\r\n"
             "007;PUT;19.06.2026;6.000;1.500;100;\r\n"
             "Var, long;variance swap;13.03.2027;0,04;250.000;;N/A\r\n"
-            "TVO;target_vol_call;18.09.2026;6.600;10;;12%\r\n;;;;;;\r\n"
+            "TVO;target_vol_call;18.09.2026;6.600;10;;12%\r\n;;;;;;\r\nTotal;;;;251.490;;\r\n"
         )
     )
 

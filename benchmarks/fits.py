@@ -62,7 +62,9 @@ def main(folder=FOLDER):
 
 
 def print_errors_at_the_money(chains):
-    print("\n| Chain | Heston | Heston, balanced | Bates | Bates, balanced |\n|---" + "|--:" * 4 + "|")
+    print(
+        "\n| Chain | Heston | Heston, balanced | Bates | Bates, balanced |\n|---" + "|--:" * 4 + "|"
+    )
     for name, chain in chains.items():
         fits = [dtc.calibrate(x, chain, weights=w) for x in MODELS[:2] for w in (None, "balanced")]
         print(f"| `{name}` | " + " | ".join(map(at_the_money, fits)) + " |", flush=True)

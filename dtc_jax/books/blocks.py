@@ -24,6 +24,8 @@ def in_blocks(function: Callable[[Any], Any], contract: Contract) -> Any:
     kind = type(contract)
     height, width = TABLE if kind in PADDED else _SMALL_TABLE
     terms = {name: np.asarray(getattr(contract, name)) for name in numeric_fields(kind)}
+    if terms.keys() <= set(kind.shared_terms):  # no two contracts differ within a row
+        width = 1
     slots, cells = _arrange(np.stack([terms[name] for name in kind.shared_terms]), height, width)
     tables = {
         name: values[slots[:, :1] if name in kind.shared_terms else slots]

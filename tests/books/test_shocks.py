@@ -54,4 +54,4 @@ def test_with_a_fit_a_shock_is_a_fit_to_shifted_quotes():
     after = dtc.price(shifted.model, options, dtc.Market(90.0, 0.03, 0.01))
     expected = SIZE @ (after - dtc.price(fit.model, options, MARKET))
     result = dtc.profit_and_loss(fit, BOOK, spot=-0.1, vol=0.05)
-    assert result.total[0, 0] == pytest.approx(expected, rel=1e-4)
+    assert result.total[0, 0] == pytest.approx(float(expected), rel=1e-4)

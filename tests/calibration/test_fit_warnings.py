@@ -106,12 +106,13 @@ def test_saved_fits_have_their_warnings(tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.filterwarnings("ignore::dtc_jax.FitWarning", "ignore::dtc_jax.ChainWarning")
+@pytest.mark.filterwarnings("ignore::dtc_jax.ChainWarning")
 @pytest.mark.parametrize("name", [*CHAINS, "optionsdx_tsla.csv"])
 def test_a_real_chain_is_fitted_within_a_point_at_the_money_or_says_why_not(name):
     chain = shared(name, **CHAINS.get(name, {}))
     for kind in (dtc.Heston, dtc.Bates):
-        fit = dtc.calibrate(kind, chain, weights="balanced")
+        with warnings.catch_warnings(action="ignore", category=dtc.FitWarning):
+            fit = dtc.calibrate(kind, chain, weights="balanced")
         error = np.sqrt(np.mean(fit.by_expiry.at_the_money**2))
         assert error < 0.01 or "misses at the money" in fit.warnings[0]
         if name.startswith(("yfinance", "datashop", "cboe_old", "dax")):

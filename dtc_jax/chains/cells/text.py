@@ -42,7 +42,11 @@ def as_label(cell: Any) -> str:
     """A name as it was typed. A workbook holds the name 12 as a float, and a frame none as NaN."""
     if isinstance(cell, float) and cell.is_integer():
         return str(int(cell))
-    return "" if cell is None or str(cell) in ("nan", "<NA>", "NaT") else unicodedata.normalize("NFC", str(cell).strip())
+    return (
+        ""
+        if cell is None or str(cell) in ("nan", "<NA>", "NaT")
+        else unicodedata.normalize("NFC", str(cell).strip())
+    )
 
 
 def squeezed(cell: Any) -> str:

@@ -97,7 +97,8 @@ class Book:
         for rows, contract in groups:
             for name, values in vars(contract).items():
                 terms.setdefault(name, np.full(len(self), np.nan))[rows] = values
-        terms.pop("is_call", None)
+        if "vanilla" not in self.contract:
+            terms.pop("is_call", None)
         columns = {"name": self.name, "contract": self.contract}
         if (dated := self._is_dated).any():
             columns["expiry"] = np.full(len(self), "NaT", "datetime64[D]")

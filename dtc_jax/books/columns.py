@@ -13,9 +13,11 @@ from dtc_jax.array_types import Flags, Floats
 from dtc_jax.books.book import BadRows
 from dtc_jax.chains.cells import dates
 from dtc_jax.chains.cells.numbers import is_number
+from dtc_jax.chains.cells.option_symbols import parse_symbol
 from dtc_jax.chains.cells.text import as_label, clean, is_placeholder, squeezed
+from dtc_jax.chains.day_count import in_zone_of, years_to_expiry
 from dtc_jax.contracts.interface import Contract
-from dtc_jax.core.classes import field_names, public_classes
+from dtc_jax.core.classes import field_defaults, field_names, public_classes
 from dtc_jax.core.messages import quote
 from dtc_jax.core.names import join_names
 
@@ -30,8 +32,9 @@ _HEADERS = {term: [squeezed(term)] for term in TERMS} | {
     column: headers.split()
     for column, headers in {
         "contract": "contract",
-        "type": "optiontype putcall callput right cp type",
-        "symbol": "symbol optionsymbol contractsymbol occsymbol localsymbol instrument "
+        "type": "type",
+        "right": "optiontype putcall callput right cp",
+        "symbol": "optionsymbol contractsymbol occsymbol localsymbol symbol instrument "
         "financialinstrument instrumentname ticker",
         "underlying": "underlying underlyingsymbol root",
         "quantity": "quantity qty qtyquantity position pos netposition contracts lots size units",
@@ -43,7 +46,16 @@ _HEADERS = {term: [squeezed(term)] for term in TERMS} | {
     }.items()
 }
 _ESSENTIAL = {*_HEADERS["quantity"], *_HEADERS["contract"], *_HEADERS["symbol"]}
+# A misspelling of one of these would leave it at its default, in silence.
+_OPTIONAL = {"multiplier", *(term for cls in CLASSES.values() for term in field_defaults(cls))}
+_SIDES = dict.fromkeys(["buy", "b", "bought", "bot", "long", "l"], 1.0)
+_SIDES |= dict.fromkeys(["sell", "s", "sold", "sld", "short"], -1.0)
 _BOOLEANS = {"true": 1.0, "yes": 1.0, "false": 0.0, "no": 0.0}
+
+
+def side_of(text: str) -> float:
+    """1 for words such as "Buy to open", −1 for "Short", and otherwise NaN."""
+    return _SIDES.get(text.lower().partition(" ")[0], math.nan)
 
 
 def is_header(row: list[Any]) -> bool:
@@ -52,23 +64,30 @@ def is_header(row: list[Any]) -> bool:
     return bool(texts & _ESSENTIAL) and sum(bool(texts & {*x}) for x in _HEADERS.values()) > 1
 
 
-def without_totals(table: "PlainTable") -> "PlainTable":
-    """The table without a last row in which the only words are "Total" or the like."""
-    cells = [column[-1] for column in table.columns.values() if column]
-    texts = [x for x in cells if isinstance(x, str) and not (is_placeholder(x) or is_number(x))]
-    if len(texts) != 1 or not re.fullmatch("(account|grand|positions)?totals?", squeezed(texts[0])):
-        return table
-    columns = {header: column[:-1] for header, column in table.columns.items()}
-    return table._replace(columns=columns, lines=table.lines[:-1])
+def without_footer(table: "PlainTable") -> "PlainTable":
+    """The table without the remarks after a blank line at its end, or a last row of totals."""
+
+    def filled(row: int) -> list[Any]:
+        return [x[row] for x in table.columns.values() if not is_placeholder(x[row])]
+
+    end = row = len(table.lines)
+    while row > 1 and len(cells := filled(row - 1)) == 1 and not parse_symbol(cells[0]).option_type:
+        row -= 1
+        end = row if table.lines[row] > table.lines[row - 1] + 1 else end
+    texts = [squeezed(cell) for cell in filled(end - 1) if not is_number(cell)] if end else []
+    if len(texts) == 1 and re.fullmatch("(account|grand|positions)?totals?", texts[0]):
+        end -= 1
+    columns = {header: column[:end] for header, column in table.columns.items()}
+    return table._replace(columns=columns, lines=table.lines[:end])
 
 
 class Columns:
     """A book's table, by the proper names of its columns. A missing column reads as empty."""
 
-    def __init__(self, table: "PlainTable", day_first: bool | None) -> None:
+    def __init__(self, table: "PlainTable", day_first: bool | None, now: dates.Timestamp) -> None:
         self.table, self.day_first, self.size = table, day_first, len(table.lines)
         self.bad = BadRows(table.label, np.array(table.lines))
-        self.headers = _match_headers(table)
+        self.headers, self.now = _match_headers(table), now
 
     @property
     def unused(self) -> list[str]:
@@ -120,9 +139,10 @@ class Columns:
             np.isnan(maturity) & np.isnan(dated),
             "maturity must be up to 100 years, a time such as 30d, or a date, but is {}.",
         )
-        both = ~np.isnan(expiry) & (self.text("maturity") != "")
+        agree = abs(years_to_expiry(expiry, self.now.seconds) - maturity) < 1e-9
+        both = ~np.isnan(expiry) & (self.text("maturity") != "") & ~agree
         self.bad.add(np.flatnonzero(both), "give an expiry or a maturity, but not both.")
-        return np.where(np.isnan(expiry), dated, expiry), maturity
+        return np.where(np.isnan(expiry), dated, expiry), np.where(agree, np.nan, maturity)
 
     def date_order(self, cells: Iterable[Any]) -> bool | None:
         """The user's `day_first`, or else the one order that all these cells allow, if any."""
@@ -138,7 +158,9 @@ class Columns:
 
     def _dates(self, name: str) -> Floats:
         order = self.date_order([*self.cells("expiry"), *self.cells("maturity")])
-        return np.array(self.map(name, lambda cell: dates.parse_timestamp(cell, order).seconds))
+        return np.array(
+            self.map(name, lambda x: in_zone_of(dates.parse_timestamp(x, order), self.now))
+        )
 
     def _numbers(self, name: str, is_time: bool) -> Floats:
         if name not in self.headers:
@@ -169,8 +191,14 @@ def _match_headers(table: "PlainTable") -> dict[str, str]:
                     raise ValueError(f"{table.label} has two columns for the {name}: {both}.")
                 headers[name] = found[0]
                 break
-    # A misspelled column would leave its term at the default, in silence.
-    absent = {squeezed(name): name for name in _HEADERS if name not in headers and len(name) > 5}
+    # A side must not be overlooked, whatever its column is called.
+    for header, cells in table.columns.items():
+        if header == headers.get("type") or header not in headers.values():
+            filled = [cell for cell in set(map(str, cells)) if not is_placeholder(cell)]
+            is_side = filled and all(x.strip().lower() in _SIDES for x in filled)
+            if is_side and "side" not in headers:
+                headers = {n: x for n, x in headers.items() if x != header} | {"side": header}
+    absent = {squeezed(name): name for name in _OPTIONAL if name not in headers}
     for header in set(table.columns) - {*headers.values()}:
         if near := difflib.get_close_matches(squeezed(header)[:100], absent, 1, cutoff=0.84):
             raise ValueError(
@@ -178,7 +206,9 @@ def _match_headers(table: "PlainTable") -> dict[str, str]:
                 f"{absent[near[0]]}? Otherwise rename or remove it."
             )
     missing = [] if "quantity" in headers else ["quantity"]
-    missing += [] if headers.keys() & {"contract", "symbol", "type"} else ["contract or symbol"]
+    missing += (
+        [] if headers.keys() & {"contract", "symbol", "type", "right"} else ["contract or symbol"]
+    )
     if missing:
         raise ValueError(
             f"{table.label} needs a column called {join_names(missing, 'and one called')}. It has "

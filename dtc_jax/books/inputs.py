@@ -8,11 +8,11 @@ import numpy as np
 
 from dtc_jax.books.book import Book, Group
 from dtc_jax.books.reading import read_book
-from dtc_jax.calibration.extrapolation import extrapolation_note, outside_quotes
+from dtc_jax.calibration.extrapolation import extrapolation_notes, outside_quotes
 from dtc_jax.calibration.fit_warnings import FitWarning
 from dtc_jax.calibration.result import Fit
 from dtc_jax.chains.cells.dates import DAY, as_date
-from dtc_jax.chains.day_count import seconds_of
+from dtc_jax.chains.day_count import default_origin
 from dtc_jax.core.domains import POSITIVE
 from dtc_jax.core.fields import replace
 from dtc_jax.core.messages import duration, quote, user_stacklevel
@@ -51,27 +51,24 @@ def check_inputs(model_or_fit: Any, book: Any, market: Market | None, tol: float
     if tol is not None:
         check_value("tol", tol, POSITIVE, ())
     book = book if isinstance(book, Book) else read_book(book)
-    fit_date = None if fit is None else fit.chain.date
-    now = seconds_of(fit_date) if book._now is None else book._now
+    default, called = default_origin(None if fit is None else fit.chain.date)
+    now = default if book._now is None else book._now
     groups = book._on(now)
+    market = _checked_market(fit.chain.market if fit and market is None else market, groups)
 
-    doubts = [] if fit is None else list(fit.warnings)
-    if market is None and fit is not None:
-        market, theirs = fit.chain.market, fit.chain.underlying
-        if theirs and book.underlying and theirs != book.underlying:
-            doubts.append(
-                f"The positions are on {quote(book.underlying)}, but the fit and its spot are "
-                f"those of {quote(theirs)}. Fit that underlying's own options, or give its market."
-            )
-            warnings.warn(doubts[-1], FitWarning, stacklevel=user_stacklevel())
-    market = _checked_market(market, groups)
-
-    notes = list(book.notes)
+    notes, doubts = list(book.notes), [] if fit is None else list(fit.warnings)
     if book._is_dated.any() and book._now is None:
-        origin = "today" if fit_date is None else "the fit's date"
-        notes.append(f"Expiries are counted from {origin}, {as_date(now)}.")
+        notes.append(f"Expiries are counted from {called}.")
+    # With a spot of its own, a book may well borrow a model, as SPY's does from SPX.
+    theirs = fit.chain.underlying if fit and market.spot == fit.chain.spot else None
+    if theirs and book.underlying not in (None, theirs):
+        doubts.append(
+            f"The positions are on {quote(book.underlying)}, but the fit and its spot are those of "
+            f"{quote(theirs)}. Fit that underlying's own options, or give its spot."
+        )
+        warnings.warn(doubts[-1], FitWarning, stacklevel=user_stacklevel())
     if fit is not None:
-        notes += filter(None, _notes_on_fit(fit, book, groups, market, now))
+        notes += _notes_on_fit(fit, book, groups, market, now)
     return Inputs(model, fit, book, groups, market, tuple(notes), tuple(doubts))
 
 
@@ -101,11 +98,11 @@ def _padded(curve: Curve) -> Curve:
 def _notes_on_fit(
     fit: Fit, book: Book, groups: tuple[Group, ...], market: Market, now: float
 ) -> Iterator[str]:
-    outside, maturity, chain = np.zeros((2, len(book)), bool), np.empty(len(book)), fit.chain
+    outside, maturity, chain = np.zeros((3, len(book)), bool), np.empty(len(book)), fit.chain
     for rows, contract in groups:
         outside[:, rows] = outside_quotes(fit, contract, market.spot)
         maturity[rows] = contract.maturity
-    yield extrapolation_note(fit, outside[0], outside[1], "position")
+    yield from extrapolation_notes(fit, outside, "position")
     if chain.date not in (None, as_date(now)):
         yield f"The book is of {as_date(now)}, but the fit is of {chain.date}."
     elif chain.expiry is not None:

@@ -3,32 +3,34 @@
 import datetime
 import warnings
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
 from dtc_jax.array_types import Flags, Floats
 from dtc_jax.books.book import Book, Group, Rows
-from dtc_jax.books.columns import CLASSES, TERMS, Columns, is_header, without_totals
+from dtc_jax.books.columns import CLASSES, TERMS, Columns, is_header, side_of, without_footer
 from dtc_jax.books.symbols import Listings, read_listings
-from dtc_jax.chains.cells.dates import DAY, parse_date_argument
+from dtc_jax.chains.cells.dates import DAY, Timestamp, parse_date_argument
 from dtc_jax.chains.cells.text import as_label
 from dtc_jax.chains.conventions.venues import US_SHARES
 from dtc_jax.contracts.vanilla import Vanilla
 from dtc_jax.core.classes import field_defaults, field_names, numeric_fields, required_fields
 from dtc_jax.core.domains import BOOLEAN
 from dtc_jax.core.fields import unchecked
-from dtc_jax.core.messages import quote
+from dtc_jax.core.messages import counted, quote
 from dtc_jax.core.names import join_names
 from dtc_jax.core.percent import NamedValue, PercentWarning, percent_message
 
-_SIDES = dict.fromkeys(["buy", "b", "bought", "bot", "long", "l", "+", ""], 1.0)
-_SIDES |= dict.fromkeys(["sell", "s", "sold", "sld", "short"], -1.0)
 _VIX_POINTS = 100.0
 
 
 def read_book(
-    source: Any, *, date: str | datetime.date | None = None, day_first: bool | None = None
+    source: Any,
+    *,
+    date: str | datetime.date | None = None,
+    day_first: bool | None = None,
+    decimal: Literal[".", ","] | None = None,
 ) -> Book:
     """Reads positions from a CSV, Excel, JSON or Parquet file, a frame or a mapping, for `risk`.
 
@@ -45,6 +47,7 @@ def read_book(
         date: The day from which expiries are counted. Without it, `risk` takes the fit's date, or
             else today.
         day_first: The order in dates such as 01/02/2026, if no other date in the table shows it.
+        decimal: The decimal mark in numbers such as 1,000, if no other number shows it.
 
     One `ValueError` names the bad rows, each with its line and cause. `book.notes` says what was
     assumed.
@@ -54,22 +57,32 @@ def read_book(
     """
     from dtc_jax.chains.plain_table import read_records  # here, because it loads pandas
 
-    now = None if date is None else parse_date_argument("date", date, day_first).seconds
-    table = without_totals(read_records(source, "Positions", is_header))
+    if decimal not in (None, ".", ","):
+        raise ValueError(f"`decimal` must be '.' or ',', but is {quote(decimal)}.")
+    start = Timestamp() if date is None else parse_date_argument("date", date, day_first)
+    now = None if date is None else start.seconds
+    table = without_footer(read_records(source, "Positions", is_header))
+    table = table._replace(
+        decimal_marks={decimal} if decimal else table.decimal_marks,
+        if_ambiguous='Pass `decimal="."` or `decimal=","`.',
+    )
     if not table.lines:
         raise ValueError(f"{table.label} has no positions below its header.")
-    columns = Columns(table, day_first)
+    columns = Columns(table, day_first, start)
     listings = read_listings(columns)
     terms, expiry = _terms(columns, listings)
     kind, multiplier = listings.kind, columns.numbers("multiplier")
-    columns.bad.add(np.flatnonzero(multiplier <= 0), "multiplier must be positive.")
+    columns.bad.add(
+        np.flatnonzero((multiplier <= 0) | np.isinf(multiplier)),
+        "multiplier must be positive and finite.",
+    )
 
     # Listed options on the VIX are quoted in points, and our contracts in fractions.
     on_vix = (listings.ticker == "VIX") & np.isin(kind, ("call", "put"))
     kind = np.where(on_vix, "vix-" + kind, kind)
     terms["strike"] = np.where(on_vix, terms["strike"] / _VIX_POINTS, terms["strike"])
     underlying = _underlying(table.label, listings)
-    notes = _notes(columns, listings.is_symbol & np.isnan(multiplier), on_vix, underlying)
+    notes = _notes(columns, listings, np.isnan(multiplier), on_vix, underlying)
 
     names = np.array(columns.map("name", as_label), object)
     book = Book(
@@ -106,6 +119,13 @@ def _terms(columns: Columns, listings: Listings) -> tuple[dict[str, Floats], Flo
         else:
             terms[term] = columns.numbers(term, is_time=bool(spec and "years" in spec.doc))
 
+    # A desk's 105% is a share of the spot, and its 20% for a variance swap is a volatility.
+    absolute = [name for name, cls in CLASSES.items() if cls.reads_spot or "variance" in name]
+    in_percent = np.array(columns.map("strike", lambda cell: "%" in str(cell)))
+    columns.bad.add(
+        np.flatnonzero(in_percent & np.isin(listings.kind, absolute)),
+        "this strike cannot be in percent. Give a price, or a variance such as 0.04 for 20%.",
+    )
     # A Saturday in a symbol is the formal expiry of an option that settles on the Friday.
     differs = abs(terms["strike"] / listings.strike - 1) > 1e-9
     differs |= abs(expiry // DAY - listings.expiry // DAY) > 1
@@ -119,7 +139,7 @@ def _quantities(columns: Columns) -> Floats:
     """The signed quantities. A short position may have both a minus sign and a `side`."""
     quantity, words, bad = columns.numbers("quantity"), columns.text("side"), columns.bad
     bad.add(np.flatnonzero(~np.isfinite(quantity)), "it has no quantity.")
-    side = np.array([_SIDES.get(word.lower(), np.nan) for word in words])
+    side = np.array([side_of(word) if word else 1.0 for word in words])
     unknown = np.flatnonzero(np.isnan(side))
     bad.add(unknown, "side must be buy, sell, long or short, but is {}.", words[unknown])
     contrary = (words != "") & (side > 0) & (quantity < 0)
@@ -190,17 +210,31 @@ def _underlying(label: str, listings: Listings) -> str | None:
 
 
 def _notes(
-    columns: Columns, lacks_multiplier: Flags, on_vix: Flags, underlying: str | None
+    columns: Columns,
+    listings: Listings,
+    lacks_multiplier: Flags,
+    on_vix: Flags,
+    underlying: str | None,
 ) -> Iterator[str]:
-    if lacks_multiplier.any():
+    if (lacks_multiplier & listings.is_symbol).any():
         yield (
             "Option symbols with no multiplier count as 1 unit each. Listed options mostly have "
             "100, which a column `multiplier` sets."
         )
+    elif lacks_multiplier.any() and not lacks_multiplier.all():
+        yield (
+            f"The multiplier is empty in {counted(lacks_multiplier.sum(), 'row')}, the first at "
+            f"line {columns.bad.lines[lacks_multiplier.argmax()]}, and is taken as 1."
+        )
+    if any(kind.startswith("vix-") for kind in set(listings.kind)):
+        yield (
+            "Rows that say vix-future, vix-call or vix-put are valued as fractions: 0.2 for an "
+            "index of 20. A listed contract needs 100 times its usual multiplier."
+        )
     if on_vix.any():
         yield (
-            "Options on the VIX are read as vix-call and vix-put, whose strikes and prices are "
-            "fractions. Their multipliers are 100 times as large, so values are in index points."
+            "Calls and puts on the ticker VIX are read as vix-call and vix-put, with multipliers "
+            "100 times as large, so that they are valued in index points."
         )
     if underlying in US_SHARES:
         yield f"Listed options on {underlying} are American, but are priced as European."

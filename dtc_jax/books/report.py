@@ -64,6 +64,7 @@ class Risk:
     # The columns that describe the positions, which a total lacks, and a label for each expiry.
     _positions: Any
     _expiry_labels: tuple[str, ...]
+    _in_desk_units: bool = False
 
     @functools.cached_property
     def total(self) -> "Risk":
@@ -76,9 +77,11 @@ class Risk:
 
     def in_desk_units(self) -> "Risk":
         """The Greeks for a point (0.01) of volatility or of the rate, and theta for 1/365 year."""
+        if self._in_desk_units:
+            return self
         given = {name: x for name, x in self._numbers().items() if x is not None}
         scaled = {name: unit * given[name] for name, unit in _DESK_UNITS.items() if name in given}
-        return dataclasses.replace(self, **scaled)
+        return dataclasses.replace(self, **scaled, _in_desk_units=True)
 
     def to_frame(self) -> "pd.DataFrame":
         """A pandas frame with one row for each position: its name and terms, and then its risk."""
@@ -126,6 +129,8 @@ class Risk:
             elif values is not None:
                 columns[name] = values
         terms = {f"{n} (term)" if n in columns else n: x for n, x in self._positions().items()}
+        if self._in_desk_units:
+            columns["units"] = np.full(np.shape(self.price), "per point and per day")
         return terms | columns | {"ok": self.ok}
 
 

@@ -11,12 +11,14 @@ from dtc_jax.books.columns import CLASSES, Columns
 from dtc_jax.chains.cells import dates
 from dtc_jax.chains.cells.option_symbols import OptionSymbol, parse_symbol, ticker_of
 from dtc_jax.chains.cells.option_types import CALL, PUT, TYPE_WORDS
-from dtc_jax.chains.cells.text import clean
+from dtc_jax.chains.cells.text import clean, words
 from dtc_jax.core.names import choose_name, match_name
 
 _KINDS = {CALL: "call", PUT: "put", 0: ""}
 # What an option's name may hold beside its ticker, date, strike and type. 100 is the multiplier.
 _FILLERS = {"OPT", "OPTION", "US", "INDEX", "EQUITY", "AM", "PM", "100"}
+# A broker's `type` may be that of the account or of the security.
+_OTHER_TYPES = {"cash", "margin", "option", "options", "opt", "equity", "index", "european"}
 
 
 class Listings(NamedTuple):
@@ -33,7 +35,7 @@ class Listings(NamedTuple):
 
 
 def read_listings(columns: Columns) -> Listings:
-    """Reads the columns `contract`, `type`, `symbol` and `underlying`."""
+    """Reads the columns of contracts, types, symbols and underlyings."""
     contract, symbol = columns.text("contract"), columns.text("symbol")
     kind = np.array(columns.map("contract", _kind_named), object)
     # Some brokers list their symbols under "contract".
@@ -44,18 +46,19 @@ def read_listings(columns: Columns) -> Listings:
     by_symbol = np.array([_KINDS[option.option_type] for option in options], object)
     is_symbol = by_symbol != ""
 
-    misnamed = (contract != "") & (kind == "") & (text != contract)
-    misnamed |= (contract != "") & (kind == "") & ~is_symbol
+    misnamed = (contract != "") & (kind == "") & ((text != contract) | ~is_symbol)
     for name in set(contract[misnamed]):
         columns.bad.add(np.flatnonzero(misnamed & (contract == name)), _no_such_contract(name))
-    # A broker's `type` may be that of the account, so a word that names no contract is ignored.
-    by_type = np.array(columns.map("type", _kind_named), object)
-    for other in (by_symbol, by_type):
+    # Without a contract's name, anything but a ticker may describe what is no plain option.
+    is_ticker = np.array([_word(x) != "" and not match_name(x, CLASSES) for x in text])
+    by_type = [_types(columns, name) for name in ("type", "right")]
+    typed = (by_type[0] != "") | (by_type[1] != "")
+    unread = np.flatnonzero((kind == "") & (text != "") & ~is_symbol & ~(is_ticker & typed))
+    columns.bad.add(unread, "{} is not an option symbol such as SPXW260918C06600000.", text[unread])
+    for other in (by_symbol, *by_type):
         differs = (kind != "") & (other != "") & (kind != other)
         columns.bad.add(np.flatnonzero(differs), "its contract, type and symbol do not agree.")
         kind = np.where(kind == "", other, kind)
-    unread = np.flatnonzero((kind == "") & (text != ""))
-    columns.bad.add(unread, "{} is not an option symbol such as SPXW260918C06600000.", text[unread])
     columns.bad.add(np.flatnonzero(kind == ""), "it names no contract and no option symbol.")
 
     # Beside a contract's name, a symbol may be no more than the underlying's ticker.
@@ -66,6 +69,16 @@ def read_listings(columns: Columns) -> Listings:
     tickers = {root: ticker_of(root) for root in set(roots)}
     strike, expiry = np.array([(option.strike, option.expiry) for option in options]).T
     return Listings(kind, np.array([tickers[x] for x in roots], object), is_symbol, strike, expiry)
+
+
+def _types(columns: Columns, name: str) -> np.ndarray:
+    """The contract that each cell of a column of types names, or "" for a harmless word."""
+    kinds, text = np.array(columns.map(name, _kind_named), object), columns.text(name)
+    harmless = np.array(columns.map(name, lambda cell: set(words(str(cell))) <= _OTHER_TYPES))
+    unknown = np.flatnonzero((kinds == "") & (text != "") & ~harmless)
+    cause = "its type, {}, names no contract. Rename the column if it means something else."
+    columns.bad.add(unknown, cause, text[unknown])
+    return kinds
 
 
 def _kind_named(cell: Any) -> str:
@@ -104,10 +117,10 @@ def _option(text: str, day_first: bool | None) -> OptionSymbol:
     expiry, month, rest = dates.take_expiry(re.sub(r"\(.*?\)|\[.*?\]", " ", text.upper()))
     parts = re.findall(r"[A-Z&]+|\d+(?:[.,]\d+)*", rest)
     numbers = [part for part in parts if part[0].isdigit()]
-    words = [part for part in parts if part not in numbers and part not in _FILLERS]
-    if len(words) > 2 or set(numbers[:-1]) - _FILLERS:
+    names = [part for part in parts if part not in numbers and part not in _FILLERS]
+    if len(names) > 2 or set(numbers[:-1]) - _FILLERS:
         return OptionSymbol()
     if math.isnan(expiry) and math.isnan(month) and dates.is_date(text):
         expiry = dates.parse_timestamp(text, day_first).seconds
-    roots = [word for word in words if word.lower() not in TYPE_WORDS] or words[:-1]
+    roots = [name for name in names if name.lower() not in TYPE_WORDS] or names[:-1]
     return option._replace(root=roots[0] if roots else "", expiry=expiry)

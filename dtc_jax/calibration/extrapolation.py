@@ -1,58 +1,87 @@
-"""Notes where contracts lie outside the quotes that a model was fitted to."""
+"""Notes where contracts lie outside the quotes that a model was fitted to, or where it misses."""
 
-from typing import Any
+from collections.abc import Iterator
 
 import numpy as np
+from jaxtyping import Bool
 
-from dtc_jax.array_types import Flags, Floats
+from dtc_jax.array_types import Floats, Values
 from dtc_jax.calibration.result import Fit
 from dtc_jax.contracts.interface import Contract
 from dtc_jax.core.messages import counted, duration
 from dtc_jax.core.validation import joint_shape
 
+#: Whether each contract is outside the maturities, outside the strikes, or where the fit misses.
+Doubts = Bool[np.ndarray, "3 ..."]
+
 # A maturity in whole days differs from a quote's by up to this, through the time of day.
 _SAME_DAY = 0.75 / 365
+_LARGE_MISS = 0.03
 
 
-def outside_quotes(fit: Fit, contract: Contract, spot: Any) -> tuple[Flags, Flags]:
-    """Which contracts are outside the quotes' maturities, and which are outside their strikes.
+def outside_quotes(fit: Fit, contract: Contract, spot: Values) -> Doubts:
+    """Compares each contract with the fit's quotes.
 
-    Strikes are compared as fractions of the spot, with the range of the expiries on either side.
+    Strikes are compared as fractions of the spot: with the range of the expiries on either side,
+    and for the fit's error with the nearest expiry.
     """
     chain, shape = fit.chain, joint_shape(contract.terms())
-    maturity = np.broadcast_to(contract.maturity, shape)
+    maturity, doubts = (
+        np.broadcast_to(contract.maturity, shape).ravel(),
+        np.zeros((3, *shape), bool),
+    )
+    by_maturity, by_strike, missed = doubts.reshape(3, -1)
     quoted = np.concatenate([chain.maturity, *(x.contract.maturity for x in fit.also)], axis=None)
     in_time = (maturity > quoted.min() - _SAME_DAY) & (maturity < quoted.max() + _SAME_DAY)
-    alive = maturity > 0
+    by_maturity[:] = (maturity > 0) & ~in_time
     if not (contract.reads_spot and hasattr(contract, "strike")):
-        return alive & ~in_time, np.zeros(shape, bool)
+        return doubts
 
-    times, expiry = np.unique(chain.maturity, return_inverse=True)
-
-    def end(extreme: np.ufunc, start: float) -> Floats:
-        ends = np.full(len(times), start)
-        extreme.at(ends, expiry, chain.strike / chain.spot)
-        before = np.maximum(np.searchsorted(times, maturity + _SAME_DAY) - 1, 0)
-        after = np.minimum(np.searchsorted(times, maturity - _SAME_DAY), len(times) - 1)
-        return extreme(ends[before], ends[after])
-
-    ratio = np.asarray(contract.strike) / np.asarray(spot)
-    below, above = ratio < end(np.minimum, np.inf) * 0.999, ratio > end(np.maximum, 0.0) * 1.001
-    return alive & ~in_time, alive & (ratio > 0) & (below | above)
-
-
-def extrapolation_note(fit: Fit, by_maturity: Flags, by_strike: Flags, noun: str) -> str:
-    """A sentence on the results of `outside_quotes`, or "" if nothing is outside."""
-    if not (outside := by_maturity | by_strike).any():
-        return ""
-    times, parts = fit.chain.maturity, []
-    if by_maturity.any():
-        span = dict.fromkeys(map(duration, (times.min(), times.max())))
-        parts.append(f"maturities ({' to '.join(span)})")
-    if by_strike.any():
-        parts.append("strikes at that maturity")
-    verb = "lies" if outside.sum() == 1 else "lie"
-    return (
-        f"{outside.sum():,} of {counted(outside.size, noun)} {verb} outside the fitted quotes' "
-        f"{' or '.join(parts)}, where the model extrapolates."
+    ratio = np.broadcast_to(np.asarray(contract.strike) / np.asarray(spot), shape).ravel()
+    order = np.lexsort([chain.strike, chain.maturity])
+    times, first, counts = np.unique(chain.maturity[order], return_index=True, return_counts=True)
+    ratios = chain.strike[order] / chain.spot
+    before = np.maximum(np.searchsorted(times, maturity + _SAME_DAY) - 1, 0)
+    after = np.minimum(np.searchsorted(times, maturity - _SAME_DAY), len(times) - 1)
+    lowest, highest = ratios[first], ratios[first + counts - 1]
+    low, high = (
+        np.minimum(lowest[before], lowest[after]),
+        np.maximum(highest[before], highest[after]),
     )
+    alive = (maturity > 0) & (ratio > 0)
+    by_strike[:] = alive & ((ratio < 0.999 * low) | (ratio > 1.001 * high))
+
+    def along_smiles(expiry: np.ndarray, ratio: Floats) -> Floats:
+        """A coordinate that runs along each smile in turn, so that one interpolation serves all."""
+        return expiry + ratio / (1 + ratio)
+
+    nearest = np.where(maturity - times[before] < times[after] - maturity, before, after)
+    where = along_smiles(nearest, np.clip(ratio, lowest[nearest], highest[nearest]))
+    quotes = along_smiles(np.repeat(np.arange(len(times)), counts), ratios)
+    errors = np.interp(where, quotes, fit.residuals[order])
+    missed[:] = alive & in_time & ~by_strike & (abs(errors) > _LARGE_MISS)
+    return doubts
+
+
+def extrapolation_notes(fit: Fit, doubts: Doubts, noun: str) -> Iterator[str]:
+    """Sentences on the result of `outside_quotes`, for contracts that are called `noun`."""
+    by_maturity, by_strike, missed = doubts
+
+    def some(chosen: np.ndarray) -> str:
+        count = chosen.sum()
+        return f"{count:,} of {counted(chosen.size, noun)} {'lies' if count == 1 else 'lie'}"
+
+    if (outside := by_maturity | by_strike).any():
+        times = fit.chain.maturity
+        span = " to ".join(dict.fromkeys(map(duration, (times.min(), times.max()))))
+        ranges = [f"maturities ({span})"] * bool(by_maturity.any())
+        ranges += ["strikes at that maturity"] * bool(by_strike.any())
+        yield (
+            f"{some(outside)} outside the fitted quotes' {' or '.join(ranges)}, where the model "
+            "extrapolates."
+        )
+    if missed.any():
+        yield (
+            f"{some(missed)} where the fit misses its quotes by over {100 * _LARGE_MISS:g} "
+            "volatility points."
+        )

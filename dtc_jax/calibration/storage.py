@@ -80,7 +80,8 @@ def save(item: Model | Fit, path: str | os.PathLike[str]) -> None:
     if isinstance(item, Fit):
         document["fit"] = record = _encode_fields(item, _FIT_KEYS)
         # The first release refuses an unknown key inside the chain, but ignores one beside it.
-        record["underlying"] = record["chain"].pop("underlying")
+        if ticker := record["chain"].pop("underlying"):
+            record["underlying"] = ticker
     with atomic_write(path) as draft:
         draft.write_text(json.dumps(document, indent=1, allow_nan=False) + "\n", "utf-8")
 

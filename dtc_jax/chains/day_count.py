@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from dtc_jax.array_types import Floats
-from dtc_jax.chains.cells.dates import DAY, Timestamp, infer_day_first, parse_timestamp
+from dtc_jax.chains.cells.dates import DAY, Timestamp, infer_day_first, midnight, parse_timestamp
 from dtc_jax.chains.questions import MissingArgument
 from dtc_jax.core.messages import quote
 from dtc_jax.core.validation import joint_shape
@@ -42,9 +42,18 @@ def years_to_expiry(expiry: Floats, now: float) -> Floats:
     return np.where(timed, expiry - now, (expiry // DAY - now // DAY) * DAY) / YEAR
 
 
-def seconds_of(date: dt.date | None) -> float:
-    """The date's midnight in seconds since 1970, or today's for `None`."""
-    return float(((date or dt.date.today()) - dt.date(1970, 1, 1)).days * DAY)
+def in_zone_of(time: Timestamp, now: Timestamp) -> float:
+    """The time in seconds on the clock of `now`, if both have a time of day and a time zone."""
+    shift = now.offset - time.offset
+    timed = time.seconds % DAY and now.seconds % DAY
+    return time.seconds + (shift if timed and not math.isnan(shift) else 0.0)
+
+
+def default_origin(fit_date: dt.date | None) -> tuple[float, str]:
+    """The day from which expiries count if none is given, in seconds and in words."""
+    date = fit_date or dt.date.today()
+    called = "today" if fit_date is None else "the fit's date"
+    return midnight(date.year, date.month, date.day), f"{called}, {date}"
 
 
 def _timestamps(name: str, dates: Any) -> tuple[Floats, Floats]:

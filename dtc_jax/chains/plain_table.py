@@ -27,6 +27,7 @@ class PlainTable(NamedTuple):
     columns: dict[str, list[Any]]
     lines: list[int]  # the line number of each row
     decimal_marks: set[str]  # those that the cells are consistent with
+    if_ambiguous: str = "Save the file with decimal points and no digit grouping."
 
     def numbers(self, name: str, blank: bool = False) -> Floats:
         """One column as numbers. An empty cell is NaN if `blank` is true, and else an error."""
@@ -47,7 +48,7 @@ class PlainTable(NamedTuple):
         ):
             raise ValueError(
                 f"{self.label}: {quote(cell, 40)} could have a decimal point or a decimal comma. "
-                "Save the file with decimal points and no digit grouping."
+                + self.if_ambiguous
             )
         return np.array([numbers.parse_number(cell, mark) for cell in cells])
 

@@ -171,3 +171,51 @@ def test_the_order_of_a_date_can_be_given(read):
 def test_a_strike_in_percent_gets_a_warning(read):
     with pytest.warns(dtc.PercentWarning, match="strike is 20"):
         read("contract,strike,maturity,quantity\nvix-call,20,1m,1\n")
+
+
+@pytest.mark.parametrize("header", ["type", "position", "L/S", "action"])
+def test_a_side_is_found_under_any_header(read, header):
+    book = read(f"contract,strike,maturity,quantity,{header}\ncall,1,1,5,Short\nput,1,1,2,long\n")
+    assert book.quantity.tolist() == [-5, 2]
+
+
+@pytest.mark.parametrize(
+    ("headers", "cells"),
+    [
+        ("instrument,type,strike", "digital-call,call,7000"),
+        ("instrument,type,strike", "Call spread 7000/7200,call,7000"),
+        ("symbol,type,strike", "SPX 18SEP26 6000 P,digital,"),
+        ("type,put/call,strike", "digital-call,call,7000"),
+        ("contract,strike", "variance-swap,20%"),
+        ("contract,strike", "call,105%"),
+        ("contract,strike,multiplier", "call,100,inf"),
+    ],
+)
+def test_what_would_be_priced_as_something_else_is_refused(read, headers, cells):
+    with pytest.raises(ValueError, match="line 2"):
+        read(f"{headers},expiry,quantity\n{cells},2026-09-18,1\n")
+
+
+def test_an_export_with_a_ticker_extra_columns_and_a_disclaimer(read):
+    book = read(
+        "Symbol,Option Symbol,Contract ID,Underlying Px,Action,Quantity\n"
+        'SPX,SPXW260918P06000000,71,6632,Sell to Open,"1,000"\n\n"For information only."\n',
+        decimal=".",
+    )
+    assert (book.quantity.tolist(), book.underlying) == ([-1000], "SPX")
+
+
+def test_multipliers_that_are_easily_mistaken_get_a_note(read):
+    book = read("contract,strike,maturity,quantity,multiplier\nvix-future,,1,1,1000\nput,9,1,1,\n")
+    assert "empty in 1 row, the first at line 3" in book.notes[0]
+    assert "100 times its usual multiplier" in book.notes[1]
+
+
+def test_a_books_own_frame_reads_back(read):
+    check(dtc.read_book(read(BOOK).to_frame(), date=DATE))
+
+
+def test_time_zones_count_where_both_times_have_one():
+    book = {"contract": "call", "strike": 1, "quantity": 1, "expiry": ["2026-03-13T20:00Z"]}
+    now = pd.Timestamp("2026-03-13 15:00", tz="America/New_York")
+    assert 365 * 24 * dtc.read_book(book, date=now).to_frame().maturity[0] == pytest.approx(1)

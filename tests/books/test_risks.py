@@ -124,7 +124,7 @@ def test_the_vegas_through_the_fit_against_refitting():
     np.testing.assert_allclose(found.parallel_vega, found.black_vega, rtol=0.15)
     assert found.to_frame()["vega_by_expiry[0.25]"].tolist() == list(found.vega_by_expiry[:, 1])
 
-    desk = found.in_desk_units().total
+    desk = found.in_desk_units().in_desk_units().total
     assert desk.parallel_vega == pytest.approx(found.total.parallel_vega / 100)
     assert desk.volga == pytest.approx(found.total.volga / 1e4)
     assert desk.theta == pytest.approx(found.total.theta / 365)
@@ -143,6 +143,15 @@ def test_a_fit_gives_its_date_and_notes_what_lies_outside_its_quotes():
     assert "or strikes" in found.notes[1]
     later = dtc.risk(dated, dtc.read_book(book, date="2026-03-16"), MARKET)
     assert "The book is of 2026-03-16, but the fit is of 2026-03-13." in later.notes
+
+
+def test_a_position_where_the_fit_misses_gets_a_note():
+    fit = noisy_fit()
+    wing = (fit.chain.maturity == 1) & (fit.chain.strike < 75)
+    missing = dataclasses.replace(fit, residuals=np.where(wing, -0.1, 0.0))
+    book = {"contract": "put", "quantity": 1, "strike": [70, 100, 70], "maturity": [1.1, 1, 2]}
+    (note,) = dtc.risk(missing, book, MARKET).notes
+    assert note.startswith("1 of 3 positions lies where the fit misses its quotes by over 3")
 
 
 def test_without_a_date_expiries_count_from_today():
@@ -216,7 +225,8 @@ def test_a_fits_own_curves_and_underlying():
     book = POSITIONS | {"underlying": "QQQ", "maturity": [1, 0.05, 0.4, 1, 7]}
     with pytest.warns(dtc.FitWarning, match="on 'QQQ', but the fit .* 'SPX'"):
         found = dtc.risk(fit, book)
-    flat = dtc.risk(fit, book, MARKET)
+    with pytest.warns(dtc.FitWarning):
+        flat = dtc.risk(fit, book, MARKET)
     for name in ("price", "delta", "theta", "rho", "black_gamma", "parallel_vega"):
         np.testing.assert_allclose(getattr(found, name), getattr(flat, name), 1e-7, err_msg=name)
     np.testing.assert_allclose(true_vols(fit.model, chain), chain.implied_vol, atol=1e-6)

@@ -10,7 +10,7 @@ import numpy as np
 import typer
 
 from dtc_jax.calibration import Fit
-from dtc_jax.calibration.extrapolation import extrapolation_note, outside_quotes
+from dtc_jax.calibration.extrapolation import extrapolation_notes, outside_quotes
 from dtc_jax.cli.arguments import catalog, values
 from dtc_jax.cli.arguments.date_options import Date, Expiry, parse_expiries
 from dtc_jax.cli.display.console import note
@@ -22,6 +22,7 @@ from dtc_jax.core.classes import (
     numeric_fields,
     required_fields,
 )
+from dtc_jax.core.domains import POSITIVE
 from dtc_jax.core.fields import replace
 from dtc_jax.core.names import join_names
 from dtc_jax.core.validation import check_value
@@ -107,6 +108,12 @@ class ContractGrid(NamedTuple):
     axes: dict[str, Any]
     expiries: list[str]
 
+    def require_time_left(self) -> None:
+        """Raises `ValueError` if a contract expires now."""
+        if self.expiries and not min(self.axes["maturity"]):
+            raise ValueError("--expiry must be later than the day from which it is counted.")
+        check_value("--maturity", min(self.axes["maturity"]), POSITIVE)
+
     def with_strikes(self, strikes: list[float]) -> "ContractGrid":
         """A grid of maturities and strikes, with these strikes instead."""
         contract = replace(self.contract, strike=np.array([strikes]))
@@ -165,8 +172,8 @@ def build_grid(cls: type[Contract], terms: dict[str, Any], fit: Fit | None = Non
 def note_extrapolation(
     fit: Fit | None, grid: ContractGrid, market: Market, noun: str = "contract"
 ) -> None:
-    """Prints a note if contracts lie outside the saved fit's quotes."""
+    """Prints a note if contracts lie outside the saved fit's quotes, or where it misses them."""
     if fit is not None:
         outside = outside_quotes(fit, grid.contract, market.spot)
-        if text := extrapolation_note(fit, *outside, noun):
+        for text in extrapolation_notes(fit, outside, noun):
             note(f"Note: {text}")

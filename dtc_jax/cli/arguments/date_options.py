@@ -1,27 +1,27 @@
 """`--expiry` and `--date`, which give maturities by dates."""
 
-from typing import Annotated, Any, TypeAlias
+from typing import Annotated, TypeAlias
 
 import numpy as np
-import typer
 
 from dtc_jax.calibration import Fit
-from dtc_jax.chains.cells.dates import as_date, infer_day_first, parse_date_argument
-from dtc_jax.chains.day_count import seconds_of, years_to_expiry
+from dtc_jax.chains.cells.dates import Timestamp, as_date, infer_day_first, parse_date_argument
+from dtc_jax.chains.day_count import default_origin, in_zone_of, years_to_expiry
 from dtc_jax.chains.questions import MissingArgument
+from dtc_jax.cli.arguments.flags import option
 from dtc_jax.cli.display.console import note
 
-
-def _option(metavar: str, text: str) -> Any:
-    return typer.Option(metavar=metavar, help=text, rich_help_panel="Contract", show_default=False)
-
-
 Expiry: TypeAlias = Annotated[
-    list[str] | None, _option("DATES", "Dates such as 2026-09-18, in place of --maturity.")
+    list[str] | None,
+    option("DATES", "Dates such as 2026-09-18, in place of --maturity.", "Contract"),
 ]
 Date: TypeAlias = Annotated[
     str | None,
-    _option("DATE", "The day from which expiries count. By default, the saved fit's, or today."),
+    option(
+        "DATE",
+        "The day from which expiries count. By default, the saved fit's, or today.",
+        "Contract",
+    ),
 ]
 
 
@@ -36,11 +36,12 @@ def parse_expiries(
     texts, fit_date = ",".join(expiry).split(","), None if fit is None else fit.chain.date
     orders = infer_day_first([*texts, date])
     day_first = orders.pop() if len(orders) == 1 else None
-    ends = np.array([_seconds("--expiry", text, day_first) for text in texts])
-    now = seconds_of(fit_date) if date is None else _seconds("--date", date, day_first)
+    default, called = default_origin(fit_date)
+    start = Timestamp(default) if date is None else _parse("--date", date, day_first)
+    ends = np.array([in_zone_of(_parse("--expiry", text, day_first), start) for text in texts])
+    now = start.seconds
     if date is None:
-        origin = "today" if fit_date is None else "the fit's date"
-        note(f"Note: expiries are counted from {origin}, {as_date(now)}.")
+        note(f"Note: expiries are counted from {called}.")
     elif fit_date not in (None, as_date(now)):
         note(f"Note: expiries are counted from {as_date(now)}, but the fit is of {fit_date}.")
     maturities = years_to_expiry(ends, now)
@@ -53,9 +54,9 @@ def parse_expiries(
     return list(zip(shown, maturities.tolist(), strict=True))
 
 
-def _seconds(flag: str, text: str, day_first: bool | None) -> float:
+def _parse(flag: str, text: str, day_first: bool | None) -> Timestamp:
     try:
-        return parse_date_argument(flag, text, day_first).seconds
+        return parse_date_argument(flag, text, day_first)
     except MissingArgument:
         raise ValueError(
             f"{flag} {text!r:.60} can be read in more than one order. Write it as 2026-09-18."

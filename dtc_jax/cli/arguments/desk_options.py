@@ -6,22 +6,26 @@ import numpy as np
 import typer
 
 from dtc_jax.cli.arguments import values
+from dtc_jax.cli.arguments.flags import option
 from dtc_jax.contracts import VarianceSwap, VolatilitySwap
 from dtc_jax.core.domains import POSITIVE_VOLATILITY, REAL
 from dtc_jax.core.validation import check_value
 
-
-def _option(metavar: str, text: str) -> Any:
-    return typer.Option(metavar=metavar, help=text, rich_help_panel="Swaps in a desk's terms")
-
-
 StrikeVol: TypeAlias = Annotated[
     list[str] | None,
-    _option("LIST", "A swap's strike as a volatility (0.2), in place of --strike."),
+    option(
+        "LIST",
+        "A swap's strike as a volatility (0.2), in place of --strike.",
+        "Swaps in a desk's terms",
+    ),
 ]
 VegaNotional: TypeAlias = Annotated[
     str | None,
-    _option("NUMBER", "What the swap gains for each volatility point above its strike, at first."),
+    option(
+        "NUMBER",
+        "What the swap gains for each volatility point above its strike, at first.",
+        "Swaps in a desk's terms",
+    ),
 ]
 DeskUnits: TypeAlias = Annotated[
     bool,
@@ -70,6 +74,8 @@ def parse_swap_terms(
             "--strike-vol and --vega-notional are for an annualized swap. Give --contract "
             "variance-swap or --contract volatility-swap."
         )
+    if strike_vol is None and terms["strike"] is None:
+        raise ValueError("--vega-notional needs the swap's strike, as in --strike-vol 0.2.")
     on_variance, amount = cls is VarianceSwap, None
     if strike_vol is not None:
         if terms["strike"] is not None:
@@ -85,10 +91,6 @@ def parse_swap_terms(
     if vega_notional is not None:
         amount = values.parse_number("--vega-notional", vega_notional)
         check_value("--vega-notional", amount, REAL)
-        if (
-            on_variance
-            and terms["strike"]
-            and 0 in values.parse_list("--strike", ",".join(terms["strike"]))
-        ):
+        if on_variance and 0 in values.parse_list("--strike", ",".join(terms["strike"])):
             raise ValueError("--vega-notional needs a positive strike, as in --strike-vol 0.2.")
     return terms, SwapTerms(True, on_variance, amount)

@@ -3,16 +3,16 @@
 import math
 import warnings
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
-import typer
 
 from dtc_jax import pricing
 from dtc_jax.cli.arguments import values
 from dtc_jax.cli.arguments.accuracy_options import Tol, parse_tolerances
 from dtc_jax.cli.arguments.contract_options import build_grid, note_extrapolation
 from dtc_jax.cli.arguments.date_options import Date, Expiry
+from dtc_jax.cli.arguments.flags import option
 from dtc_jax.cli.arguments.market_options import Dividend, Rate, Spot, build_market
 from dtc_jax.cli.arguments.model_options import ModelName, ParameterPairs, build_model, find_source
 from dtc_jax.cli.arguments.output_options import (
@@ -26,14 +26,10 @@ from dtc_jax.cli.display import figures, prices
 from dtc_jax.cli.display.formats import print_csv, print_json, print_table, records
 from dtc_jax.contracts import Call
 from dtc_jax.core.classes import dashed_name
-from dtc_jax.core.domains import NON_NEGATIVE, POSITIVE
+from dtc_jax.core.domains import NON_NEGATIVE
 from dtc_jax.core.validation import check_value
 from dtc_jax.market import Market
 from dtc_jax.models import Model
-
-
-def _option(metavar: str, text: str, panel: str = "Grid") -> Any:
-    return typer.Option(metavar=metavar, help=text, rich_help_panel=panel)
 
 
 def density(
@@ -42,10 +38,13 @@ def density(
     model: ModelName,
     level: Annotated[
         list[str] | None,
-        _option("LIST", "The prices. By default, about four standard deviations either way."),
+        option(
+            "LIST", "The prices. By default, about four standard deviations either way.", "Grid"
+        ),
     ] = None,
     maturity: Annotated[
-        list[str] | None, _option("LIST", "Years, or times such as 30d or 6m. By default, 3m.")
+        list[str] | None,
+        option("LIST", "Years, or times such as 30d or 6m. By default, 3m.", "Grid"),
     ] = None,
     expiry: Expiry = None,
     date: Date = None,
@@ -54,7 +53,7 @@ def density(
     dividend: Dividend = None,
     tol: Tol = None,
     plot: Annotated[
-        Path | None, _option("FILE", "Plot the densities: .png, .pdf or .svg.", "Output")
+        Path | None, option("FILE", "Plot the densities: .png, .pdf or .svg.", "Output")
     ] = None,
     as_json: AsJson = False,
     as_csv: AsCsv = False,
@@ -74,7 +73,7 @@ def density(
     )
     terms = {"maturity": maturity or (None if expiry else ["3m"]), "expiry": expiry, "date": date}
     grid = build_grid(Call, terms | {"strike": level or ["1"]}, source.fit)
-    check_value("--maturity", min(grid.axes["maturity"]), POSITIVE)
+    grid.require_time_left()
     if level is None:
         grid = grid.with_strikes(_default_levels(built, max(grid.axes["maturity"]), market))
     note_extrapolation(source.fit, grid, market, "level")

@@ -91,7 +91,8 @@ def greeks(
     in_parameters = prices.model_derivative_columns(risk)
     columns = places | standard | in_parameters | {"ok": risk.ok}
     if as_json:
-        print_json(prices.json_document(built, grid.contract, columns))
+        units = {"units": prices.units_sentence(desk_units)} if desk_units else {}
+        print_json(prices.json_document(built, grid.contract, columns) | units)
     elif as_csv:
         print_csv(columns)
     else:

@@ -1,20 +1,24 @@
 """`dtc-jax risk`: reports the value and the risk of a book of positions."""
 
+import dataclasses
 import warnings
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import typer
 
 from dtc_jax import books
 from dtc_jax.books.book import Book
+from dtc_jax.books.inputs import check_inputs
+from dtc_jax.books.report import Risk
 from dtc_jax.books.shocks import SHOCKS, check_shocks
-from dtc_jax.calibration import FitWarning
+from dtc_jax.calibration import Fit, FitWarning
 from dtc_jax.cli.arguments import values
 from dtc_jax.cli.arguments.accuracy_options import Tol, parse_tolerances
 from dtc_jax.cli.arguments.chain_options import with_flag_names
 from dtc_jax.cli.arguments.date_options import Date
 from dtc_jax.cli.arguments.desk_options import DeskUnits
+from dtc_jax.cli.arguments.flags import option
 from dtc_jax.cli.arguments.market_options import Dividend, Rate, Spot, build_market
 from dtc_jax.cli.arguments.model_options import ModelName, ParameterPairs, build_model, find_source
 from dtc_jax.cli.arguments.output_options import (
@@ -30,11 +34,8 @@ from dtc_jax.cli.display.formats import print_csv, print_json
 from dtc_jax.cli.display.progress import show_progress
 from dtc_jax.core.messages import counted
 from dtc_jax.core.names import choose_name
+from dtc_jax.market import Market
 from dtc_jax.pricing import AccuracyWarning
-
-
-def _option(metavar: str, text: str, panel: str) -> Any:
-    return typer.Option(metavar=metavar, help=text, rich_help_panel=panel)
 
 
 def risk(
@@ -58,13 +59,19 @@ def risk(
             rich_help_panel="Contract",
         ),
     ] = None,
+    decimal: Annotated[
+        Literal[".", ","] | None,
+        option(
+            "CHOICE", "The decimal mark, where the book leaves it open: '.' or ','.", "Contract"
+        ),
+    ] = None,
     spot: Spot = None,
     rate: Rate = None,
     dividend: Dividend = None,
     tol: Tol = None,
     shock: Annotated[
         list[str] | None,
-        _option(
+        option(
             "NAME=LIST",
             "Revalue the book: spot=-20%:20%:5% moves the spot, and vol=-0.05,0,0.05 all the fit's "
             "quotes or, with no fit, today's volatility. May be repeated.",
@@ -73,10 +80,10 @@ def risk(
     ] = None,
     plot: Annotated[
         Path | None,
-        _option("FILE", "Plot the shocks as a heat map: .png, .pdf or .svg.", "Profit and loss"),
+        option("FILE", "Plot the shocks as a heat map: .png, .pdf or .svg.", "Profit and loss"),
     ] = None,
     out: Annotated[
-        Path | None, _option("FILE", "Write every position and its Greeks as CSV.", "Output")
+        Path | None, option("FILE", "Write every position and its Greeks as CSV.", "Output")
     ] = None,
     desk_units: DeskUnits = False,
     as_json: AsJson = False,
@@ -104,19 +111,20 @@ def risk(
         note("Note: with changed parameters there are no vegas through the fit.")
         date = date or (None if fit.chain.date is None else str(fit.chain.date))
     subject: Any = built if fit is None or parameters else fit
-    positions = _read_book(book, date, day_first)
+    positions = _read_book(book, date=date, day_first=day_first, decimal=decimal)
     needs_spot = any(contract.reads_spot for _, contract in positions._groups)
     market = build_market(fit, spot, rate, dividend, needs_spot=needs_spot)
-    given = None if subject is fit and (spot, rate, dividend) == (None,) * 3 else market
 
     # The reports hold their warnings, which are printed last.
     with warnings.catch_warnings(action="ignore", category=AccuracyWarning):
         warnings.simplefilter("ignore", FitWarning)
         with show_progress(f"Computing the risk of {counted(len(positions), 'position')}"):
-            report = books.risk(subject, positions, given, **tolerance)
+            report = books.risk(subject, positions, market, **tolerance)
+            if fit is not None and parameters:
+                report = _with_remarks_on(fit, report, positions, market)
             report = report.in_desk_units() if desk_units else report
             moves = (
-                books.profit_and_loss(subject, positions, given, **shocks, **tolerance)
+                books.profit_and_loss(subject, positions, market, **shocks, **tolerance)
                 if shocks
                 else None
             )
@@ -135,9 +143,17 @@ def risk(
     risks.finish(report, moves)
 
 
-def _read_book(path: Path, date: str | None, day_first: bool | None) -> Book:
+def _with_remarks_on(fit: Fit, report: Risk, book: Book, market: Market) -> Risk:
+    """The report with the notes and warnings that the fit would give, which still apply."""
+    inputs = check_inputs(fit, book, market, None)
+    return dataclasses.replace(
+        report, notes=inputs.notes, warnings=inputs.warnings + report.warnings
+    )
+
+
+def _read_book(path: Path, **options: Any) -> Book:
     try:
-        return books.read_book(path, date=date, day_first=day_first)
+        return books.read_book(path, **options)
     except ValueError as error:
         raise ValueError(with_flag_names(str(error))) from None
 

@@ -5,11 +5,11 @@ from pathlib import Path
 from typing import Annotated, Any, cast
 
 import numpy as np
-import typer
 
 from dtc_jax.cli.arguments.accuracy_options import Tol, parse_tolerances
 from dtc_jax.cli.arguments.contract_options import ContractGrid, build_grid, note_extrapolation
 from dtc_jax.cli.arguments.date_options import Date, Expiry
+from dtc_jax.cli.arguments.flags import option
 from dtc_jax.cli.arguments.market_options import Dividend, Rate, Spot, build_market
 from dtc_jax.cli.arguments.model_options import ModelName, ParameterPairs, build_model, find_source
 from dtc_jax.cli.arguments.output_options import (
@@ -30,21 +30,17 @@ from dtc_jax.market import Market
 from dtc_jax.pricing.model_vols import PricesAndVols, prices_and_vols
 
 
-def _option(metavar: str, text: str, panel: str) -> Any:
-    return typer.Option(metavar=metavar, help=text, rich_help_panel=panel)
-
-
 def surface(
     parameters: ParameterPairs = None,
     *,
     model: ModelName,
     strike: Annotated[
         list[str] | None,
-        _option("LIST", "The strikes. By default, about 80% to 120% of spot.", "Grid"),
+        option("LIST", "The strikes. By default, about 80% to 120% of spot.", "Grid"),
     ] = None,
     maturity: Annotated[
         list[str] | None,
-        _option("LIST", "Years, or times such as 30d or 2w. By default, 1m,3m,6m,1y,2y.", "Grid"),
+        option("LIST", "Years, or times such as 30d or 2w. By default, 1m,3m,6m,1y,2y.", "Grid"),
     ] = None,
     expiry: Expiry = None,
     date: Date = None,
@@ -54,10 +50,10 @@ def surface(
     tol: Tol = None,
     rtol: Annotated[
         str,
-        _option("NUMBER", "A further limit, as a share of the out-of-the-money value.", "Accuracy"),
+        option("NUMBER", "A further limit, as a share of the out-of-the-money value.", "Accuracy"),
     ] = "1e-6",
     plot: Annotated[
-        Path | None, _option("FILE", "Plot the smiles: .png, .pdf or .svg.", "Output")
+        Path | None, option("FILE", "Plot the smiles: .png, .pdf or .svg.", "Output")
     ] = None,
     as_json: AsJson = False,
     as_csv: AsCsv = False,
@@ -84,8 +80,8 @@ def surface(
         "date": date,
     }
     grid = build_grid(Call, terms, source.fit)
-    for term, axis in grid.axes.items():
-        check_value(f"--{term}", min(axis), POSITIVE)
+    grid.require_time_left()
+    check_value("--strike", min(grid.axes["strike"]), POSITIVE)
     note_extrapolation(source.fit, grid, market, "option")
 
     calls = cast(Call, grid.contract)

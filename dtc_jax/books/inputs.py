@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from dtc_jax.array_types import Floats
 from dtc_jax.books.book import Book, Group
 from dtc_jax.books.reading import read_book
 from dtc_jax.calibration.extrapolation import extrapolation_notes, outside_quotes
@@ -25,6 +26,7 @@ from dtc_jax.models.composition.model import Model
 
 # A maturity that differs from its quotes' by this fraction moves a price by half as much.
 _LARGE_TIME_ERROR = 0.02
+_LARGE_CARRY_ERROR = 0.03
 _KNOTS = 64
 
 
@@ -67,6 +69,8 @@ def check_inputs(model_or_fit: Any, book: Any, market: Market | None, tol: float
             f"{quote(theirs)}. Fit that underlying's own options, or give its spot."
         )
         warnings.warn(doubts[-1], FitWarning, stacklevel=user_stacklevel())
+    if any(contract.reads_spot for _, contract in groups):
+        notes += _notes_on_carry(market)
     if fit is not None:
         notes += _notes_on_fit(fit, book, groups, market, now)
     return Inputs(model, fit, book, groups, market, tuple(notes), tuple(doubts))
@@ -119,3 +123,21 @@ def _notes_on_fit(
                     "To match, give the expiries and the date with their times."
                 )
                 break
+
+
+def _notes_on_carry(market: Market) -> Iterator[str]:
+    """Theta uses today's carry, which a slight error in the spot or the first forward distorts."""
+
+    def today_and_over_a_year(rate: Any) -> Floats:
+        if not isinstance(rate, Curve):
+            return np.full(2, rate)
+        times, rates = np.asarray(rate.times), np.asarray(rate.rates)
+        return np.array([rates[times > 0][0], np.interp(1.0, times, times * rates)])
+
+    today, usual = today_and_over_a_year(market.rate) - today_and_over_a_year(market.dividend)
+    if abs(today - usual) > _LARGE_CARRY_ERROR:
+        yield (
+            f"Theta includes the forward's drift to the first expiry, which is {today:.1%} a year "
+            f"against {usual:.1%} over a year. That adds {usual - today:+.3f} × spot × delta to it, "
+            "per year. If the spot or that forward is stale, give a flat rate and dividend yield."
+        )

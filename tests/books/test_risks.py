@@ -154,6 +154,15 @@ def test_a_position_where_the_fit_misses_gets_a_note():
     assert note.startswith("1 of 3 positions lies where the fit misses its quotes by over 3")
 
 
+@pytest.mark.slow
+def test_a_first_forward_that_distorts_theta_gets_a_note():
+    rates = dtc.Curve([0.01, 2.0], [0.03, 0.03])
+    stale = dtc.Market(100.0, rates, dtc.Curve([0.01, 0.02, 2.0], [0.21, 0.01, 0.01]))
+    found, usual = (dtc.risk(FLAT, POSITIONS, market) for market in (stale, MARKET))
+    assert "adds +0.200 × spot × delta" in found.notes[0]
+    np.testing.assert_allclose(found.theta, usual.theta + 0.2 * 100 * usual.delta, rtol=1e-6)
+
+
 def test_without_a_date_expiries_count_from_today():
     expiry = dt.date.today() + dt.timedelta(days=73)
     book = {"contract": "put", "strike": 100, "quantity": [1], "expiry": [expiry]}

@@ -138,6 +138,6 @@ def _notes_on_carry(market: Market) -> Iterator[str]:
     if abs(today - usual) > _LARGE_CARRY_ERROR:
         yield (
             f"Theta includes the forward's drift to the first expiry, which is {today:.1%} a year "
-            f"against {usual:.1%} over a year. That adds {usual - today:+.3f} × spot × delta to it, "
-            "per year. If the spot or that forward is stale, give a flat rate and dividend yield."
+            f"against {usual:.1%} over a year. That adds {usual - today:+.3f} × spot × delta a "
+            "year. If the spot or that forward is stale, give a flat rate and dividend yield."
         )

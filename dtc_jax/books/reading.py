@@ -82,7 +82,9 @@ def read_book(
     kind = np.where(on_vix, "vix-" + kind, kind)
     terms["strike"] = np.where(on_vix, terms["strike"] / _VIX_POINTS, terms["strike"])
     underlying = _underlying(table.label, listings)
-    notes = _notes(columns, listings, np.isnan(multiplier), on_vix, underlying)
+    notes = list(_notes(columns, listings, np.isnan(multiplier), on_vix, underlying))
+    if (longest := np.nan_to_num(terms["maturity"]).max()) >= 30:
+        notes.append(f"A maturity of {longest:g} is read as years. For days, write {longest:g}d.")
 
     names = np.array(columns.map("name", as_label), object)
     book = Book(

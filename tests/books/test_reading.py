@@ -211,6 +211,10 @@ def test_multipliers_that_are_easily_mistaken_get_a_note(read):
     assert "100 times its usual multiplier" in book.notes[1]
 
 
+def test_a_maturity_that_may_be_in_days_gets_a_note(read):
+    assert "For days, write 45d" in read("contract,strike,maturity,qty\nput,9,45,1\n").notes[0]
+
+
 def test_a_books_own_frame_reads_back(read):
     check(dtc.read_book(read(BOOK).to_frame(), date=DATE))
 

@@ -30,6 +30,7 @@ def test_heston_fits_to_five_chains_compile_four_programs_at_most():
     assert 1 <= len(compiled) <= 4
 
 
+@pytest.mark.slow
 def test_bates_fits_a_singular_chain_with_one_program():
     chain = shared("cboe_table_spx_2026-03-13.csv")
     with compilations() as compiled:

@@ -17,7 +17,12 @@ CONTRACTION = re.compile(
     r"|matrix_power|convolve|correlate|conv\w*_dilated|cov|corrcoef)"
 )
 # These multiply only NumPy's arrays.
-ON_THE_HOST = ("chains/", "calibration/diagnosis.py", "numerics/ode/fractional_grid.py")
+ON_THE_HOST = (
+    "chains/",
+    "books/risks.py",
+    "calibration/diagnosis.py",
+    "numerics/ode/fractional_grid.py",
+)
 
 
 def lacks_precision(node):

@@ -33,7 +33,7 @@ def test_the_discounted_price_is_a_martingale(name):
         np.testing.assert_allclose(transform(model, maturity)(np.array([1, 0])), 1, atol=1e-12)
 
 
-@pytest.mark.parametrize("name", mostly_slow(SIX, but=["Heston", "Wishart"]))
+@pytest.mark.parametrize("name", mostly_slow(SIX, but=["Wishart"]))
 def test_prices_are_free_of_arbitrage_and_within_their_error(name):
     compared = 0
     for model, strike, maturity in draws(name, 25):

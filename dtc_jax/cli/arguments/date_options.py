@@ -18,7 +18,7 @@ Expiry: TypeAlias = Annotated[
 Date: TypeAlias = Annotated[
     str | None,
     option(
-        "DATE",
+        "DAY",
         "The day from which expiries count. By default, the saved fit's, or today.",
         "Contract",
     ),

@@ -152,6 +152,7 @@ def test_a_swaps_vega_per_point_is_its_vega_notional(cli):
     assert row["vega"] == pytest.approx(1e5)
 
 
+@pytest.mark.slow
 def test_the_density_covers_the_distribution_by_default(cli):
     rows = cli(f"density {FLAT} --maturity 1 --json --plot density.png").json["results"]
     level, density = (np.array([row[name] for row in rows]) for name in ("level", "density"))

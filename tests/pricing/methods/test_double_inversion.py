@@ -67,14 +67,15 @@ def general(kind, name):
     return kind(**vars(CONTRACTS[name]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", MODELS)
 @pytest.mark.parametrize(
     ("kind", "name"),
     [
         (Capped, "VolCappedCall"),
-        pytest.param(Target, "TargetVolCall", marks=pytest.mark.slow),
-        pytest.param(Digital, "DoubleDigital", marks=pytest.mark.slow),
-        pytest.param(Struck, "VolStruckCall", marks=pytest.mark.slow),
+        (Target, "TargetVolCall"),
+        (Digital, "DoubleDigital"),
+        (Struck, "VolStruckCall"),
     ],
 )
 def test_the_built_in_contracts_agree(model, kind, name):

@@ -122,7 +122,7 @@ def test_a_variance_swap_needs_no_spot_and_shows_its_fair_strike(cli):
 @pytest.mark.parametrize("name", catalog.contracts())
 def test_every_contract_prices_as_in_python(cli, name):
     cls = catalog.contracts()[name]
-    usual = {"strike": 1.0, "maturity": 1.0, "high": 0.5, "notional": 5.0}
+    usual = {"strike": 1.0, "maturity": 1.0, "high": 0.5, "notional": 5.0, "is_call": 0}
     if name.startswith(("variance", "volatility", "vix")):
         usual["strike"] = 0.1
     terms = {term: usual.get(term, 0.1) for term in required_fields(cls)}

@@ -9,7 +9,6 @@ import warnings
 from pathlib import Path
 
 import jax
-import numpy as np
 
 import dtc_jax as dtc
 
@@ -41,7 +40,7 @@ def cell(fit):
 
 
 def at_the_money(fit):
-    error = np.sqrt(np.mean(fit.by_expiry.at_the_money**2))
+    error = fit.by_expiry._rms_at_the_money
     return f"{100 * error:.2f}" + ("*" if fit.warnings else "")
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from dtc_jax.contracts.interface import Contract
 from dtc_jax.core.classes import numeric_fields
 from dtc_jax.core.fields import replace
+from dtc_jax.pricing.layout import group_by
 from dtc_jax.pricing.padding import PADDED, TABLE
 
 # Other contracts cost more, and their padding costs as much as they do.
@@ -26,7 +27,9 @@ def in_blocks(function: Callable[[Any], Any], contract: Contract) -> Any:
     terms = {name: np.asarray(getattr(contract, name)) for name in numeric_fields(kind)}
     if terms.keys() <= set(kind.shared_terms):  # no two contracts differ within a row
         width = 1
-    slots, cells = _arrange(np.stack([terms[name] for name in kind.shared_terms]), height, width)
+    groups = group_by(np.stack([terms[name] for name in kind.shared_terms]))
+    rows = int(groups.rows(width).sum())
+    slots, cells = groups.pack(rows + -rows % height, width)
     tables = {
         name: values[slots[:, :1] if name in kind.shared_terms else slots]
         for name, values in terms.items()
@@ -44,20 +47,3 @@ def in_blocks(function: Callable[[Any], Any], contract: Contract) -> Any:
         return table.reshape(slots.size, *table.shape[2:]).take(cells, axis=0)
 
     return jax.tree.map(gather, *results)
-
-
-def _arrange(keys: np.ndarray, height: int, width: int) -> tuple[np.ndarray, np.ndarray]:
-    """The element in each cell of whole tables, and each element's cell. A row has equal keys."""
-    order = np.lexsort(keys)
-    is_first = np.append(True, (np.diff(keys[:, order]) != 0).any(axis=0))
-    starts = np.flatnonzero(is_first)
-    counts = np.diff(starts, append=len(order))
-    rows = -(-counts // width)
-    cells = np.empty(len(order), int)
-    cells[order] = np.repeat((np.cumsum(rows) - rows) * width - starts, counts) + np.arange(
-        len(order)
-    )
-    firsts = np.pad(np.repeat(order[starts], rows), (0, -rows.sum() % height), mode="edge")
-    slots = np.repeat(firsts[:, None], width, axis=1)
-    slots.reshape(-1)[cells] = np.arange(len(order))
-    return slots, cells

@@ -154,8 +154,7 @@ def _theta_by_expiry(fit: Fit) -> tuple[Floats, Floats]:
 def _chain_rule(by_parameter: Any, model: Model, theta_by_expiry: Floats) -> Floats:
     """The vegas of all positions, as one product of their derivatives in the parameters."""
     leaves = [x.reshape(len(x), -1) for x in jax.tree.leaves(by_parameter)]
-    places = np.concatenate(parameters_of(model).indices, axis=None)
-    return np.concatenate(leaves, axis=1) @ theta_by_expiry[places]
+    return np.concatenate(leaves, axis=1) @ theta_by_expiry[parameters_of(model).leaf_indices]
 
 
 def _expiry_labels(fit: Fit) -> tuple[str, ...]:

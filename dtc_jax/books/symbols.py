@@ -50,7 +50,8 @@ def read_listings(columns: Columns) -> Listings:
     for name in set(contract[misnamed]):
         columns.bad.add(np.flatnonzero(misnamed & (contract == name)), _no_such_contract(name))
     # Without a contract's name, anything but a ticker may describe what is no plain option.
-    is_ticker = np.array([_word(x) != "" and not match_name(x, CLASSES) for x in text])
+    plain = {x for x in parsed if _word(x) != "" and not match_name(x, CLASSES)}
+    is_ticker = np.array([x in plain for x in text])
     by_type = [_types(columns, name) for name in ("type", "right")]
     typed = (by_type[0] != "") | (by_type[1] != "")
     unread = np.flatnonzero((kind == "") & (text != "") & ~is_symbol & ~(is_ticker & typed))

@@ -25,6 +25,10 @@ class ExpiryErrors(_Summary):
 
     at_the_money: Floats
 
+    @property
+    def _rms_at_the_money(self) -> float:
+        return float(np.sqrt(np.mean(self.at_the_money**2)))
+
 
 def expiry_errors(chain: Chain, residuals: Floats) -> ExpiryErrors:
     """The summary for each maturity of the chain, shortest first."""

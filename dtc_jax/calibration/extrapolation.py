@@ -10,6 +10,7 @@ from dtc_jax.calibration.result import Fit
 from dtc_jax.contracts.interface import Contract
 from dtc_jax.core.messages import counted, duration
 from dtc_jax.core.validation import joint_shape
+from dtc_jax.pricing.layout import group_by
 
 #: Whether each contract is outside the maturities, outside the strikes, or where the fit misses.
 Doubts = Bool[np.ndarray, "3 ..."]
@@ -38,9 +39,8 @@ def outside_quotes(fit: Fit, contract: Contract, spot: Values) -> Doubts:
         return doubts
 
     ratio = np.broadcast_to(np.asarray(contract.strike) / np.asarray(spot), shape).ravel()
-    order = np.lexsort([chain.strike, chain.maturity])
-    times, first, counts = np.unique(chain.maturity[order], return_index=True, return_counts=True)
-    ratios = chain.strike[order] / chain.spot
+    order, first, counts = group_by(chain.maturity[None], chain.strike)
+    times, ratios = chain.maturity[order[first]], chain.strike[order] / chain.spot
     before = np.maximum(np.searchsorted(times, maturity + _SAME_DAY) - 1, 0)
     after = np.minimum(np.searchsorted(times, maturity - _SAME_DAY), len(times) - 1)
     lowest, highest = ratios[first], ratios[first + counts - 1]

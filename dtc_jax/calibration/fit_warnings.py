@@ -64,7 +64,7 @@ def of_misses(
 ) -> Iterator[str]:
     """The fit misses at the money, or misses the shape of the smiles around it."""
     distance, errors = abs(deviations(chain)), by_expiry.at_the_money
-    average, worst = np.sqrt(np.mean(errors**2)), abs(errors).argmax()
+    average, worst = by_expiry._rms_at_the_money, abs(errors).argmax()
     misses = average > LARGEST_MISS or abs(errors[worst]) > 2 * LARGEST_MISS
     shares = weights / weights.sum()
     is_balanced = np.allclose(shares, (ideal := balanced_weights(chain)) / ideal.sum())

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from dtc_jax.array_types import Floats
-from dtc_jax.chains.cells.dates import DAY, Timestamp, infer_day_first, midnight, parse_timestamp
+from dtc_jax.chains.cells.dates import DAY, Timestamp, midnight, parse_timestamp, sole_order
 from dtc_jax.chains.questions import MissingArgument
 from dtc_jax.core.messages import quote
 from dtc_jax.core.validation import joint_shape
@@ -66,8 +66,7 @@ def _timestamps(name: str, dates: Any) -> tuple[Floats, Floats]:
         offsets = np.full(array.shape, math.nan)
     else:
         cells = array.astype(object).ravel()
-        orders = infer_day_first(set(map(str, cells)))
-        order = orders.pop() if len(orders) == 1 else None
+        order = sole_order(set(map(str, cells)))
         parsed = {text: _parse(cell, order) for text, cell in {str(x): x for x in cells}.items()}
         both = np.array([parsed[str(cell)] for cell in cells], float).reshape(*array.shape, 2)
         seconds, offsets = both[..., 0], both[..., 1]

@@ -4,13 +4,14 @@ import dataclasses
 import functools
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Int, Shaped
+from jaxtyping import Array, Bool, Float, Int, Shaped
 
-from dtc_jax.array_types import Values
+from dtc_jax.array_types import Floats, Values
 from dtc_jax.core.validation import shape_of
 from dtc_jax.jax_tools.tracers import is_traced
 
@@ -104,27 +105,49 @@ def _by_shape(shape: tuple[int, ...], *shared: tuple[int, ...]) -> tuple[Layout,
 @functools.lru_cache(maxsize=16)
 def _by_value(shape: tuple[int, ...], *keys: bytes) -> Layout | None:
     """Groups elements whose shared terms are equal. It is `None` if that would save nothing."""
-    terms = np.stack([np.frombuffer(key) for key in keys])
-    order = np.lexsort(terms)
-    is_first = np.append(True, (terms[:, order[1:]] != terms[:, order[:-1]]).any(axis=0))
-    starts, group = np.flatnonzero(is_first), np.cumsum(is_first) - 1
-    counts = np.diff(starts, append=len(order))
-
+    groups = group_by(np.stack([np.frombuffer(key) for key in keys]))
     # A long group is split over several rows, so that padding never outweighs the work.
-    splits = -(-counts // _WIDTHS[:, None])
-    best = np.argmin(splits.sum(axis=1) * (_ROW_COST + _WIDTHS))
-    width, rows = int(_WIDTHS[best]), splits[best]
-    if width == 1:
+    rows = groups.rows(_WIDTHS[:, None]).sum(axis=1)
+    best = np.argmin(rows * (_ROW_COST + _WIDTHS))
+    if _WIDTHS[best] == 1:
         return None
-    first_row = np.cumsum(rows) - rows
-    cell = first_row[group] * width + np.arange(len(order)) - starts[group]
+    return Layout(shape, (), *groups.pack(round_up(int(rows[best]), digits=2), int(_WIDTHS[best])))
 
-    slots = np.full((round_up(int(rows.sum()), digits=2), width), order[0], np.int32)
-    slots[: rows.sum()] = np.repeat(order[starts], rows)[:, None]
-    slots.reshape(-1)[cell] = order
-    places = np.empty(len(order), np.int32)
-    places[order] = cell
-    return Layout(shape, (), slots, places)
+
+class Groups(NamedTuple):
+    """The elements in sorted `order`, and where each run of equal ones starts, and its length."""
+
+    order: Int[np.ndarray, " size"]
+    starts: Int[np.ndarray, " groups"]
+    counts: Int[np.ndarray, " groups"]
+
+    def rows(self, width: int | np.ndarray) -> Int[np.ndarray, "... groups"]:
+        """The number of rows of this width that each group needs."""
+        return -(-self.counts // width)
+
+    def pack(
+        self, height: int, width: int
+    ) -> tuple[Int[np.ndarray, "height width"], Int[np.ndarray, " size"]]:
+        """The element in each cell of a table, and the cell of each element.
+
+        A spare cell repeats its group's first element, and a spare row repeats the very first.
+        """
+        order, rows = self.order, self.rows(width)
+        places = np.empty(len(order), np.int32)
+        offsets = (np.cumsum(rows) - rows) * width - self.starts
+        places[order] = np.repeat(offsets, self.counts) + np.arange(len(order))
+        slots = np.full((height, width), order[0], np.int32)
+        slots[: rows.sum()] = np.repeat(order[self.starts], rows)[:, None]
+        slots.reshape(-1)[places] = np.arange(len(order))
+        return slots, places
+
+
+def group_by(keys: Float[np.ndarray, "terms size"], *within: Floats) -> Groups:
+    """Groups the elements whose keys are all equal, and sorts each group by `within`."""
+    order = np.lexsort([*within, *keys])
+    is_first = np.append(True, (keys[:, order[1:]] != keys[:, order[:-1]]).any(axis=0))
+    starts = np.flatnonzero(is_first)
+    return Groups(order, starts, np.diff(starts, append=len(order)))
 
 
 def round_up(n: int, digits: int) -> int:

@@ -88,7 +88,7 @@ class Parameters:
             self.indices.append(index)
         self.coordinates = Coordinates(*np.reshape(rows, (-1, 4)).T)
         self.declared = np.array(declared, bool)
-        self._leaf_indices = np.concatenate([np.empty(0, np.int32), *self.indices], axis=None)
+        self.leaf_indices = np.concatenate([np.empty(0, np.int32), *self.indices], axis=None)
 
     @functools.cached_property
     def accuracy(self) -> float:
@@ -101,12 +101,12 @@ class Parameters:
 
     def flatten(self, model: Model) -> Any:
         """The model's vector θ. The two halves of a symmetric matrix are averaged."""
-        leaves, copies = jax.tree.leaves(model), np.bincount(self._leaf_indices)
+        leaves, copies = jax.tree.leaves(model), np.bincount(self.leaf_indices)
         if any(is_tracer(leaf) for leaf in leaves):
-            total = jnp.zeros(len(self.names)).at[self._leaf_indices]
+            total = jnp.zeros(len(self.names)).at[self.leaf_indices]
             return total.add(jnp.concatenate([jnp.ravel(x) for x in leaves])) / copies
         flat = np.concatenate([np.empty(0), *(np.asarray(x, float).ravel() for x in leaves)])
-        return np.bincount(self._leaf_indices, flat) / copies
+        return np.bincount(self.leaf_indices, flat) / copies
 
     def build(self, theta: Theta) -> Any:
         """The model with these parameters, which are not checked."""

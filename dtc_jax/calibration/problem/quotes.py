@@ -11,6 +11,7 @@ from jaxtyping import Array, Bool, Float, Int
 
 from dtc_jax.array_types import Floats
 from dtc_jax.chains.chain import Chain
+from dtc_jax.pricing.layout import group_by
 from dtc_jax.pricing.tolerance import tighten_for_rtol
 
 Table = Float[Array, "rows width"] | Any
@@ -49,22 +50,16 @@ def tabulate(
 
     Its shape is the one given, which must hold the chain, or else the smallest that does.
     """
-    order = np.lexsort([chain.strike, chain.maturity])
-    times, starts, counts = np.unique(chain.maturity[order], return_index=True, return_counts=True)
-    rows, width = shape or _smallest_shape(counts)
-    rows_each = _rows_needed(counts, width)
-
-    cells = np.empty(len(chain), int)
-    offsets = (np.cumsum(rows_each) - rows_each) * width - starts
-    cells[order] = np.repeat(offsets, counts) + np.arange(len(chain))
+    groups = group_by(chain.maturity[None], chain.strike)
+    rows, width = shape or _smallest_shape(groups.counts)
+    slots, cells = groups.pack(rows, width)
 
     def table(values: Any, padding: Any) -> np.ndarray:
         flat = np.full(rows * width, padding)
         flat[cells] = values
         return flat.reshape(rows, width)
 
-    maturity = np.full(rows, times[0])
-    maturity[: rows_each.sum()] = np.repeat(times, rows_each)
+    maturity = chain.maturity[slots[:, 0]]
     k, vol = table(np.log(chain.strike / chain.forward), 0.0), table(chain.implied_vol, 0.2)
     weight = table(weights / weights.sum(), 0.0)
     return Quotes(maturity, k, vol, weight, np.ones_like(k), table(True, False)), cells
@@ -90,10 +85,6 @@ def fits_smallest_table(counts: np.ndarray) -> bool:
 
 def _smallest_shape(counts: np.ndarray) -> tuple[int, int]:
     for rows, width in _SHAPES:
-        if (needed := int(_rows_needed(counts, width).sum())) <= rows:
+        if (needed := int(np.ceil(counts / width).sum())) <= rows:
             return rows, width
     return 2 ** (needed - 1).bit_length(), width
-
-
-def _rows_needed(counts: np.ndarray, width: int) -> np.ndarray:
-    return -(-counts // width)

@@ -133,6 +133,12 @@ def infer_day_first(cells: Iterable[Any]) -> set[bool]:
     return orders
 
 
+def sole_order(cells: Iterable[Any]) -> bool | None:
+    """The value of `day_first` that the cells require, or `None` for neither or both."""
+    orders = infer_day_first(cells)
+    return orders.pop() if len(orders) == 1 else None
+
+
 def _year_may_be_first(found: re.Match[str]) -> bool:
     """Whether the date could start with its year, as 26-03-13 could."""
     return found["sep"] == "-" and len(found["y"]) == 2 and int(found["b"]) <= 12

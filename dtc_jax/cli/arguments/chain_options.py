@@ -132,7 +132,7 @@ def with_chain_options(command: Callable[..., None]) -> Callable[..., None]:
     return wrapped
 
 
-def with_flag_names(message: str) -> str:
+def with_reading_flags(message: str) -> str:
     """A message of `read_chain`, with flags in place of the Python arguments that it names."""
 
     def flag(found: re.Match[str]) -> str:
@@ -163,8 +163,8 @@ def load_chain(files: list[Path], given: ChainOptions) -> Chain:
             warnings.simplefilter("always", ChainWarning)
             chain = read_chain(files, **arguments)
     except ValueError as error:
-        raise ValueError(with_flag_names(str(error))) from None
+        raise ValueError(with_reading_flags(str(error))) from None
     warned = {str(warning.message) for warning in caught}
     for note in chain.notes:
-        console.note(f"{'Warning' if note in warned else 'Note'}: {with_flag_names(note)}")
+        console.note(f"{'Warning' if note in warned else 'Note'}: {with_reading_flags(note)}")
     return chain

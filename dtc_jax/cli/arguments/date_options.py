@@ -5,7 +5,7 @@ from typing import Annotated, TypeAlias
 import numpy as np
 
 from dtc_jax.calibration import Fit
-from dtc_jax.chains.cells.dates import Timestamp, as_date, infer_day_first, parse_date_argument
+from dtc_jax.chains.cells.dates import Timestamp, as_date, parse_date_argument, sole_order
 from dtc_jax.chains.day_count import default_origin, in_zone_of, years_to_expiry
 from dtc_jax.chains.questions import MissingArgument
 from dtc_jax.cli.arguments.flags import option
@@ -34,8 +34,7 @@ def parse_expiries(
             raise ValueError("--date is the day from which --expiry counts, so give that too.")
         return []
     texts, fit_date = ",".join(expiry).split(","), None if fit is None else fit.chain.date
-    orders = infer_day_first([*texts, date])
-    day_first = orders.pop() if len(orders) == 1 else None
+    day_first = sole_order([*texts, date])
     default, called = default_origin(fit_date)
     start = Timestamp(default) if date is None else _parse("--date", date, day_first)
     ends = np.array([in_zone_of(_parse("--expiry", text, day_first), start) for text in texts])

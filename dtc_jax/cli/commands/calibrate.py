@@ -1,5 +1,6 @@
 """`dtc-jax calibrate`: fits one or several models to a file of quotes."""
 
+import functools
 import os
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -21,6 +22,7 @@ from dtc_jax.cli.arguments.chain_options import (
     with_chain_options,
 )
 from dtc_jax.cli.arguments.fit_options import options_by_model
+from dtc_jax.cli.arguments.flags import option
 from dtc_jax.cli.arguments.model_options import ModelSource, find_source
 from dtc_jax.cli.arguments.output_options import (
     AsCsv,
@@ -39,10 +41,7 @@ from dtc_jax.core.names import choose_name
 from dtc_jax.models import Piecewise
 
 _FLAGS_FOR_VIX = "date", "rate", "day_first", "decimal", "min_maturity", "max_maturity", "min_delta"
-
-
-def _option(metavar: str, text: str, panel: str = "Fitting", **limits: Any) -> Any:
-    return typer.Option(metavar=metavar, help=text, rich_help_panel=panel, **limits)
+_option = functools.partial(option, panel="Fitting")
 
 
 @with_chain_options
@@ -60,12 +59,12 @@ def calibrate(
     ],
     out: Annotated[
         Path | None,
-        _option(
+        option(
             "FILE", "Save the fit as JSON. Several get names such as fit-heston.json.", "Output"
         ),
     ] = None,
     plot: Annotated[
-        Path | None, _option("FILE", "Plot smiles and residuals: .png, .pdf or .svg.", "Output")
+        Path | None, option("FILE", "Plot smiles and residuals: .png, .pdf or .svg.", "Output")
     ] = None,
     as_json: AsJson = False,
     as_csv: AsCsv = False,

@@ -4,7 +4,6 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import numpy as np
-import typer
 
 from dtc_jax.array_types import Flags
 from dtc_jax.chains import Chain
@@ -15,6 +14,7 @@ from dtc_jax.cli.arguments.chain_options import (
     load_chain,
     with_chain_options,
 )
+from dtc_jax.cli.arguments.flags import option
 from dtc_jax.cli.arguments.output_options import AsJson, check_outputs, check_plot
 from dtc_jax.cli.display import figures
 from dtc_jax.cli.display.console import note, say
@@ -25,7 +25,7 @@ _MAX_LISTED = 10
 
 
 def _file_option(text: str) -> Any:
-    return typer.Option(metavar="FILE", help=text, rich_help_panel="Output")
+    return option("FILE", text, "Output")
 
 
 @with_chain_options

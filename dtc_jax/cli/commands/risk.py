@@ -15,7 +15,7 @@ from dtc_jax.books.shocks import SHOCKS, check_shocks
 from dtc_jax.calibration import Fit, FitWarning
 from dtc_jax.cli.arguments import values
 from dtc_jax.cli.arguments.accuracy_options import Tol, parse_tolerances
-from dtc_jax.cli.arguments.chain_options import with_flag_names
+from dtc_jax.cli.arguments.chain_options import with_reading_flags
 from dtc_jax.cli.arguments.date_options import Date
 from dtc_jax.cli.arguments.desk_options import DeskUnits
 from dtc_jax.cli.arguments.flags import option
@@ -130,11 +130,11 @@ def risk(
             )
 
     if as_json:
-        print_json(risks.json_document(report, moves, desk_units))
+        print_json(risks.json_document(report, moves))
     elif as_csv:
-        print_csv(risks.position_columns(report) if moves is None else risks.shock_columns(moves))
+        print_csv(report._columns() if moves is None else risks.shock_columns(moves))
     else:
-        risks.print_report(report, moves, desk_units)
+        risks.print_report(report, moves)
     if out is not None:
         report.to_csv(out)
         note(f"Wrote {out}")
@@ -155,7 +155,7 @@ def _read_book(path: Path, **options: Any) -> Book:
     try:
         return books.read_book(path, **options)
     except ValueError as error:
-        raise ValueError(with_flag_names(str(error))) from None
+        raise ValueError(with_reading_flags(str(error))) from None
 
 
 def _parse_shocks(pairs: list[str]) -> dict[str, Any]:

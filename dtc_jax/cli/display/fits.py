@@ -27,7 +27,7 @@ def _largest_error(fit: Fit) -> float:
 
 def _at_the_money(fit: Fit) -> float:
     """The root mean square, over the expiries, of the error at the money."""
-    return float(np.sqrt(np.mean(fit.by_expiry.at_the_money**2)))
+    return fit.by_expiry._rms_at_the_money
 
 
 def _expiry_columns(fit: Fit) -> dict[str, Any]:

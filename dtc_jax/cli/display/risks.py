@@ -17,10 +17,6 @@ _MODEL = "price", "delta", "gamma", "theta", "rho", "vega", "vanna", "volga"
 _TRADER = "implied_vol", "black_delta", "black_gamma", "black_vega", "parallel_vega"
 
 
-def position_columns(report: Risk) -> dict[str, Any]:
-    return report._columns()
-
-
 def shock_columns(moves: ProfitAndLoss) -> dict[str, Any]:
     """One row for each pair of shocks."""
     spot, vol = np.meshgrid(moves.spot, moves.vol, indexing="ij")
@@ -28,11 +24,11 @@ def shock_columns(moves: ProfitAndLoss) -> dict[str, Any]:
     return {name: table.ravel() for name, table in columns.items()}
 
 
-def json_document(report: Risk, moves: ProfitAndLoss | None, desk_units: bool) -> dict[str, Any]:
+def json_document(report: Risk, moves: ProfitAndLoss | None) -> dict[str, Any]:
     notes, warnings = _remarks(report, moves)
     return {
-        "units": units_sentence(desk_units),
-        "positions": records(position_columns(report)),
+        "units": units_sentence(report._in_desk_units),
+        "positions": records(report._columns()),
         "total": report.total._columns(),
         "vega_by_expiry": None if report.expiries is None else records(_expiry_columns(report)),
         "profit_and_loss": None if moves is None else records(shock_columns(moves)),
@@ -42,14 +38,14 @@ def json_document(report: Risk, moves: ProfitAndLoss | None, desk_units: bool) -
 
 
 def _expiry_columns(report: Risk) -> dict[str, Any]:
-    dates = [label[:10] if label[4:5] == "-" else None for label in report._expiry_labels]
+    dates = [label[:10] if label.count("-") > 1 else None for label in report._expiry_labels]
     columns = {"maturity": report.expiries, "vega": report.total.vega_by_expiry}
     return {"expiry": dates} | columns if any(dates) else columns
 
 
-def print_report(report: Risk, moves: ProfitAndLoss | None, desk_units: bool) -> None:
+def print_report(report: Risk, moves: ProfitAndLoss | None) -> None:
     """Prints the model's Greeks, those of Black-Scholes and of the fit, and then the shocks."""
-    columns, total = position_columns(report), report.total._columns()
+    columns, total = report._columns(), report.total._columns()
     names = [name or f"#{i}" for i, name in enumerate(columns["name"], 1)]
     lacking = int((~report.ok).sum())
     columns["name"] = names
@@ -70,7 +66,7 @@ def print_report(report: Risk, moves: ProfitAndLoss | None, desk_units: bool) ->
         terms = {"maturity": ".4f", "strike": ".10g", "quantity": ".10g", "implied_vol": ".2%"}
         print_table(shown, amounts | terms)
 
-    say(f"{units_sentence(desk_units)}\n\nPositions\n")
+    say(f"{units_sentence(report._in_desk_units)}\n\nPositions\n")
     table((*_TERMS, "price"))
     say("\nThe model's Greeks. Vega moves only today's diffusive volatility, such as √v0.\n")
     table(("name", *_MODEL[1:]))

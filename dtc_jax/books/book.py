@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 Rows = Int[np.ndarray, " positions"]
 
+NOT_BOTH = "give an expiry or a maturity, but not both, unless they agree."
 _MOST_LISTED = 10
 
 
@@ -121,6 +122,7 @@ class Book:
         if now is not None:
             bad.add(np.flatnonzero(left < 0), f"it expired before {as_date(now)}. Remove it.")
         for rows, contract in self._groups:
+            bad.add(rows[abs(left[rows] - contract.maturity) > 1e-9], NOT_BOTH)
             maturity = np.where(self._is_dated[rows], left[rows], contract.maturity)
             groups.append(Group(rows, replace(contract, maturity=maturity)))
             # An expiry that cannot be counted yet must not fail a check.

@@ -10,12 +10,12 @@ import numpy as np
 
 from dtc_jax import contracts
 from dtc_jax.array_types import Flags, Floats
-from dtc_jax.books.book import BadRows
+from dtc_jax.books.book import NOT_BOTH, BadRows
 from dtc_jax.chains.cells import dates
 from dtc_jax.chains.cells.numbers import is_number
 from dtc_jax.chains.cells.option_symbols import parse_symbol
 from dtc_jax.chains.cells.text import as_label, clean, is_placeholder, squeezed
-from dtc_jax.chains.day_count import in_zone_of, years_to_expiry
+from dtc_jax.chains.day_count import in_zone_of
 from dtc_jax.contracts.interface import Contract
 from dtc_jax.core.classes import field_defaults, field_names, public_classes
 from dtc_jax.core.messages import quote
@@ -28,7 +28,8 @@ CLASSES: dict[str, type[Contract]] = public_classes(contracts, Contract)
 TERMS = list(dict.fromkeys(term for cls in CLASSES.values() for term in field_names(cls)))
 
 # Each column's headers, run together in lower case. Where a table has several, the first counts.
-_HEADERS = {term: [squeezed(term)] for term in TERMS} | {
+# In a risk report, "accrued_variance (term)" is the term, and "accrued_variance" a Greek.
+_HEADERS = {term: [squeezed(f"{term} (term)"), squeezed(term)] for term in TERMS} | {
     column: headers.split()
     for column, headers in {
         "contract": "contract",
@@ -38,7 +39,7 @@ _HEADERS = {term: [squeezed(term)] for term in TERMS} | {
         "financialinstrument instrumentname ticker",
         "underlying": "underlying underlyingsymbol root",
         "quantity": "quantity qty qtyquantity position pos netposition contracts lots size units",
-        "side": "side buysell longshort direction action bs",
+        "side": "side buysell longshort ls direction action bs",
         "multiplier": "multiplier mult contractmultiplier contractsize lotsize",
         "name": "name label id tradeid description",
         "expiry": "expiry expiration expirydate expirationdate expdate exp maturitydate",
@@ -50,12 +51,19 @@ _ESSENTIAL = {*_HEADERS["quantity"], *_HEADERS["contract"], *_HEADERS["symbol"]}
 _OPTIONAL = {"multiplier", *(term for cls in CLASSES.values() for term in field_defaults(cls))}
 _SIDES = dict.fromkeys(["buy", "b", "bought", "bot", "long", "l"], 1.0)
 _SIDES |= dict.fromkeys(["sell", "s", "sold", "sld", "short"], -1.0)
+_TRADES = {"buy", "bought", "bot", "sell", "sold", "sld"}
+_MAY_BE_SIDE = {"type", "position", "pos", "positiontype", "positionside", "tradeside"}
 _BOOLEANS = {"true": 1.0, "yes": 1.0, "false": 0.0, "no": 0.0}
 
 
 def side_of(text: str) -> float:
     """1 for words such as "Buy to open", −1 for "Short", and otherwise NaN."""
     return _SIDES.get(text.lower().partition(" ")[0], math.nan)
+
+
+def is_side_header(header: str) -> bool:
+    """Whether a header can mean nothing but the side of each position."""
+    return squeezed(header) in _HEADERS["side"]
 
 
 def is_header(row: list[Any]) -> bool:
@@ -139,10 +147,8 @@ class Columns:
             np.isnan(maturity) & np.isnan(dated),
             "maturity must be up to 100 years, a time such as 30d, or a date, but is {}.",
         )
-        agree = abs(years_to_expiry(expiry, self.now.seconds) - maturity) < 1e-9
-        both = ~np.isnan(expiry) & (self.text("maturity") != "") & ~agree
-        self.bad.add(np.flatnonzero(both), "give an expiry or a maturity, but not both.")
-        return np.where(np.isnan(expiry), dated, expiry), np.where(agree, np.nan, maturity)
+        self.bad.add(np.flatnonzero(abs(expiry - dated) > 0), NOT_BOTH)
+        return np.where(np.isnan(expiry), dated, expiry), maturity
 
     def date_order(self, cells: Iterable[Any]) -> bool | None:
         """The user's `day_first`, or else the one order that all these cells allow, if any."""
@@ -191,13 +197,9 @@ def _match_headers(table: "PlainTable") -> dict[str, str]:
                     raise ValueError(f"{table.label} has two columns for the {name}: {both}.")
                 headers[name] = found[0]
                 break
-    # A side must not be overlooked, whatever its column is called.
-    for header, cells in table.columns.items():
-        if header == headers.get("type") or header not in headers.values():
-            filled = [cell for cell in set(map(str, cells)) if not is_placeholder(cell)]
-            is_side = filled and all(x.strip().lower() in _SIDES for x in filled)
-            if is_side and "side" not in headers:
-                headers = {n: x for n, x in headers.items() if x != header} | {"side": header}
+    may_have_side = "quantity" in headers and "side" not in headers
+    if may_have_side and (side := _unlabelled_side(table, headers)):
+        headers = {name: x for name, x in headers.items() if x != side} | {"side": side}
     absent = {squeezed(name): name for name in _OPTIONAL if name not in headers}
     for header in set(table.columns) - {*headers.values()}:
         if near := difflib.get_close_matches(squeezed(header)[:100], absent, 1, cutoff=0.84):
@@ -215,3 +217,27 @@ def _match_headers(table: "PlainTable") -> dict[str, str]:
             f"{quote(list(table.columns), 200)}."
         )
     return headers
+
+
+def _unlabelled_side(table: "PlainTable", headers: dict[str, str]) -> str | None:
+    """A column that holds only sides, under a header that does not say so.
+
+    It must not be overlooked. But "Short" may also be a holding period, and "S" an account.
+    """
+    doubtful = []
+    for header, cells in table.columns.items():
+        if header != headers.get("type") and header in headers.values():
+            continue
+        said = {x.strip().lower() for x in set(map(str, cells)) if not is_placeholder(x)}
+        if said and said <= _SIDES.keys():
+            if said <= _TRADES or squeezed(header) in _MAY_BE_SIDE:
+                return header
+            if any(_SIDES[word] < 0 for word in said):
+                doubtful.append(header)
+    quantities = table.numbers_or_nan(headers["quantity"])
+    if doubtful and not (quantities < 0).any():
+        raise ValueError(
+            f"{table.label} has no negative quantity, and its column {quote(doubtful[0], 40)} may "
+            "say which positions are short. If it does, call it side. Otherwise remove it."
+        )
+    return None

@@ -9,14 +9,14 @@ import numpy as np
 from dtc_jax.array_types import Floats
 from dtc_jax.books.book import Book, Group
 from dtc_jax.books.reading import read_book
-from dtc_jax.calibration.extrapolation import extrapolation_notes, outside_quotes
+from dtc_jax.calibration.extrapolation import extrapolation_notes, outside_quotes, time_of_day_notes
 from dtc_jax.calibration.fit_warnings import FitWarning
 from dtc_jax.calibration.result import Fit
-from dtc_jax.chains.cells.dates import DAY, as_date
+from dtc_jax.chains.cells.dates import as_date
 from dtc_jax.chains.day_count import default_origin
 from dtc_jax.core.domains import POSITIVE
 from dtc_jax.core.fields import replace
-from dtc_jax.core.messages import duration, quote, user_stacklevel
+from dtc_jax.core.messages import quote, user_stacklevel
 from dtc_jax.core.precision import require_x64
 from dtc_jax.core.validation import check_value, joint_shape, require_type
 from dtc_jax.jax_tools.tracers import is_transforming
@@ -24,8 +24,6 @@ from dtc_jax.market.curve import Curve
 from dtc_jax.market.market import Market
 from dtc_jax.models.composition.model import Model
 
-# A maturity that differs from its quotes' by this fraction moves a price by half as much.
-_LARGE_TIME_ERROR = 0.02
 _LARGE_CARRY_ERROR = 0.03
 _KNOTS = 64
 
@@ -102,27 +100,13 @@ def _padded(curve: Curve) -> Curve:
 def _notes_on_fit(
     fit: Fit, book: Book, groups: tuple[Group, ...], market: Market, now: float
 ) -> Iterator[str]:
-    outside, maturity, chain = np.zeros((3, len(book)), bool), np.empty(len(book)), fit.chain
+    outside, chain = np.zeros((3, len(book)), bool), fit.chain
     for rows, contract in groups:
         outside[:, rows] = outside_quotes(fit, contract, market.spot)
-        maturity[rows] = contract.maturity
     yield from extrapolation_notes(fit, outside, "position")
     if chain.date not in (None, as_date(now)):
         yield f"The book is of {as_date(now)}, but the fit is of {chain.date}."
-    elif chain.expiry is not None:
-        # Quotes count the hours to settlement, whereas a book's dates count whole days.
-        times, first = np.unique(chain.maturity, return_index=True)
-        quoted_days = chain.expiry[first].astype(int)
-        days, rows = np.unique(np.nan_to_num(book._expiry) // DAY, return_index=True)
-        for day, own in zip(days, maturity[rows], strict=True):
-            theirs = times[quoted_days == day]
-            if len(theirs) and (abs(own / theirs - 1) > _LARGE_TIME_ERROR).all():
-                yield (
-                    f"Positions that expire on {as_date(day * DAY)} have {duration(own)} left, but "
-                    f"the fit's quotes have {duration(theirs[0])}, which counts the time of day. "
-                    "To match, give the expiries and the date with their times."
-                )
-                break
+    yield from time_of_day_notes(fit, book._expiry, now)
 
 
 def _notes_on_carry(market: Market) -> Iterator[str]:

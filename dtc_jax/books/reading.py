@@ -9,9 +9,18 @@ import numpy as np
 
 from dtc_jax.array_types import Flags, Floats
 from dtc_jax.books.book import Book, Group, Rows
-from dtc_jax.books.columns import CLASSES, TERMS, Columns, is_header, side_of, without_footer
+from dtc_jax.books.columns import (
+    CLASSES,
+    TERMS,
+    Columns,
+    is_header,
+    is_side_header,
+    side_of,
+    without_footer,
+)
 from dtc_jax.books.symbols import Listings, read_listings
 from dtc_jax.chains.cells.dates import DAY, Timestamp, parse_date_argument
+from dtc_jax.chains.cells.expiries import settlement_days
 from dtc_jax.chains.cells.text import as_label
 from dtc_jax.chains.conventions.venues import US_SHARES
 from dtc_jax.contracts.vanilla import Vanilla
@@ -131,10 +140,10 @@ def _terms(columns: Columns, listings: Listings) -> tuple[dict[str, Floats], Flo
     # A Saturday in a symbol is the formal expiry of an option that settles on the Friday.
     differs = abs(terms["strike"] / listings.strike - 1) > 1e-9
     differs |= abs(expiry // DAY - listings.expiry // DAY) > 1
-    differs |= ~np.isnan(maturity) & ~np.isnan(listings.expiry)
     columns.bad.add(np.flatnonzero(differs), "its symbol has another strike or expiry.")
     terms["strike"] = np.where(listings.is_symbol, listings.strike, terms["strike"])
-    return terms, np.where(np.isnan(expiry), listings.expiry, expiry)
+    days, time = np.divmod(np.where(np.isnan(expiry), listings.expiry, expiry), DAY)
+    return terms, np.where(listings.is_symbol, settlement_days(days), days) * DAY + time
 
 
 def _quantities(columns: Columns) -> Floats:
@@ -240,6 +249,8 @@ def _notes(
         )
     if underlying in US_SHARES:
         yield f"Listed options on {underlying} are American, but are priced as European."
+    if "side" in columns.headers and not is_side_header(header := columns.headers["side"]):
+        yield f"The column {quote(header, 30)} is read as the side, which signs the quantities."
     if columns.unused:
         headers = join_names([quote(header, 30) for header in columns.unused[:30]])
         yield f"These columns are ignored: {headers}."

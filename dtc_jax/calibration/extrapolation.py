@@ -1,4 +1,4 @@
-"""Notes where contracts lie outside the quotes that a model was fitted to, or where it misses."""
+"""Notes where contracts depart from the quotes that a model was fitted to, or where it misses."""
 
 from collections.abc import Iterator
 
@@ -7,6 +7,8 @@ from jaxtyping import Bool
 
 from dtc_jax.array_types import Floats, Values
 from dtc_jax.calibration.result import Fit
+from dtc_jax.chains.cells.dates import DAY, as_date
+from dtc_jax.chains.day_count import years_to_expiry
 from dtc_jax.contracts.interface import Contract
 from dtc_jax.core.messages import counted, duration
 from dtc_jax.core.validation import joint_shape
@@ -18,6 +20,8 @@ Doubts = Bool[np.ndarray, "3 ..."]
 # A maturity in whole days differs from a quote's by up to this, through the time of day.
 _SAME_DAY = 0.75 / 365
 _LARGE_MISS = 0.03
+# A maturity that differs from its quotes' by this fraction moves a price by half as much.
+_LARGE_TIME_ERROR = 0.02
 
 
 def outside_quotes(fit: Fit, contract: Contract, spot: Values) -> Doubts:
@@ -85,3 +89,26 @@ def extrapolation_notes(fit: Fit, doubts: Doubts, noun: str) -> Iterator[str]:
             f"{some(missed)} where the fit misses its quotes by over {100 * _LARGE_MISS:g} "
             "volatility points."
         )
+
+
+def time_of_day_notes(fit: Fit, expiry: Floats, now: float) -> Iterator[str]:
+    """Quotes count the hours to settlement, whereas dates with no times count whole days.
+
+    Times are in seconds since 1970, or NaN. There is at most one note, on the nearest expiry.
+    """
+    chain = fit.chain
+    if chain.expiry is None or chain.date not in (None, as_date(now)):
+        return
+    times, first = np.unique(chain.maturity, return_index=True)
+    quoted_days, ends = chain.expiry[first].astype(int), np.unique(expiry)
+    for end, own in zip(ends, years_to_expiry(ends, now), strict=True):
+        theirs = times[quoted_days == end // DAY]
+        differs = abs(own / theirs - 1) > _LARGE_TIME_ERROR
+        # Options may settle at both the open and the close of a day, and only times say which.
+        if differs.any() and (differs.all() or not (end % DAY and now % DAY)):
+            yield (
+                f"The expiry {as_date(end)} is {duration(own)} away, but the fit's quotes for it "
+                f"have {' or '.join(map(duration, theirs))} left, which counts the time of day. To "
+                "match, give both the expiry and the date with their times."
+            )
+            return

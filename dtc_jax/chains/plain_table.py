@@ -79,7 +79,10 @@ def read_plain_table(
     if is_header and len(sheets) > 1:
         sheets = [sheet for sheet in sheets if any(map(is_header, sheet.rows))] or sheets
     if len(sheets) != 1:
-        raise ValueError(f"{quote(str(source), 200)} must hold one table, but has {len(sheets)}.")
+        listed = "; ".join(sheet.label for sheet in sheets[:5])
+        fix = f": {listed}. Join them in one sheet, or save each apart" if sheets else ""
+        where = quote(str(source), 200)
+        raise ValueError(f"{where} must hold one table, but has {len(sheets)}{fix}.")
     sheet = sheets[0]
     rows = [(line, row) for line, row in enumerate(sheet.rows, 1) if filled_cells(row)]
     header = _find_header([row for _, row in rows], is_header)

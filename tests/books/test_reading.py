@@ -174,9 +174,37 @@ def test_a_strike_in_percent_gets_a_warning(read):
 
 
 @pytest.mark.parametrize("header", ["type", "position", "L/S", "action"])
-def test_a_side_is_found_under_any_header(read, header):
+def test_a_side_is_found_under_other_headers(read, header):
     book = read(f"contract,strike,maturity,quantity,{header}\ncall,1,1,5,Short\nput,1,1,2,long\n")
     assert book.quantity.tolist() == [-5, 2]
+    assert ("is read as the side" in "".join(book.notes)) == (header in ("type", "position"))
+
+
+def test_words_that_may_not_be_sides_never_change_a_sign(read):
+    text = "contract,strike,maturity,quantity,Term\ncall,1,1,5,{}\nput,1,1,{},{}\n"
+    for short, long in (("Short", "Long"), ("S", "B")):
+        with pytest.raises(ValueError, match="'Term' may say which positions are short"):
+            read(text.format(short, 2, long))
+        signed = read(text.format(short, -2, long))
+        assert signed.quantity.tolist() == [5, -2]
+        assert "ignored: 'Term'" in signed.notes[0]
+    traded = read(text.format("Sold", 2, "Bought"))
+    assert traded.quantity.tolist() == [-5, 2]
+    assert "'Term' is read as the side" in traded.notes[0]
+
+
+def test_a_formal_saturday_expiry_ends_on_the_friday(read):
+    text = "symbol,quantity\nSPX110219C01300000,1\nSPX110218C01300000,1\n"
+    np.testing.assert_allclose(365 * read(text, "2011-01-24").to_frame().maturity, 25)
+
+
+def test_two_sheets_of_positions_are_named(tmp_path):
+    frame = pd.DataFrame({"symbol": ["SPX260918P06000000"], "quantity": 1})
+    with pd.ExcelWriter(tmp_path / "book.xlsx") as workbook:
+        for name in ("London", "Paris"):
+            frame.to_excel(workbook, sheet_name=name, index=False)
+    with pytest.raises(ValueError, match=r"has 2: .*London.*Paris.*Join them"):
+        dtc.read_book(tmp_path / "book.xlsx")
 
 
 @pytest.mark.parametrize(
@@ -217,6 +245,12 @@ def test_a_maturity_that_may_be_in_days_gets_a_note(read):
 
 def test_a_books_own_frame_reads_back(read):
     check(dtc.read_book(read(BOOK).to_frame(), date=DATE))
+
+
+def test_a_reports_greek_is_not_read_back_as_a_term(read):
+    text = "contract,strike,maturity,elapsed,accrued_variance (term),quantity,accrued_variance\n"
+    book = read(f"{text}variance-swap,0.04,1,0.5,0.02,1000,666.7\n")
+    assert book.to_frame().accrued_variance[0] == 0.02
 
 
 def test_time_zones_count_where_both_times_have_one():

@@ -6,7 +6,8 @@ import math
 import numpy as np
 import pandas as pd
 
-from dtc_jax.chains.cells.dates import DAY, as_date, weekday
+from dtc_jax.chains.cells.dates import DAY, as_date
+from dtc_jax.chains.cells.expiries import is_monthly, settlement_days
 from dtc_jax.chains.cleaning.quote_time import QuoteTime, in_exchange_time, select_snapshot
 from dtc_jax.chains.cleaning.underlying import Listing
 from dtc_jax.chains.conventions import venues
@@ -15,10 +16,8 @@ from dtc_jax.chains.log import Log
 from dtc_jax.chains.questions import MissingArgument
 from dtc_jax.chains.settings import Settings
 
-_THURSDAY, _SATURDAY = 3, 5
 _DATING = ["expiry_offset", "expiry_month", "am_settled", "underlying", "night_session"]
 _DATING += ["quote_offset", "stated_time", "implied_date", "event_time"]
-_LAST_SATURDAY_EXPIRY = (dt.date(2015, 12, 31) - dt.date(1970, 1, 1)).days
 
 
 def add_maturities(
@@ -74,11 +73,9 @@ def _maturities_from_expiries(
     venue = listing.venue
     days, time = np.divmod(quotes.expiry.to_numpy(), DAY)
     given = quotes.maturity.notna().to_numpy()
-    day_of_month = pd.DatetimeIndex(days.astype("datetime64[D]")).day.to_numpy()
-    monthly = (day_of_month >= 14) & (day_of_month <= 22) & (weekday(days) >= _THURSDAY)
+    monthly = is_monthly(days)
     if venue != "crypto":
-        # Until 2015, US options formally expired on the Saturday after they settled.
-        days = days - (monthly & (weekday(days) == _SATURDAY) & (days <= _LAST_SATURDAY_EXPIRY))
+        days = settlement_days(days)
     by_root = monthly & quotes.root.isin(venues.AM_SETTLED_MONTHLIES)
     by_root |= listing.ticker in venues.AM_SETTLED
     am_settled = np.where(quotes.am_settled.isna(), by_root, quotes.am_settled == 1)

@@ -5,6 +5,7 @@ from typing import Annotated, TypeAlias
 import numpy as np
 
 from dtc_jax.calibration import Fit
+from dtc_jax.calibration.extrapolation import time_of_day_notes
 from dtc_jax.chains.cells.dates import Timestamp, as_date, parse_date_argument, sole_order
 from dtc_jax.chains.day_count import default_origin, in_zone_of, years_to_expiry
 from dtc_jax.chains.questions import MissingArgument
@@ -49,6 +50,8 @@ def parse_expiries(
             f"--expiry {as_date(ends[maturities.argmin()])} is before {as_date(now)}, from which "
             "it is counted. Give a later expiry, or an earlier --date."
         )
+    for text in () if fit is None else time_of_day_notes(fit, ends, now):
+        note(f"Note: {text}")
     shown = np.datetime_as_string(ends.astype("datetime64[s]"), unit="auto").tolist()
     return list(zip(shown, maturities.tolist(), strict=True))
 

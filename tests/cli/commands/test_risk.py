@@ -108,6 +108,36 @@ def test_an_expiry_counts_from_the_flag_or_the_fit_or_today(cli):
 
 
 @pytest.mark.usefixtures("files")
+def test_a_report_reads_back_on_its_own_day(cli):
+    first = cli("risk book.csv --model fit.json --json --out risk.csv").json
+    assert cli("risk risk.csv --model fit.json --json").json["total"] == first["total"]
+    assert "not both" in cli("risk risk.csv --model fit.json --date 2026-03-16").err
+
+
+@pytest.mark.usefixtures("files")
+def test_whole_days_that_differ_from_the_quotes_hours_get_a_note(cli):
+    # One date has options that settle at the open, and others that settle at the close.
+    fit = dtc.load("fit.json")
+    times, row = np.unique(fit.chain.maturity, return_inverse=True)
+    days = np.append([7 - 6.5 / 24, 7], np.round(365 * times[2:]))[row]
+    expiry = np.datetime64("2026-03-13") + np.ceil(days).astype(int)
+    chain = dataclasses.replace(fit.chain, maturity=days / 365, expiry=expiry)
+    dtc.save(dataclasses.replace(fit, chain=chain), "fit.json")
+
+    for expiry, date, is_noted in [
+        ("2026-03-20", "2026-03-13", True),
+        ("2026-03-20T09:30", "2026-03-13", True),
+        ("2026-03-20T09:30", "2026-03-13T16:00", False),
+        ("2026-03-20T16:00", "2026-03-13T16:00", False),
+    ]:
+        Path("book.csv").write_text(f"contract,strike,quantity,expiry\ncall,100,1,{expiry}\n")
+        for command in ("risk book.csv", f"price --strike 100 --expiry {expiry}"):
+            result = cli(f"{command} --model fit.json --date {date}")
+            assert result.status == 0
+            assert ("have 6.73 days or 7 days left" in result.err) == is_noted
+
+
+@pytest.mark.usefixtures("files")
 def test_pricing_outside_a_fits_quotes_gets_a_note(cli):
     command = "price --model fit.json --rate 0 --dividend 0"
     assert "outside" not in cli(f"{command} --strike 90,110 --maturity 0.3,1").err

@@ -234,8 +234,7 @@ def _unlabelled_side(table: "PlainTable", headers: dict[str, str]) -> str | None
                 return header
             if any(_SIDES[word] < 0 for word in said):
                 doubtful.append(header)
-    quantities = table.numbers_or_nan(headers["quantity"])
-    if doubtful and not (quantities < 0).any():
+    if doubtful and not (table.numbers_or_nan(headers["quantity"]) < 0).any():
         raise ValueError(
             f"{table.label} has no negative quantity, and its column {quote(doubtful[0], 40)} may "
             "say which positions are short. If it does, call it side. Otherwise remove it."

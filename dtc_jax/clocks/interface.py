@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Self
 
 from jaxtyping import Array, Complex, Float
 
-from dtc_jax.array_types import ComplexArray, Scalar
+from dtc_jax.array_types import ComplexArray, Scalar, Values
 from dtc_jax.core.fields import Checked
 
 #: Times in years.
@@ -59,9 +59,13 @@ class _ClockBase(Checked):
         return 0.0
 
     @property
-    def accuracy(self) -> float:
+    def accuracy(self) -> Any:
         """The error of a transform that is solved numerically, which pricers add to their own."""
         return 0.0
+
+    def _scale_accuracy(self, factor: Values) -> Any:
+        """The clock with its `accuracy` multiplied by `factor`, as far as it can choose that."""
+        return self
 
     @property
     def state(self) -> State:

@@ -1,28 +1,43 @@
 """The rough square-root clock of El Euch and Rosenbaum."""
 
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
+import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array
 
-from dtc_jax.array_types import ComplexArray, Scalar
+from dtc_jax.array_types import ComplexArray, Scalar, Values
+from dtc_jax.clocks.common.numerical import NumericalClock, judge, off_zero
 from dtc_jax.clocks.common.vega_shift import shift_variance
-from dtc_jax.clocks.interface import Clock, Time
+from dtc_jax.clocks.interface import Factors, State, Time
 from dtc_jax.core.domains import CORRELATION, MEAN_REVERSION, NON_NEGATIVE, VOL_OF_VOL, Interval
 from dtc_jax.core.fields import parameter, replace
-from dtc_jax.jax_tools.loops import ragged_sum
-from dtc_jax.numerics.ode.accuracy import attainable_accuracy, meets_accuracy
-from dtc_jax.numerics.ode.fractional import QUICK, THOROUGH, Scheme, solve_fractional
+from dtc_jax.jax_tools.derivatives import differentiate_as
+from dtc_jax.numerics.ode.exponential_sum import ExponentialSum
+from dtc_jax.numerics.ode.fractional import Equations, solve_fractional
+from dtc_jax.numerics.refinement import Level, map_chunks, refine
 
 HURST = Interval(0.0, 0.5, open_low=True)
 
+#: The kernel in years, whose terms are the clock's factors.
+KERNEL = ExponentialSum(64, longest=50.0)
+# A transform from today needs no factors, so it measures time in maturities, with fewer terms.
+_UNIT_KERNEL = ExponentialSum(48, longest=1.0)
 
-class RoughClock(Clock):
+# The time steps of each level, and the error that the first few leave at usual parameters.
+_STEPS = np.array([3, 5, 8, 12, 18, 27, 40, 60])
+_USUAL_ERRORS = np.array([4e-6, 4e-7, 2e-8])
+_CHUNK = 128
+
+
+class RoughClock(NumericalClock):
     """The rough square-root clock of El Euch and Rosenbaum, with Hurst exponent H.
 
     The activity rate is v = v0 + K∗(κ(θ − v)dt + σ√v dW), a convolution with the kernel
     K(t) = t^{H−1/2}/Γ(H + 1/2). W has correlation ρ with the price. At H = 1/2 this is `CIRClock`.
-    Below that v is not a Markov process, so there is no transform from a future date.
+    Below that v has a memory. With K as a sum of 64 exponentials, v is the sum of as many factors,
+    in which the clock is affine.
 
     >>> clock = dtc.RoughClock(v0=0.04, kappa=0.3, theta=0.04, sigma=0.4, rho=-0.7, hurst=0.1)
     """
@@ -34,44 +49,99 @@ class RoughClock(Clock):
     rho: Scalar = parameter(CORRELATION, doc="correlation with the price")
     hurst: Scalar = parameter(HURST, doc="roughness: the Hurst exponent")
 
-    def log_laplace(self, x: ComplexArray, p: ComplexArray, tau: Time) -> ComplexArray:
+    _USUAL: ClassVar[float] = 1e-9
+    _FINEST: ClassVar[float] = 1e-9
+
+    def _log_laplace(
+        self, x: ComplexArray, p: ComplexArray, tau: Time, accuracy: Values
+    ) -> ComplexArray:
         """−∫(v0·D^α h + κθh)dt, where D^α h = x − (κ − ρσp)h − σ²h²/2 and α = H + 1/2."""
-        shape = jnp.broadcast_shapes(*map(jnp.shape, (x, p, tau)))
-        x, p, tau = (jnp.broadcast_to(value, shape).ravel() for value in (x, p, tau))
         alpha = jnp.asarray(self.hurst + 0.5)
-        # In units of τ and of x·τ^α, the equation is the one that `solve_fractional` takes.
         unit = jnp.where(tau > 0, jnp.where(tau > 0, tau, 1.0) ** alpha, 0.0)
-        b = jnp.asarray((self.kappa - self.rho * self.sigma * p) * unit, complex)
-        q = jnp.asarray(x * (self.sigma * unit) ** 2 / 2, complex)
-        weights = jnp.stack([self.v0 * tau, self.kappa * self.theta * tau * unit], axis=1)
-        may_explode = (b.imag == 0) & (q.imag == 0) & (q.real < 0)
+        b, c = self._reversion(p) * unit, (self.sigma * unit) ** 2 / 2
+        weights = self.kappa * self.theta * tau * unit, self.v0 * tau
+        points = jnp.broadcast_arrays(jnp.asarray(x, complex), b, c + 0j, accuracy, *weights)
 
-        def attempt(index: Any, scheme: Scheme) -> tuple[ComplexArray, Array]:
-            """log M at these points, and 1 where it is accurate. Both are 0 where it is not."""
-            both = solve_fractional(b[index], q[index], alpha, scheme)
-            mean, difference = ((weights[index] * part).sum(axis=1) for part in both)
-            # The floor on x guards the derivative at x = 0, which is the mean of T.
-            error = abs(difference) * jnp.maximum(abs(x[index]), 1.0)
-            accurate = meets_accuracy(-x[index] * mean, error, 2 * self.accuracy)
-            # Past a moment explosion the two grids disagree widely, even if both give a tiny M.
-            accurate &= ~may_explode[index] | (abs(difference) <= 1e-4 * abs(mean))
-            return jnp.where(accurate, -x[index] * mean, 0.0), accurate.astype(float)
+        def of_chunk(one: Scalar, points: list[Array]) -> ComplexArray:
+            x, b, c, accuracy, *weights = points
+            return _solve(Equations(x, b, c), alpha, one, _UNIT_KERNEL, weights, accuracy, True)[0]
 
-        value, accepted = attempt(slice(None), QUICK)
-        # Retry with the finer scheme, but not for large real moments beyond [0, 1]. Those serve
-        # only to choose the pricer's grid, and most that fail are infinite.
-        needs_retry = (accepted == 0) & ~(may_explode & (abs(b) + abs(q) > 3))
-        if x.size:
-            retry = lambda index, _: attempt(index, THOROUGH)  # noqa: E731
-            retried, newly_accepted = ragged_sum(
-                retry, needs_retry.astype(jnp.int32), min(x.size, 8)
-            )
-            value, accepted = value + retried, accepted + newly_accepted
-        return jnp.where(accepted > 0, value, jnp.nan).reshape(shape)
+        return map_chunks(of_chunk, jnp.ones(()), points, points[0].shape, _CHUNK)
 
     @property
-    def accuracy(self) -> float:
-        return attainable_accuracy(1e-9)
+    def state(self) -> State:
+        """The factors, which add up to v. The first never decays, and today it holds all of v0."""
+        # Their meaning depends on H, and so `Piecewise` must see that the state does.
+        return (0 * KERNEL.weights(self.hurst + 0.5)).at[0].set(self.v0)
+
+    def _riccati(
+        self,
+        x: ComplexArray,
+        p: ComplexArray,
+        tau: Time,
+        terminal: Factors | None,
+        accuracy: Values,
+    ) -> tuple[ComplexArray, Factors]:
+        start = jnp.zeros(1, complex) if terminal is None else jnp.asarray(terminal, complex)
+        shape = jnp.broadcast_shapes(*map(jnp.shape, (x, p, tau, accuracy)), start.shape[:-1])
+        columns = jnp.asarray(x, complex), self._reversion(p), self.sigma**2 / 2 + 0j, accuracy
+        points = [jnp.broadcast_to(column, shape) for column in columns]
+        points.append(jnp.broadcast_to(start, (*shape, len(KERNEL.rates))))
+        alpha, weights = jnp.asarray(self.hurst + 0.5), [self.kappa * self.theta, self.v0]
+
+        def of_chunk(tau: Scalar, points: list[Array]) -> tuple[ComplexArray, Factors]:
+            x, b, c, accuracy, start = points
+            equations, today = Equations(x, b, c, start.T), terminal is not None
+            _, a, factors = _solve(equations, alpha, tau, KERNEL, weights, accuracy, today)
+            return a, factors.T
+
+        return map_chunks(of_chunk, jnp.asarray(tau, float), points, shape, _CHUNK)
+
+    def _reversion(self, p: ComplexArray) -> ComplexArray:
+        return jnp.asarray(self.kappa - self.rho * self.sigma * p, complex)
 
     def shift_vol(self, move: Scalar) -> Self:
         return replace(self, v0=shift_variance(self.v0, move))
+
+
+def _solve(
+    equations: Equations,
+    alpha: Scalar,
+    tau: Scalar,
+    kernel: ExponentialSum,
+    weights: list[Any],
+    accuracy: Array,
+    today: bool,
+) -> tuple[ComplexArray, ComplexArray, ComplexArray]:
+    """log M, a and b, or NaN where they miss the accuracy. `weights` are κθ and v0.
+
+    Unless the period starts `today`, its variance may start near 0, so M may be as large as e^{−a}.
+    """
+
+    def at_level(inputs: Any, most_steps: int | None = int(_STEPS[-1])) -> tuple[Array, ...]:
+        equations, alpha, tau, (drift, v0), level = inputs
+        steps = jnp.asarray(_STEPS)[level]
+        integral, b = solve_fractional(equations, alpha, tau, kernel, steps, most_steps)
+        return -drift * integral - v0 * b[0], drift * integral, b
+
+    inputs = equations, alpha, tau, weights
+    (x, b, c, start), *rest = jax.lax.stop_gradient(inputs)
+    accuracy = jax.lax.stop_gradient(accuracy)
+    # The source of the solution is x, or failing that the terminal condition.
+    source = x if start is None else jnp.where(x == 0, start[0], x)
+    frozen = Equations(jnp.where(source == 0, off_zero(source), x), b, c, start), *rest
+
+    def compare(fine: tuple[Array, ...], coarse: tuple[Array, ...]) -> tuple[Array, Array]:
+        (log_m, a, _), error = fine, abs(fine[0] - coarse[0])
+        if not today:
+            floor = -a.real - jnp.log1p(jnp.maximum(-(log_m + a).real, 0.0))
+            log_m = jax.lax.complex(jnp.maximum(log_m.real, floor), log_m.imag)
+        return judge(off_zero(source), log_m, error, accuracy)
+
+    first: Level = (accuracy.min() < _USUAL_ERRORS).sum()
+    found, accurate, level = refine(
+        lambda level: at_level((*frozen, level), None), compare, first, len(_STEPS)
+    )
+    found = tuple(jnp.where(source == 0, 0.0, value) for value in found)
+    log_m, a, b = differentiate_as(found, at_level, (*inputs, level))
+    return jnp.where(accurate, log_m, jnp.nan), jnp.where(accurate, a, jnp.nan), b

@@ -76,6 +76,19 @@ def compute_if(needed: Bool[Array, ""], compute: Callable[[], T], forward_only: 
     return dynamic_sum(lambda _: compute(), needed, None, forward_only)
 
 
+def bounded_loop(
+    step: Callable[[Int[Array, ""], T], T], state: T, count: Int[Array, ""], most: int | None
+) -> T:
+    """The state after `step(i, state)` for each i < count. Reverse mode needs a bound, `most`."""
+    if most is None:
+        return jax.lax.fori_loop(jnp.zeros_like(count), count, step, state)
+
+    def turn(state: T, i: Array) -> tuple[T, None]:
+        return jax.lax.cond(i < count, step, lambda _, state: state, i, state), None
+
+    return jax.lax.scan(jax.checkpoint(turn), state, jnp.arange(most, dtype=count.dtype))[0]
+
+
 def ragged_sum(
     term: Callable[[Int[Array, " chunk"], Int[Array, " chunk"]], T],
     counts: Int[Array, " rows"],

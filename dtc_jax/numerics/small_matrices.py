@@ -10,6 +10,7 @@ from jaxtyping import Array, Complex
 
 from dtc_jax.array_types import ComplexArray
 from dtc_jax.jax_tools.elementary import abs2, inverse
+from dtc_jax.jax_tools.materialize import materialize
 
 Matrices = Complex[Array, "n n ..."]
 
@@ -51,3 +52,17 @@ def invert(a: Matrices) -> tuple[Matrices, ComplexArray]:
         pivot = (pivot[1:] * inverse(pivot[:1]))[None]
         work = jnp.where(row == k, pivot, work[:, 1:] - work[:, :1] * pivot)
     return work, determinant
+
+
+def eliminate(a: Matrices, right: Complex[Array, "n m ..."]) -> Complex[Array, "n m ..."]:
+    """a⁻¹·right, by Gauss-Jordan elimination without pivoting.
+
+    That is safe for an implicit step of a stable equation, and much cheaper than `invert`.
+    """
+    n = len(a)
+    row = np.arange(n).reshape(n, *[1] * (a.ndim - 1))
+    work = jnp.concatenate([a, right], axis=1)
+    for k in range(n):
+        pivot = materialize(work[k, 1:] * materialize(inverse(work[k, :1])))[None]
+        work = materialize(jnp.where(row == k, pivot, work[:, 1:] - work[:, :1] * pivot))
+    return work

@@ -15,11 +15,13 @@ from dtc_jax.core.precision import require_x64
 from dtc_jax.core.validation import as_floats, check_value, joint_shape, require_type
 from dtc_jax.jax_tools.tracers import is_traced
 from dtc_jax.market.market import Market
-from dtc_jax.models.composition.model import Model
+from dtc_jax.models.composition.model import DTCModel, Model
 from dtc_jax.pricing.layout import Layout, lay_out
 
 #: The tightest `tol` that single precision can reach.
 FLOAT32_TOL = 1e-5
+
+_TOL_OVER_ACCURACY = 10
 
 
 class Problem(NamedTuple):
@@ -36,6 +38,16 @@ class Problem(NamedTuple):
         """Raises `ValueError` for a wrong shape, or for a concrete value outside its domain."""
         for part in (self.model, self.contract, self.market):
             part.check()
+
+    def parts(self) -> DTCModel:
+        """The model's parts. A numerical transform is solved only as well as `tol` needs."""
+        parts = self.model.parts()
+        if not parts._is_numerical:
+            return parts
+        wanted = jnp.min(self.tol) / (_TOL_OVER_ACCURACY * self.contract.legs)
+        # What `rtol` needs is not known until the prices are, so it gets the best that there is.
+        factor = wanted / parts.accuracy if self.rtol is None else 0.0
+        return parts._scale_accuracy(jax.lax.stop_gradient(factor))
 
     def masked(self) -> tuple["Problem", Bool[Array, "..."]]:
         """The problem as a method sees it, and which of its elements are valid.
@@ -54,7 +66,7 @@ class Problem(NamedTuple):
 
 def default_tol(contract: Contract, accuracy: float) -> float:
     """The contract's own default, unless a transform of this `accuracy` cannot reach it."""
-    return max(contract.default_tol, 10 * contract.legs * accuracy)
+    return max(contract.default_tol, _TOL_OVER_ACCURACY * contract.legs * accuracy)
 
 
 def make_problem(

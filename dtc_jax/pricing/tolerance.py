@@ -63,7 +63,7 @@ def transform_error(problem: Problem) -> Values:
     That error is smooth in p and s, like a small change of model. So a sum does not amplify it, as
     it does rounding.
     """
-    return 2 * problem.model.parts().accuracy * problem.contract.scale(problem.market.spot)
+    return 2 * problem.parts().accuracy * problem.contract.scale(problem.market.spot)
 
 
 def check_prices(

@@ -39,7 +39,8 @@ class Chained(DTCModel):
     def log_envelope(
         self, p: ComplexArray, s: ComplexArray, tau: Float[Array, "..."]
     ) -> ComplexArray:
-        return self._from_today(lambda piece: piece.exponents(p, s, envelope=True), tau)
+        model = self._for_envelope(p)
+        return model._from_today(lambda piece: piece.exponents(p, s, envelope=True), tau)
 
     def riccati(
         self,
@@ -75,6 +76,10 @@ class Chained(DTCModel):
     def shift_vol(self, move: Scalar) -> Self:
         later = tuple(piece.shift_vol(move) for piece in self.later)
         return replace(self, clocks=self.clocks.shift_vol(move), later=later)
+
+    def _scale_accuracy(self, factor: Values) -> Self:
+        later = tuple(piece._scale_accuracy(factor) for piece in self.later)
+        return replace(self, clocks=self.clocks._scale_accuracy(factor), later=later)
 
     def _shifted(self, time: Scalar) -> Self:
         return replace(self, times=self.times - time)

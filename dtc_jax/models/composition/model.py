@@ -94,7 +94,15 @@ class DTCModel(Model):
 
         The two are equal at real p. Elsewhere this has the larger real part.
         """
-        return materialize(self.clocks.log_laplace(self.exponents(p, s, envelope=True), tau))
+        clocks = self._for_envelope(p).clocks
+        return materialize(clocks.log_laplace(self.exponents(p, s, envelope=True), tau))
+
+    def _for_envelope(self, p: ComplexArray) -> Self:
+        """The model with real moments solved only roughly, which is enough to bound a tail."""
+        if not self._is_numerical:
+            return self
+        moment = (jnp.imag(p) == 0) & (abs(jnp.real(p) - 0.5) > 0.5)
+        return self._scale_accuracy(jnp.where(moment, 1e9, 1.0))
 
     def riccati(
         self,
@@ -123,8 +131,9 @@ class DTCModel(Model):
         self, p: ComplexArray, start: Values, end: Values, envelope: bool = False
     ) -> ComplexArray:
         """log E[exp(pX)], for X counted only from `start` to `end`."""
-        a, b = self.riccati(p, STATIC_ZERO, start, end, None, envelope)
-        return materialize(self.log_mean(b, start) - a)
+        model = self._for_envelope(p) if envelope else self
+        a, b = model.riccati(p, STATIC_ZERO, start, end, None, envelope)
+        return materialize(model.log_mean(b, start) - a)
 
     def analytic(self, p: ComplexArray, tau: Float[Array, "..."]) -> Bool[Array, "..."]:
         """Whether a contour that turns within `sector` may pass through these p.
@@ -164,6 +173,15 @@ class DTCModel(Model):
     def accuracy(self) -> float:
         """The error of the transform, where it is solved numerically."""
         return self.clocks.accuracy
+
+    @property
+    def _is_numerical(self) -> bool:
+        """Whether the transform is solved numerically, which makes each value of it dear."""
+        return not is_static_zero(self.accuracy)
+
+    def _scale_accuracy(self, factor: Values) -> Self:
+        """The model with its `accuracy` multiplied by `factor`, as far as its clocks allow."""
+        return replace(self, clocks=self.clocks._scale_accuracy(factor))
 
     def shift_vol(self, move: Scalar) -> Self:
         """The model with `move` added to today's diffusive volatility."""

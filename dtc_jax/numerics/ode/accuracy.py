@@ -4,7 +4,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool
 
-from dtc_jax.array_types import ComplexArray, RealArray
+from dtc_jax.array_types import ComplexArray, RealArray, Values
 
 
 def attainable_accuracy(accuracy: float) -> float:
@@ -12,7 +12,7 @@ def attainable_accuracy(accuracy: float) -> float:
     return accuracy if jnp.result_type(float) == jnp.float64 else max(accuracy, 2e-6)
 
 
-def meets_accuracy(log_m: ComplexArray, error: RealArray, accuracy: float) -> Bool[Array, "..."]:
+def meets_accuracy(log_m: ComplexArray, error: RealArray, accuracy: Values) -> Bool[Array, "..."]:
     """Where an `error` in log M changes M by at most `accuracy`.
 
     Where |M| > 1 the test is on log M instead, relative to its size once that exceeds 1.

@@ -1,11 +1,12 @@
-"""The fractional Riccati equation D^α h = 1 − bh − qh², h(0) = 0, by spectral collocation.
+"""The fractional Riccati equation h = I^α F, F = x − bh − ch², by discontinuous Galerkin steps.
 
-The unknown is f = D^α h at the nodes of `fractional_grid`, so h = I^α f is a matrix product and
-Newton's method solves for all of time at once. That is stable however stiff the equation is, and
-the error falls almost geometrically with the number of nodes.
+With the kernel of I^α as a sum of exponentials, h = ΣwᵢBᵢ, where Bᵢ′ = F − xᵢBᵢ. So the B hold all
+that the equation remembers, and each step costs the same. Within a step F is a cubic, known at the
+Gauss points, and the kernel is the exact one. Integrals of F then converge with the eighth power of
+the step, however stiff the equation is. The steps shorten toward the start, where the solution is
+singular, and toward the end, where the weight of F in those integrals is.
 """
 
-import functools
 import math
 from typing import NamedTuple
 
@@ -13,119 +14,146 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.scipy.special import gammaln
-from jaxtyping import Array, Complex, Float
+from jaxtyping import Array, Complex, Float, Int
 
+from dtc_jax.array_types import Scalar
 from dtc_jax.jax_tools.constants import fresh
-from dtc_jax.jax_tools.elementary import abs2, inverse, sqrt
-from dtc_jax.jax_tools.lapack import solve
-from dtc_jax.numerics.ode.fractional_grid import DEGREE, interpolation, make_grid
+from dtc_jax.jax_tools.elementary import inverse, multiply, sqrt
+from dtc_jax.jax_tools.loops import bounded_loop
+from dtc_jax.jax_tools.materialize import materialize
+from dtc_jax.jax_tools.products import matmul
+from dtc_jax.numerics.ode.exponential_sum import ExponentialSum
+from dtc_jax.numerics.small_matrices import eliminate, identity
 
 PerEquation = Complex[Array, " n"]
-Nodes = Complex[Array, "n nodes"]
-Operator = Float[Array, "n nodes nodes"]
+Nodes = Complex[Array, "nodes n"]
 
 
-class Scheme(NamedTuple):
-    """Newton steps on a coarse grid, then one on a fine grid. Their difference is the error."""
-
-    coarse: int  # nodes
-    fine: int
-    steps: int  # on the coarse grid
-    layers: tuple[float, ...]  # the reciprocal widths A of the boundary layers that have a grid
-    width: float  # the best ratio of a grid's layer width to the solution's
+def _gauss_rule(size: int) -> tuple[np.ndarray, np.ndarray]:
+    nodes, weights = np.polynomial.legendre.leggauss(size)
+    return (nodes + 1) / 2, weights / 2
 
 
-QUICK = Scheme(20, 26, 3, tuple(0.5 * 2.0**k for k in range(9)), 2.4)
-THOROUGH = Scheme(48, 62, 5, tuple(3.0**k for k in range(7)), 4.0)
+_NODES, _WEIGHTS = _gauss_rule(4)
+_POWERS = np.arange(len(_NODES))
+_BASIS = np.linalg.inv(np.vander(_NODES, increasing=True))  # [power, node], of Lagrange's basis
+_FACTORIALS = np.array([math.factorial(k) for k in _POWERS])
+_NEWTON_STEPS = 3
 
 
-@functools.partial(jax.jit, static_argnames="scheme")
+class Equations(NamedTuple):
+    """The coefficients of F = x − bh − ch² in each equation, and the B at the start."""
+
+    x: PerEquation
+    b: PerEquation
+    c: PerEquation
+    start: Complex[Array, "terms n"] | None = None
+
+
 def solve_fractional(
-    b: PerEquation, q: PerEquation, alpha: Float[Array, ""], scheme: Scheme
-) -> tuple[Complex[Array, "n 2"], Complex[Array, "n 2"]]:
-    """∫D^α h and ∫h over 0 ≤ t ≤ 1, and an estimate of the error in each."""
-    # Each equation has matrices of its own. Chunks bound the memory, and on a CPU stay in cache.
-    count, chunk = len(b), 128 if jax.default_backend() == "cpu" else 2**14
-    if count <= chunk:
-        return _solve(b, q, alpha, scheme)
-    chunks = [jnp.pad(x, (0, -count % chunk)).reshape(-1, chunk) for x in (b, q)]
-    value, error = jax.lax.map(lambda x: _solve(x[0], x[1], alpha, scheme), chunks)
-    return value.reshape(-1, 2)[:count], error.reshape(-1, 2)[:count]
+    equations: Equations,
+    alpha: Scalar,
+    tau: Scalar,
+    kernel: ExponentialSum,
+    steps: Int[Array, ""],
+    most_steps: int | None = None,
+) -> tuple[PerEquation, Complex[Array, "terms n"]]:
+    """∫h and the B at time τ. The first B is ∫F, plus its start.
+
+    Derivatives in reverse mode need a bound on the number of steps, `most_steps`.
+    """
+    x, b, c, start = equations
+    rates, weights = jnp.asarray(fresh(kernel.rates)), kernel.weights(alpha)
+    within_step, size = _fractional_integral(alpha), len(x)
+
+    def step(i: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
+        # Real and imaginary parts lie side by side, so that the matrix products are real.
+        integral, memory = state
+        length = tau * jnp.diff(_mesh(i + jnp.arange(2), steps))[0]
+        scale = jnp.where(length > 0, jnp.where(length > 0, length, 1.0) ** alpha, 0.0)
+        means = _decayed_means(rates * length)
+        past = matmul((means * weights[:, None] / fresh(_WEIGHTS)[None]).T, memory)
+        past, operator = jax.lax.complex(past[:, :size], past[:, size:]), scale * within_step
+        f = _solve_step(x[None], b[None], c[None], materialize(past), operator)
+        mean_h = multiply(past + _apply(operator, f), fresh(_WEIGHTS)[:, None]).sum(axis=0)
+        added = matmul(length * means[:, ::-1], _side_by_side(f))
+        return integral + length * mean_h, jnp.exp(-rates * length)[:, None] * memory + added
+
+    memory = jnp.zeros((len(rates), 2 * size)) if start is None else _side_by_side(start)
+    integral, memory = bounded_loop(step, (jnp.zeros_like(x), memory), steps, most_steps)
+    return integral, jax.lax.complex(memory[:, :size], memory[:, size:])
 
 
-def _solve(
-    b: PerEquation, q: PerEquation, alpha: Float[Array, ""], scheme: Scheme
-) -> tuple[Complex[Array, "n 2"], Complex[Array, "n 2"]]:
-    frozen = jax.lax.stop_gradient
-    coarse, fine = (make_grid(size, scheme.layers) for size in (scheme.coarse, scheme.fine))
-    stiffness = jnp.sqrt(jnp.maximum(abs2(b), abs(b * b + 4 * q)))
-    borders = np.sqrt(np.multiply(scheme.layers[1:], scheme.layers[:-1]))
-    layer = (frozen(stiffness)[:, None] > scheme.width * borders[None]).sum(axis=1)
-
-    rows = _at_order(coarse.integrals, frozen(alpha))[layer]
-    constants = frozen(b)[:, None], frozen(q)[:, None]
-
-    def newton_step(_: int, state: tuple[Nodes, Nodes]) -> tuple[Nodes, Nodes]:
-        f = _newton(rows[:, :-2], *constants, state[1])
-        return f, _matvec(rows[:, :-2], f)
-
-    h = _initial_guess(jnp.asarray(fresh(coarse.z))[layer], *constants, frozen(alpha))
-    f, h = jax.lax.fori_loop(0, scheme.steps, newton_step, (h, h))
-    on_coarse = _matvec(rows[:, -2:], f)
-
-    h = _matvec(jnp.asarray(interpolation(np.r_[0.0, coarse.w], fine.w)[None, :, 1:]), h)
-    rows = _at_order(fine.integrals, alpha)[layer]
-    f = _newton(frozen(rows[:, :-2]), *constants, h)
-    on_fine = _matvec(rows[:, -2:], _implicit_solution(f, rows[:, :-2], b[:, None], q[:, None]))
-    return on_fine, frozen(on_fine) - on_coarse
+def _side_by_side(z: Complex[Array, "rows n"]) -> Float[Array, "rows 2*n"]:
+    return jnp.concatenate([z.real, z.imag], axis=1)
 
 
-def _at_order(series: np.ndarray, alpha: Float[Array, ""]) -> Float[Array, "layers rows nodes"]:
-    """The integration matrices at the order α, from their Chebyshev series in log α."""
-    x = 1 + 2 * jnp.log(alpha) / math.log(2)
-    powers = [jnp.ones_like(x), x]
-    while len(powers) <= DEGREE:
-        powers.append(2 * x * powers[-1] - powers[-2])
-    return jnp.tensordot(jnp.stack(powers), fresh(series), 1, precision="highest")
+def _mesh(i: Int[Array, "..."], steps: Int[Array, ""]) -> Float[Array, "..."]:
+    """The ends of the steps, from 0 to 1. More steps are graded more steeply."""
+    fraction = jnp.minimum(i / steps, 1.0).astype(float)
+    early = fraction ** (2.0 + 0.8 * jnp.log(steps.astype(float)))
+    return early / (early + (1 - fraction) ** 1.5)
 
 
-def _matvec(matrix: Float[Array, "n rows nodes"], f: Nodes) -> Complex[Array, "n rows"]:
-    return jax.lax.complex(*((matrix * part[:, None]).sum(axis=2) for part in (f.real, f.imag)))
+def _fractional_integral(alpha: Scalar) -> Float[Array, "nodes nodes"]:
+    """The matrix that takes a cubic on [0, 1] to the projection of its I^α on the cubics."""
+    powers = fresh(_POWERS + 0.0)
+    gain = jnp.exp(gammaln(powers + 1) - gammaln(powers + 1 + alpha))
+    products = gain[None] / (powers[:, None] + powers[None] + alpha + 1)
+    return matmul(fresh(_BASIS.T / _WEIGHTS[:, None]), products, fresh(_BASIS))
 
 
-def _initial_guess(
-    z: Float[Array, "n nodes"], b: Nodes, q: Nodes, alpha: Float[Array, ""]
-) -> Nodes:
-    """An algebraic h that has the solution's first two terms in z, and its limit at large z."""
-    g = z * jnp.exp(-gammaln(1 + alpha))
-    lag = 2 - jnp.exp(gammaln(1 + 2 * alpha) - 2 * gammaln(1 + alpha))
-    root = sqrt((2 - lag) ** 2 + g * (2 * lag * b + g * (b * b + 4 * q)))
-    h = 2 * g * inverse(lag + b * g + root)
-    return jnp.where((b.imag == 0) & (q.imag == 0), h.real.astype(h.dtype), h)
+def _decayed_means(y: Float[Array, " terms"]) -> Float[Array, "terms nodes"]:
+    """∫exp(−ys)·ℓ(s) ds over [0, 1], for each polynomial ℓ of Lagrange's basis."""
+    s, weights = _gauss_rule(12)
+    basis = weights[:, None] * np.polynomial.polynomial.polyval(s, _BASIS).T
+    by_quadrature = matmul(jnp.exp(-y[:, None] * s[None]), basis)
+    # By parts, it is a sum over the derivatives of ℓ at both ends. That cancels if y is small.
+    large = jnp.maximum(y, 4.0)[:, None]
+    inverse_powers = jnp.concatenate([(1 / large) ** int(k + 1) for k in _POWERS], axis=1)
+    at_start = _FACTORIALS[:, None] * _BASIS
+    at_end = (-1.0) ** _POWERS[:, None] * at_start[:, ::-1]
+    by_parts = matmul(inverse_powers, at_start) - jnp.exp(-large) * matmul(inverse_powers, at_end)
+    return jnp.where(y[:, None] < 4.0, by_quadrature, by_parts)
 
 
-def _linear_solve(integral: Operator, slope: Nodes, right: Nodes) -> Nodes:
-    matrix = jnp.eye(slope.shape[1], dtype=slope.dtype)[None] + slope[..., None] * integral
-    return jax.vmap(solve)(matrix, right)
+def _apply(operator: Float[Array, "nodes nodes"], f: Nodes) -> Nodes:
+    return sum(multiply(f[None, k], operator[:, k, None]) for k in range(len(f)))  # type: ignore[return-value]
 
 
-def _newton(integral: Operator, b: Nodes, q: Nodes, h: Nodes) -> Nodes:
-    """One Newton step: f from the equation linearized about h."""
-    return _linear_solve(integral, b + 2 * q * h, 1 + q * h * h)
+def _linear_solve(operator: Float[Array, "nodes nodes"], slope: Nodes, right: Nodes) -> Nodes:
+    """The f for which f + slope·(operator f) = right."""
+    matrix = multiply(slope[:, None], operator[..., None])
+    return eliminate(identity(matrix) + matrix, right[:, None])[:, 0]
 
 
 @jax.custom_jvp
-def _implicit_solution(f: Nodes, integral: Operator, b: Nodes, q: Nodes) -> Nodes:
-    """f itself, with the derivatives that the implicit function theorem gives a solution."""
-    return f
+def _solve_step(
+    x: Nodes, b: Nodes, c: Nodes, past: Nodes, operator: Float[Array, "nodes nodes"]
+) -> Nodes:
+    """F at the nodes, where h = past + operator·F, by Newton's method."""
+    # If F were constant over the step, each node would have a quadratic equation of its own.
+    gain = operator.sum(axis=1, keepdims=True)
+    rate, slope = x - (b + c * past) * past, 1 + multiply(b + 2 * c * past, gain)
+    root = sqrt(slope * slope + multiply(c * rate, 4 * gain**2))
+    guess = past + multiply(rate, 2 * gain) * inverse(slope + root)
+
+    def newton(_: int, state: tuple[Nodes, Nodes]) -> tuple[Nodes, Nodes]:
+        h = state[1]
+        slope = b + 2 * c * h
+        f = _linear_solve(operator, slope, x + c * h * h - slope * past)
+        return f, past + _apply(operator, f)
+
+    return jax.lax.fori_loop(0, _NEWTON_STEPS, newton, (guess, guess))[0]
 
 
-@_implicit_solution.defjvp
-def _implicit_solution_jvp(
-    primals: tuple[Array, ...], tangents: tuple[Array, ...]
-) -> tuple[Nodes, Nodes]:
-    (_, integral, b, q), (_, d_integral, db, dq) = primals, tangents
-    f = _implicit_solution(*primals)
-    h = _matvec(integral, f)
-    slope = b + 2 * q * h
-    return f, -_linear_solve(integral, slope, (db + dq * h) * h + slope * _matvec(d_integral, f))
+@_solve_step.defjvp
+def _solve_step_jvp(primals: tuple[Array, ...], tangents: tuple[Array, ...]) -> tuple[Nodes, Nodes]:
+    (_, b, c, past, operator), (dx, db, dc, d_past, d_operator) = primals, tangents
+    f = _solve_step(*primals)
+    h = past + _apply(operator, f)
+    slope = b + 2 * c * h
+    right = dx - (db + dc * h) * h - slope * (d_past + _apply(d_operator, f))
+    matrix = multiply(slope[:, None], operator[..., None])
+    eye = jnp.broadcast_to(identity(matrix), matrix.shape)
+    return f, (eliminate(eye + matrix, eye) * materialize(right)[None]).sum(axis=1)

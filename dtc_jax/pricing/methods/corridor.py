@@ -147,7 +147,7 @@ def _integrand(problem: Problem, centre: Row | None) -> _BelowLevel:
     levels = [layout.to_rows(x * contract.period - contract.accrued_variance) for x in (low, high)]
     level = jnp.concatenate(levels)
     return _BelowLevel(
-        model=problem.model.parts(),
+        model=problem.parts(),
         maturity=stack_twice(layout.to_rows(contract.maturity)),
         payoff=contract.vanilla,
         k=stack_twice(layout.to_table(k)),

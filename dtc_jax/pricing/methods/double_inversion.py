@@ -215,7 +215,7 @@ def _allowed(problem: Problem) -> Row:
 def _integrand(problem: Problem, lines: Lines | None = None) -> _DoubleIntegrand:
     contract = jax.tree.map(problem.layout.flatten, problem.contract)
     forward = problem.layout.flatten(problem.market.forward(problem.contract.maturity))
-    model = problem.model.parts()
+    model = problem.parts()
     return _DoubleIntegrand(model, contract.maturity, contract, jnp.log(forward), lines)
 
 

@@ -36,7 +36,7 @@ class ForwardInversion(StrikeInversion):
 
     def law(self, problem: Problem) -> Law:
         contract, rows = problem.contract, problem.layout.to_rows
-        return ForwardLaw(problem.model.parts(), rows(contract.maturity), rows(contract.start))
+        return ForwardLaw(problem.parts(), rows(contract.maturity), rows(contract.start))
 
     def forward_and_discount(self, problem: Problem) -> tuple[RealArray, RealArray]:
         contract, market = problem.contract, problem.market

@@ -76,7 +76,7 @@ class _WeightedInversion(StrikeInversion):
 
     def law(self, problem: Problem) -> Law:
         rule, (maturity, accrued) = self.mixture.rule, _maturity_and_accrued(problem)
-        model = problem.model.parts()
+        model = problem.parts()
         laplace = total_variance_laplace(model, maturity, accrued, (0.0, 1.0))
         means = rule.weighted_sum(lambda s: laplace(s)[..., 0], _POWER)
         return WeightedLaw(model, maturity, accrued, rule, with_value(means, self.mixture.means))
@@ -90,7 +90,7 @@ class TargetVol(Method):
 
     def plan(self, problem: Problem, order: int, fallback: Fallback) -> tuple[Mixture, TailPlan]:
         maturity, accrued = _maturity_and_accrued(problem)
-        laplace = total_variance_laplace(problem.model.parts(), maturity, accrued, (0.0, 1.0))
+        laplace = total_variance_laplace(problem.parts(), maturity, accrued, (0.0, 1.0))
         allowed = problem.layout.to_table(target_error(problem) / (2 * _error_factor(problem)))
         allowed = jnp.minimum(allowed.min(axis=1), 1e-3)
         mixture = plan_mixture(laplace, accrued, _POWER, allowed, order)

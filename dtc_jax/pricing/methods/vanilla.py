@@ -12,7 +12,7 @@ class VanillaInversion(StrikeInversion):
     """Inverts the transform of log-price at maturity."""
 
     def law(self, problem: Problem) -> Law:
-        return Law(problem.model.parts(), problem.layout.to_rows(problem.contract.maturity))
+        return Law(problem.parts(), problem.layout.to_rows(problem.contract.maturity))
 
     def forward_and_discount(self, problem: Problem) -> tuple[RealArray, RealArray]:
         maturity = problem.contract.maturity

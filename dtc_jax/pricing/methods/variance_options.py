@@ -100,7 +100,7 @@ class VarianceOptions(Method):
     """Each option has its own line, since the gap from V's floor to the strike sets every scale."""
 
     def plan(self, problem: Problem, order: int, fallback: Fallback) -> _Plan:
-        contract, layout, model = problem.contract, problem.layout, problem.model.parts()
+        contract, layout, model = problem.contract, problem.layout, problem.parts()
         allowed = target_error(problem) / problem.market.discount(contract.maturity)
         needs_mean = contract.above or problem.rtol is not None
         mean = plan_mean(problem, allowed / 2, order) if needs_mean else None
@@ -145,7 +145,7 @@ class VarianceOptions(Method):
 
     def evaluate(self, problem: Problem, plan: _Plan) -> Prices:
         contract, shape = problem.contract, problem.layout.shape
-        integrand = _Put(problem.model.parts(), *_terms(problem), plan.line.centre, plan.rule)
+        integrand = _Put(problem.parts(), *_terms(problem), plan.line.centre, plan.rule)
         put = evaluate_sum(integrand, plan.puts)[:, 0]
         if plan.rule is not None:
             residues = integrand.residues(plan.line.step)

@@ -56,7 +56,7 @@ class Vix(Method):
 
 def _as_volatility_problem(problem: Problem) -> tuple[Problem, RealArray]:
     """The equivalent problem on volatility, and the relative error of its VIX²."""
-    contract, layout, model = problem.contract, problem.layout, problem.model.parts()
+    contract, layout, model = problem.contract, problem.layout, problem.parts()
     maturity = layout.to_rows(contract.maturity)
     floor, weights, error = vix_squared(model, maturity)
     floor, error = (layout.from_rows(jnp.broadcast_to(x, maturity.shape)) for x in (floor, error))

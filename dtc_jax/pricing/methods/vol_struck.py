@@ -157,7 +157,7 @@ class VolStruck(Method):
     """Half of the tolerance goes to the sums in p, and a small part to each end of the ray."""
 
     def plan(self, problem: Problem, order: int, fallback: Fallback) -> _Plan:
-        layout, model = problem.layout, problem.model.parts()
+        layout, model = problem.layout, problem.parts()
         maturity, accrued, k, _ = _terms(problem)
         allowed = layout.to_table(target_error(problem) / _unit(problem) / 2)
         allowed = jnp.where(layout.occupied(), allowed, jnp.inf)
@@ -224,7 +224,7 @@ class VolStruck(Method):
 def _integrand(problem: Problem, ray: _Ray, centre: Row) -> _RandomStrike:
     short_only = jnp.arange(2 * len(centre)) >= len(centre)
     maturity, accrued, k, has_strike, ray, centre = stack_twice((*_terms(problem), ray, centre))
-    model = problem.model.parts()
+    model = problem.parts()
     return _RandomStrike(model, maturity, accrued, k, has_strike, ray, centre, short_only)
 
 

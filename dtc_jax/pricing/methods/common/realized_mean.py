@@ -43,7 +43,7 @@ MeanPlan: TypeAlias = Extrapolation | Mixture
 
 def plan_mean(problem: Problem, allowed: Values, order: int) -> MeanPlan:
     """Plans the mean of the contract's underlying, RV or √RV, to within `allowed`."""
-    contract, layout, model = problem.contract, problem.layout, problem.model.parts()
+    contract, layout, model = problem.contract, problem.layout, problem.parts()
     maturity = layout.to_rows(contract.maturity)
     allowed = layout.to_table(allowed * annualization(contract)).min(axis=1)
     if not contract.on_volatility:
@@ -55,7 +55,7 @@ def plan_mean(problem: Problem, allowed: Values, order: int) -> MeanPlan:
 
 def evaluate_mean(problem: Problem, plan: MeanPlan) -> tuple[Values, Values]:
     """The mean of RV or √RV, and its error."""
-    contract, layout, model = problem.contract, problem.layout, problem.model.parts()
+    contract, layout, model = problem.contract, problem.layout, problem.parts()
     maturity, accrued = layout.to_rows(contract.maturity), contract.accrued_variance
     if isinstance(plan, Extrapolation):
         slopes = _slopes(model, maturity, plan.largest_s[:, None] * _STENCIL[None])

@@ -49,7 +49,7 @@ def sample_bounds(
     payoff: StrikePayoff, law: Law, order: int, wanted: RowMask | None = None
 ) -> Bounds:
     """The bounds for the `wanted` rows at least, enlarged to cover `order` derivatives."""
-    if wanted is not None and law.model.accuracy:  # a numerical solution is too dear for the others
+    if wanted is not None and law.model._is_numerical:  # it is too dear for the other rows
         counts, chunk = wanted.astype(jnp.int32), max(min(len(wanted), 2), len(wanted) // 8)
         return ragged_sum(lambda i, _: sample_bounds(payoff, law.take(i), order), counts, chunk)
     points = np.concatenate([POWERS.ravel(), [0.5], 0.5 + 1j * _U])

@@ -20,7 +20,9 @@ from dtc_jax.clocks.combinations.independent import IndependentClocks
 from dtc_jax.clocks.combinations.shared import SharedClock
 from dtc_jax.clocks.combinations.sum import SumClock
 from dtc_jax.clocks.constant import ConstantClock
+from dtc_jax.clocks.diffusion import DiffusionClock
 from dtc_jax.clocks.double_jump import DoubleJumpClocks
+from dtc_jax.clocks.garch import GarchClock
 from dtc_jax.clocks.interface import Clock, ClockPair, Exponents
 from dtc_jax.clocks.rough import RoughClock
 from dtc_jax.clocks.three_halves import ThreeHalvesClock
@@ -34,8 +36,10 @@ __all__ = [
     "ClockPair",
     "CoJumps",
     "ConstantClock",
+    "DiffusionClock",
     "DoubleJumpClocks",
     "Exponents",
+    "GarchClock",
     "IndependentClocks",
     "RoughClock",
     "SharedClock",

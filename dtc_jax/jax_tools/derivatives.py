@@ -86,6 +86,23 @@ def differentiate_as(value: T, function: Callable[[A], T], args: A) -> T:
     return known(jax.lax.stop_gradient(value), args)
 
 
+def pointwise_gradient(function: Callable[..., Array]) -> Callable[..., Array]:
+    """A holomorphic `function(*arrays, constants)`, with all its derivatives from one reverse pass.
+
+    The last axis of each array, and the result's only one, runs over points that do not affect each
+    other. So one pass gives every point's gradient, however many directions are asked for.
+    """
+    wrapped = jax.custom_jvp(function)
+
+    @wrapped.defjvp
+    def _(primals: tuple[Any, ...], tangents: tuple[Any, ...]) -> tuple[Array, Array]:
+        value, pull_back = jax.vjp(lambda *arrays: function(*arrays, primals[-1]), *primals[:-1])
+        pairs = zip(pull_back(jnp.ones_like(value)), tangents[:-1], strict=True)
+        return value, sum((g * t).reshape(-1, len(value)).sum(axis=0) for g, t in pairs)  # type: ignore[return-value]
+
+    return wrapped
+
+
 def nan_derivative(inputs: Float[Array, "..."], bad: Bool[Array, "..."]) -> Float[Array, "..."]:
     """Zeros, whose derivative in `inputs` is NaN where `bad`, unless the (co)tangent there is 0.
 

@@ -21,6 +21,7 @@ from dtc_jax.models.composition.piecewise import Piecewise
 from dtc_jax.models.double_heston import DoubleHeston
 from dtc_jax.models.double_jump import DoubleJump
 from dtc_jax.models.fang import Fang
+from dtc_jax.models.garch_diffusion import GarchDiffusion
 from dtc_jax.models.heston import Heston
 from dtc_jax.models.kou import Kou
 from dtc_jax.models.merton import Merton
@@ -45,6 +46,7 @@ __all__ = [
     "DoubleHeston",
     "DoubleJump",
     "Fang",
+    "GarchDiffusion",
     "Heston",
     "Kou",
     "Merton",

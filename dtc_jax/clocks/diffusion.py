@@ -1,0 +1,150 @@
+"""Any one-factor diffusion as an activity rate, with its transform solved on a grid."""
+
+from abc import abstractmethod
+from typing import Any, ClassVar, Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Bool
+
+from dtc_jax.array_types import ComplexArray, RealArray, Scalar, Values
+from dtc_jax.clocks.common.numerical import NumericalClock, judge, off_zero
+from dtc_jax.clocks.common.vega_shift import shift_variance
+from dtc_jax.clocks.interface import Time
+from dtc_jax.core.domains import CORRELATION, NON_NEGATIVE
+from dtc_jax.core.fields import parameter, replace
+from dtc_jax.jax_tools.derivatives import differentiate_as, pointwise_gradient
+from dtc_jax.jax_tools.elementary import exp, log, multiply
+from dtc_jax.numerics.diffusion.exponential import HALF_WIDTH, apply_exponential
+from dtc_jax.numerics.diffusion.generator import make_generator
+from dtc_jax.numerics.diffusion.grid import make_grid
+from dtc_jax.numerics.diffusion.reach import (
+    Coefficients,
+    Reach,
+    find_reach,
+    may_explode,
+    passes_zero,
+)
+from dtc_jax.numerics.refinement import Level, map_chunks, refine
+
+# Each level has more points and time steps than the one before, and reaches further into the
+# tails. So the difference between two levels shows all three errors.
+_SIZES = np.array([42, 54, 72, 102, 144, 192])
+_TIME_STEPS = np.array([1, 1, 1, 2, 4, 6])
+_DEPTHS = np.array([18.0, 20.0, 22.0, 24.0, 26.0, 28.0])
+_FARTHEST = np.array([14.0, 16.5, 19.0, 21.5, 24.0, 26.5])  # in log v
+_CHUNK = 32
+
+
+class DiffusionClock(NumericalClock):
+    """The base class of clocks whose activity rate is dv = drift(v)dt + diffusion(v)dW.
+
+    W has correlation ρ with the price. A subclass declares any further parameters, and defines the
+    two functions. They must be smooth at v > 0. If v can reach 0, the drift there must not be
+    negative, and the diffusion must vanish at least as fast as √v.
+
+    The transform is solved on a grid, as finely as `tol` needs, and the default `tol` is 1e-6.
+    Prices are NaN, and `price` says why, if the grid cannot reach that or if the price is not a
+    martingale.
+
+    >>> class Cev(dtc.DiffusionClock):
+    ...     kappa: float = dtc.parameter(dtc.Interval(0))
+    ...     theta: float = dtc.parameter(dtc.Interval(0))
+    ...     sigma: float = dtc.parameter(dtc.Interval(0))
+    ...     def drift(self, v):
+    ...         return self.kappa * (self.theta - v)
+    ...     def diffusion(self, v):
+    ...         return self.sigma * v**0.75
+    >>> clock = Cev(v0=0.04, rho=-0.7, kappa=2.0, theta=0.05, sigma=1.0)
+    >>> model = dtc.DTCModel(dtc.IndependentClocks(clock))
+    """
+
+    v0: Scalar = parameter(NON_NEGATIVE, doc="today's activity")
+    rho: Scalar = parameter(CORRELATION, doc="correlation with the price")
+
+    _USUAL: ClassVar[float] = 1e-7
+    _FINEST: ClassVar[float] = 1e-9
+
+    @abstractmethod
+    def drift(self, v: RealArray) -> RealArray:
+        """The mean change of v a year, at each of these v > 0."""
+
+    @abstractmethod
+    def diffusion(self, v: RealArray) -> RealArray:
+        """The coefficient of dW, at each of these v > 0."""
+
+    def _coefficients(self, v: RealArray) -> Coefficients:
+        drift, diffusion = (f(v) + jnp.zeros_like(v) for f in (self.drift, self.diffusion))
+        return Coefficients(drift, diffusion, self.rho * diffusion * jnp.sqrt(v))
+
+    def _log_laplace(
+        self, x: ComplexArray, p: ComplexArray, tau: Time, accuracy: Values
+    ) -> ComplexArray:
+        """log of exp(τA)·1 at v0, for the generator A of v, killed at the rate xv."""
+        *points, _ = jnp.broadcast_arrays(x + 0j, p + 0j, accuracy, tau)
+        return map_chunks(self._of_chunk, jnp.asarray(tau, float), points, points[0].shape, _CHUNK)
+
+    def _of_chunk(self, tau: Scalar, points: list[Array]) -> ComplexArray:
+        x, p, accuracy = points
+        frozen = jax.lax.stop_gradient((self, tau, off_zero(x), p))
+        reach = find_reach(frozen[0]._coefficients, frozen[0].v0, frozen[1])
+        defined = ~frozen[0]._faults(reach).any()
+
+        def compare(fine: ComplexArray, coarse: ComplexArray) -> tuple[Array, Array]:
+            # M itself is what is solved for, so the branch of its logarithm means nothing.
+            error = jnp.log1p(jnp.minimum(abs(exp(coarse - fine) - 1), 1e30))
+            accurate, hopeful = judge(frozen[2], fine, error, jax.lax.stop_gradient(accuracy))
+            return accurate & defined, hopeful & defined
+
+        found, accurate, level = refine(
+            lambda level: _at_level((*frozen, reach, level), None),
+            compare,
+            (accuracy.min() < 1e-8).astype(int),
+            len(_SIZES),
+        )
+        found = jnp.where((x == 0) | (tau == 0), 0.0, found)
+        log_m = differentiate_as(found, _at_level, (self, tau, x, p, reach, level))
+        return jnp.where(accurate, log_m, jnp.nan)
+
+    def _faults(self, reach: Reach) -> Bool[Array, " 3"]:
+        """Whether each of the reasons in `_why_undefined` holds."""
+        return jnp.append(may_explode(self._coefficients), passes_zero(self._coefficients, reach))
+
+    def _why_undefined(self, tau: float) -> str | None:
+        reasons = (
+            "its activity rate may explode, since the drift outgrows v. Make it revert at large v",
+            "its activity rate may explode under the share measure, where the drift gains "
+            "rho * diffusion(v) * sqrt(v), so the price is not a martingale. Lower rho",
+            "its activity rate may fall below 0. At v = 0 the drift must not be negative, and the "
+            "diffusion must vanish at least as fast as sqrt(v)",
+        )
+        faults = jax.jit(lambda x, tau: x._faults(find_reach(x._coefficients, x.v0, tau)))(self, tau)
+        return next((why for why, holds in zip(reasons, faults, strict=True) if holds), None)
+
+    def shift_vol(self, move: Scalar) -> Self:
+        return replace(self, v0=shift_variance(self.v0, move))
+
+
+def _at_level(inputs: Any, most_steps: int | None = int(_TIME_STEPS[-1])) -> ComplexArray:
+    """log M at one level. The grid is a constant, so v0 enters only through the interpolation."""
+    clock, tau, x, p, reach, level = inputs
+    size, steps, depth, farthest = (
+        jnp.asarray(column[:])[level] for column in (_SIZES, _TIME_STEPS, _DEPTHS, _FARTHEST)
+    )
+    grid = make_grid(reach, reach.interval(depth, farthest), size, int(_SIZES[-1]))
+    generator = make_generator(clock._coefficients, grid)
+    # The phase and the growth that a typical path gives are factored out, so A has less of them.
+    shift = jax.lax.stop_gradient(
+        multiply(jax.lax.complex(jnp.minimum(x.real, 0.0), x.imag), reach.typical * tau)
+    )
+    main = (generator.killing > 0)[..., None]
+    bands = multiply(generator.at(x, p), tau) + jnp.where(main, shift[None, None], 0.0)
+    weights = grid.interpolation(clock.v0, 2 * HALF_WIDTH)[:, None] + 0j * x[None].real
+
+    def transform(bands: Array, weights: Array, integers: tuple[Array, Array, Array]) -> Array:
+        f = apply_exponential(bands, jnp.ones_like(weights), *integers, most_steps)
+        return (weights * f).sum(axis=0)
+
+    value = pointwise_gradient(transform)(bands, weights, (size, steps, level % 2))
+    return log(value) - shift

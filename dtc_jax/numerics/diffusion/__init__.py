@@ -1,0 +1,7 @@
+"""The generator of a positive diffusion as a matrix, and its exponential.
+
+From top to bottom: `generator` takes finite differences on the points of `grid`, which covers the
+values that `reach` finds likely. `exponential` applies the exponential of any banded matrix.
+
+It may import `numerics.small_matrices`, `jax_tools` and `array_types`.
+"""

@@ -1,0 +1,161 @@
+"""exp(A)·f for many banded matrices A, whose eigenvalues may lie far out in the left half-plane.
+
+The exponential is approximated by a polynomial in Cayley's transform W = (γ − A)⁻¹(γ + A), which
+maps that half-plane to the unit disc. So one factorization serves every term. A is factored as a
+block-tridiagonal matrix, with the axis of the many matrices last, where XLA vectorizes.
+"""
+
+import functools
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Complex, Int
+
+from dtc_jax.jax_tools.elementary import multiply
+from dtc_jax.jax_tools.loops import bounded_loop
+from dtc_jax.numerics.small_matrices import eliminate, identity
+
+#: The diagonals on either side of the main one. A matrix's size is a multiple of this.
+HALF_WIDTH = 6
+
+#: Entry [k, i] is the one in row i and column i + k − `HALF_WIDTH`.
+Bands = Complex[Array, "diagonals capacity n"]
+Vectors = Complex[Array, "capacity n"]
+_Blocks = Complex[Array, "blocks width width n"]
+
+_POLES, _DEGREE = (26.0, 29.0), 32
+
+
+class _Factors(NamedTuple):
+    """A solve is yᵢ = `inverse`ᵢ·rᵢ − `lower`ᵢ·yᵢ₋₁, and then xᵢ = yᵢ − `upper`ᵢ·xᵢ₊₁."""
+
+    inverse: _Blocks
+    lower: _Blocks
+    upper: _Blocks
+
+
+def apply_exponential(
+    bands: Bands,
+    f: Vectors,
+    size: Int[Array, ""],
+    steps: Int[Array, ""],
+    variant: Int[Array, ""],
+    most_steps: int | None = None,
+) -> Vectors:
+    """exp(A)·f, as `steps` factors of exp(A/steps). Only the first `size` rows of A may be nonzero.
+
+    Each factor is accurate to 1e-10 at eigenvalues with a real part under 1 and an imaginary part
+    within 5 of 0, or further out at a tenth of the real part. The two variants, 0 and 1, have
+    different errors. Derivatives in reverse mode need a bound on the steps, `most_steps`.
+    """
+    pole = jnp.asarray(_POLES)[variant]
+    coefficients = jnp.asarray(np.stack([_polynomial(each) for each in _POLES]))[variant]
+    main = (np.arange(len(bands)) == HALF_WIDTH)[:, None, None]
+    matrix = main - multiply(bands, 1 / (pole * steps))
+    blocks = size // HALF_WIDTH
+    factors = _factor(jax.lax.stop_gradient(matrix), blocks)
+
+    def resolvent(right: Vectors) -> Vectors:
+        return jax.lax.custom_linear_solve(
+            functools.partial(_multiply, matrix),
+            right,
+            solve=lambda _, r: _solve(factors, blocks, r),
+            transpose_solve=lambda _, r: _solve_transposed(factors, blocks, r),
+        )
+
+    def step(_: Array, f: Vectors) -> Vectors:
+        def horner(total: Vectors, coefficient: Array) -> tuple[Vectors, None]:
+            return multiply(resolvent(total), 2.0) - total + multiply(f, coefficient), None
+
+        return jax.lax.scan(horner, multiply(f, coefficients[-1]), coefficients[-2::-1])[0]
+
+    return bounded_loop(step, f, steps, most_steps)
+
+
+@functools.cache
+def _polynomial(pole: float) -> np.ndarray:
+    """The coefficients in W, by least squares on the border of the region of accuracy.
+
+    The polynomial is exactly 1 at the eigenvalue 0, and has a double root at infinity.
+    """
+    far = np.geomspace(1e-3, 1e6, 1500)
+    points = np.append(1 + 1j * np.linspace(0, 5, 300), 1 - far + 1j * (5 + far / 10))
+    w = (pole + points) / (pole - points)
+    root = ((1 + w) / 2) ** 2
+    basis = (root * (w - 1))[:, None] * w[:, None] ** np.arange(_DEGREE - 2)
+    target = np.exp(points) - root
+    # The ridge keeps the coefficients small, and so the polynomial bounded beyond the region.
+    ridge = 1e-10 * np.eye(_DEGREE - 2)
+    rows = np.concatenate([basis.real, basis.imag, ridge])
+    fitted = np.linalg.lstsq(rows, np.concatenate([target.real, target.imag, 0 * ridge[0]]), 1e-16)[0]
+    series = np.polynomial.Polynomial
+    return (series([0.25, 0.5, 0.25]) * (1 + series([-1, 1]) * series(fitted))).coef
+
+
+def _multiply(bands: Bands, f: Vectors) -> Vectors:
+    padded = jnp.pad(f, [(HALF_WIDTH, HALF_WIDTH), (0, 0)])
+    return (bands * jnp.stack([padded[k : k + len(f)] for k in range(len(bands))])).sum(axis=0)
+
+
+def _factor(bands: Bands, blocks: Int[Array, ""]) -> _Factors:
+    width, n = HALF_WIDTH, bands.shape[-1]
+    row, column = np.ogrid[:width, : 3 * width]
+    in_band = ((column >= row) & (column - row < len(bands)))[..., None]
+
+    def factor_block(i: Array, state: tuple[_Factors, Array]) -> tuple[_Factors, Array]:
+        rows = jax.lax.dynamic_slice_in_dim(bands, i * width, width, axis=1)
+        dense = jnp.where(in_band, rows[np.clip(column - row, 0, len(bands) - 1), row], 0.0)
+        lower, middle, upper = jnp.split(dense, 3, axis=1)
+        middle -= (lower[:, :, None] * state[1][None]).sum(axis=1)
+        eye = jnp.broadcast_to(identity(middle), middle.shape)
+        inverse = eliminate(middle, eye)
+        lower, upper = ((inverse[:, :, None] * x[None]).sum(axis=1) for x in (lower, upper))
+        new = _Factors(inverse, lower, upper)
+        return jax.tree.map(lambda x, y: x.at[i].set(y), state[0], new), upper
+
+    empty = jnp.zeros((bands.shape[1] // width, width, width, n), bands.dtype)
+    return bounded_loop(factor_block, (_Factors(empty, empty, empty), empty[0]), blocks, None)[0]
+
+
+def _sweep(
+    matrices: _Blocks, right: Array, blocks: Array, upward: bool, scale: _Blocks | None = None
+) -> Array:
+    """yᵢ = `scale`ᵢ·rᵢ − `matrices`ᵢ·(the y before it), through the blocks in use."""
+
+    def visit(turn: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
+        i = turn if upward else blocks - 1 - turn
+        block = lambda x: jax.lax.dynamic_index_in_dim(x, i, keepdims=False)  # noqa: E731
+        carried = block(matrices) * state[1][None]
+        if scale is None:
+            y = block(state[0]) - carried.sum(axis=1)
+        else:
+            y = (block(scale) * block(state[0])[None] - carried).sum(axis=1)
+        return jax.lax.dynamic_update_index_in_dim(state[0], y, i, 0), y
+
+    return bounded_loop(visit, (right, jnp.zeros_like(right[0])), blocks, None)[0]
+
+
+def _solve(factors: _Factors, blocks: Array, right: Vectors) -> Vectors:
+    y = right.reshape(-1, HALF_WIDTH, right.shape[-1])
+    y = _sweep(factors.lower, y, blocks, True, factors.inverse)
+    return _sweep(factors.upper, y, blocks, False).reshape(right.shape)
+
+
+def _solve_transposed(factors: _Factors, blocks: Array, right: Vectors) -> Vectors:
+    def times(matrices: _Blocks, i: Array, y: Array) -> Array:
+        return (matrices[i] * y[:, None]).sum(axis=0)
+
+    def up(i: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
+        y = state[0][i] - state[1]
+        return state[0].at[i].set(y), times(factors.upper, i, y)
+
+    def down(turn: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
+        y = state[0][i := blocks - 1 - turn] - state[1]
+        return state[0].at[i].set(times(factors.inverse, i, y)), times(factors.lower, i, y)
+
+    y = right.reshape(-1, HALF_WIDTH, right.shape[-1])
+    for visit in (up, down):
+        y = bounded_loop(visit, (y, jnp.zeros_like(y[0])), blocks, None)[0]
+    return y.reshape(right.shape)

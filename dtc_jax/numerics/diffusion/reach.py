@@ -1,0 +1,118 @@
+"""How far a positive diffusion can go in a given time, and whether it can leave (0, ∞).
+
+The chance of reaching a level by time τ is at most exp(λτ)·E[exp(−λH)], for its hitting time H and
+any λ > 0. In the WKB approximation that mean is exp(−∫k), over the logs of the levels on the way,
+where s²k²/2 + mk = λ for the drift m and volatility s of log v. We call minus the log of the best
+such bound the level's depth.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Bool, Float
+
+from dtc_jax.array_types import RealArray, Scalar
+from dtc_jax.jax_tools.constants import fresh
+
+_DISTANCES = 0.004 * np.sinh(np.linspace(0, 9.5, 96))  # from the start, in log v
+_RATES = np.array([0.3, 1.0, 3.0, 9.0, 27.0])  # λτ
+_SIGNS = np.array([-1.0, 1.0])
+_EULER_STEPS = 16
+
+
+class Coefficients(NamedTuple):
+    """Those of dv = drift·dt + diffusion·dW. The measure of p adds p·leverage to the drift."""
+
+    drift: RealArray
+    diffusion: RealArray
+    leverage: RealArray
+
+
+Dynamics = Callable[[RealArray], Coefficients]
+
+
+class Reach(NamedTuple):
+    """Where the process goes from v0 in one period, under the measure of p = 0 or of p = 1."""
+
+    v0: Scalar
+    #: The mean over the period of the path that has no noise.
+    typical: Scalar
+    #: v0, unless that is too near 0 to measure distances from.
+    start: Scalar
+    depths: Float[Array, "2 distances"]
+
+    def interval(self, depth: Scalar, farthest: Scalar = np.inf) -> Float[Array, " 2"]:
+        """The levels of this depth below and above, but at most `farthest` away in log v."""
+        distance = jax.vmap(lambda depths: jnp.interp(depth, depths, _DISTANCES[:]))(self.depths)
+        low, high = self.start * jnp.exp(fresh(_SIGNS) * jnp.minimum(distance, farthest))
+        return jnp.stack([low * self.v0 / self.start, high])
+
+
+def find_reach(dynamics: Dynamics, v0: Scalar, tau: Scalar) -> Reach:
+    """The reach over a period τ > 0."""
+    typical = _typical_value(dynamics, v0, tau)
+    start = jnp.maximum(v0, jnp.maximum(typical / 1000, 1e-14))
+    middles = (_DISTANCES[1:] + _DISTANCES[:-1]) / 2
+    drifts, variance = _of_log(dynamics, start * np.exp(_SIGNS[:, None] * middles[None]))
+    # The floor keeps some width for a process that has no noise.
+    k = _decay_rate(
+        (_SIGNS[None, :, None] * drifts * tau)[None],
+        (variance * tau + 1e-4)[None, None],
+        _RATES[:, None, None, None],
+    )
+    depths = jnp.cumsum(k * np.diff(_DISTANCES)[None, None, None], axis=-1)
+    depths = (depths - _RATES[:, None, None, None]).max(axis=0).min(axis=0)
+    return Reach(v0, typical, start, jnp.pad(jnp.clip(depths, 0.0, 1e6), [(0, 0), (1, 0)]))
+
+
+def may_explode(dynamics: Dynamics) -> Bool[Array, " 2"]:
+    """Whether v may reach infinity in a finite time, under the measures of p = 0 and of p = 1.
+
+    This is Feller's test: it may if ∫k converges, which shows in how fast k falls at huge v.
+    """
+    huge = float(np.finfo(jnp.result_type(float)).max) ** np.array([0.05, 0.1])
+    drifts, variance = _of_log(dynamics, jnp.asarray(huge))
+    k = _decay_rate(drifts, variance[None], 1.0)
+    return (k[:, 1] < 0.3 * k[:, 0]) | (drifts[:, 1] == jnp.inf)
+
+
+def passes_zero(dynamics: Dynamics, reach: Reach) -> Bool[Array, ""]:
+    """Whether v may reach 0, with a drift or a noise there that would take it below.
+
+    It stays at or above 0 if its drift does, and its noise vanishes at least as fast as √v.
+    """
+    v = reach.start * np.array([1e-12, 1e-8])
+    drift, diffusion, _ = dynamics(v)
+    noise = diffusion**2 / v
+    stays = (noise[0] <= 1.5 * noise[1]) & (drift[0] >= -1e-2 * abs(drift[1]))
+    return ~stays & (reach.depths[0, -1] < 25)
+
+
+def _of_log(dynamics: Dynamics, v: RealArray) -> tuple[Float[Array, "2 ..."], RealArray]:
+    """The drift of log v under both measures, and its variance rate."""
+    drift, diffusion, leverage = (x / v for x in dynamics(v))
+    return jnp.stack([drift, drift + leverage]) - diffusion[None] ** 2 / 2, diffusion**2
+
+
+def _decay_rate(drift: RealArray, variance: RealArray, rate: Scalar | np.ndarray) -> RealArray:
+    """The positive k for which variance·k²/2 + drift·k = rate. Overflow counts as a wall."""
+    root = jnp.sqrt(drift**2 + 2 * rate * variance)
+    k = jnp.where(drift > 0, 2 * rate / (root + drift), (root - drift) / variance)
+    return jnp.where(k < 1e9, k, 1e9)
+
+
+def _typical_value(dynamics: Dynamics, v0: Scalar, tau: Scalar) -> Scalar:
+    """The mean of the solution of dv = drift·dt, by a few linearly implicit Euler steps."""
+    dt = tau / _EULER_STEPS
+
+    def step(v: Scalar, _: None) -> tuple[Scalar, Scalar]:
+        near = v + (v / 1000 + 1e-10) * np.array([0.0, 1.0])
+        drift = dynamics(jnp.maximum(near, 1e-20)).drift
+        reversion = jnp.maximum(-jnp.diff(drift)[0] / jnp.diff(near)[0], 0.0)
+        new = jnp.maximum(v + dt * drift[0] / (1 + dt * reversion), v / 4)
+        return new, (v + new) / 2
+
+    return jax.lax.scan(step, jnp.asarray(v0, float), length=_EULER_STEPS)[1].mean()

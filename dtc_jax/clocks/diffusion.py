@@ -31,7 +31,8 @@ from dtc_jax.numerics.refinement import Level, map_chunks, refine
 # Each level has more points and time steps than the one before, and reaches further into the
 # tails. So the difference between two levels shows all three errors.
 _SIZES = np.array([42, 54, 72, 102, 144, 192])
-_TIME_STEPS = np.array([1, 1, 1, 2, 4, 6])
+_TIME_STEPS = np.array([1, 1, 1, 2, 3, 5])
+_DESIGNS = np.array([0, 1, 2, 1, 2, 2])
 _DEPTHS = np.array([18.0, 20.0, 22.0, 24.0, 26.0, 28.0])
 _FARTHEST = np.array([14.0, 16.5, 19.0, 21.5, 24.0, 26.5])  # in log v
 _CHUNK = 32
@@ -129,8 +130,8 @@ class DiffusionClock(NumericalClock):
 def _at_level(inputs: Any, most_steps: int | None = int(_TIME_STEPS[-1])) -> ComplexArray:
     """log M at one level. The grid is a constant, so v0 enters only through the interpolation."""
     clock, tau, x, p, reach, level = inputs
-    size, steps, depth, farthest = (
-        jnp.asarray(column[:])[level] for column in (_SIZES, _TIME_STEPS, _DEPTHS, _FARTHEST)
+    size, steps, design, depth, farthest = (
+        jnp.asarray(column[:])[level] for column in (_SIZES, _TIME_STEPS, _DESIGNS, _DEPTHS, _FARTHEST)
     )
     grid = make_grid(reach, reach.interval(depth, farthest), size, int(_SIZES[-1]))
     generator = make_generator(clock._coefficients, grid)
@@ -146,5 +147,5 @@ def _at_level(inputs: Any, most_steps: int | None = int(_TIME_STEPS[-1])) -> Com
         f = apply_exponential(bands, jnp.ones_like(weights), *integers, most_steps)
         return (weights * f).sum(axis=0)
 
-    value = pointwise_gradient(transform)(bands, weights, (size, steps, level % 2))
+    value = pointwise_gradient(transform)(bands, weights, (size, steps, design))
     return log(value) - shift

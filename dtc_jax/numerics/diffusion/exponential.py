@@ -25,7 +25,10 @@ Bands = Complex[Array, "diagonals capacity n"]
 Vectors = Complex[Array, "capacity n"]
 _Blocks = Complex[Array, "blocks width width n"]
 
-_POLES, _DEGREE = (26.0, 29.0), 32
+# Each polynomial's degree, its pole γ, and how far from the real axis its region of accuracy goes.
+# Their errors there are 1e-8, 1e-10 and 1e-11.
+_DESIGNS = (24, 22.0, 3.0), (32, 28.0, 5.0), (40, 34.0, 7.0)
+_MOST_TERMS = _DESIGNS[-1][0] + 1
 
 
 class _Factors(NamedTuple):
@@ -41,17 +44,17 @@ def apply_exponential(
     f: Vectors,
     size: Int[Array, ""],
     steps: Int[Array, ""],
-    variant: Int[Array, ""],
+    design: Int[Array, ""],
     most_steps: int | None = None,
 ) -> Vectors:
     """exp(A)·f, as `steps` factors of exp(A/steps). Only the first `size` rows of A may be nonzero.
 
-    Each factor is accurate to 1e-10 at eigenvalues with a real part under 1 and an imaginary part
-    within 5 of 0, or further out at a tenth of the real part. The two variants, 0 and 1, have
-    different errors. Derivatives in reverse mode need a bound on the steps, `most_steps`.
+    `design`, from 0 to 2, chooses a polynomial of rising cost and accuracy. Derivatives in reverse
+    mode need a bound on the steps, `most_steps`.
     """
-    pole = jnp.asarray(_POLES)[variant]
-    coefficients = jnp.asarray(np.stack([_polynomial(each) for each in _POLES]))[variant]
+    degree, pole, _ = jnp.asarray(_DESIGNS)[design]
+    coefficients = jnp.asarray(np.stack([_polynomial(*each) for each in _DESIGNS]))[design]
+    terms = _MOST_TERMS if most_steps else degree.astype(int) + 1
     main = (np.arange(len(bands)) == HALF_WIDTH)[:, None, None]
     matrix = main - multiply(bands, 1 / (pole * steps))
     blocks = size // HALF_WIDTH
@@ -66,32 +69,33 @@ def apply_exponential(
         )
 
     def step(_: Array, f: Vectors) -> Vectors:
-        def horner(total: Vectors, coefficient: Array) -> tuple[Vectors, None]:
-            return multiply(resolvent(total), 2.0) - total + multiply(f, coefficient), None
+        def horner(k: Array, total: Vectors) -> Vectors:
+            return multiply(resolvent(total), 2.0) - total + multiply(f, coefficients[terms - 1 - k])
 
-        return jax.lax.scan(horner, multiply(f, coefficients[-1]), coefficients[-2::-1])[0]
+        return jax.lax.fori_loop(1, terms, horner, multiply(f, coefficients[terms - 1]))
 
     return bounded_loop(step, f, steps, most_steps)
 
 
 @functools.cache
-def _polynomial(pole: float) -> np.ndarray:
+def _polynomial(degree: int, pole: float, height: float) -> np.ndarray:
     """The coefficients in W, by least squares on the border of the region of accuracy.
 
     The polynomial is exactly 1 at the eigenvalue 0, and has a double root at infinity.
     """
     far = np.geomspace(1e-3, 1e6, 1500)
-    points = np.append(1 + 1j * np.linspace(0, 5, 300), 1 - far + 1j * (5 + far / 10))
+    points = np.append(1 + 1j * np.linspace(0, height, 300), 1 - far + 1j * (height + far / 10))
     w = (pole + points) / (pole - points)
     root = ((1 + w) / 2) ** 2
-    basis = (root * (w - 1))[:, None] * w[:, None] ** np.arange(_DEGREE - 2)
+    basis = (root * (w - 1))[:, None] * w[:, None] ** np.arange(degree - 2)
     target = np.exp(points) - root
     # The ridge keeps the coefficients small, and so the polynomial bounded beyond the region.
-    ridge = 1e-10 * np.eye(_DEGREE - 2)
+    ridge = 1e-10 * np.eye(degree - 2)
     rows = np.concatenate([basis.real, basis.imag, ridge])
     fitted = np.linalg.lstsq(rows, np.concatenate([target.real, target.imag, 0 * ridge[0]]), 1e-16)[0]
     series = np.polynomial.Polynomial
-    return (series([0.25, 0.5, 0.25]) * (1 + series([-1, 1]) * series(fitted))).coef
+    whole = series([0.25, 0.5, 0.25]) * (1 + series([-1, 1]) * series(fitted))
+    return np.pad(whole.coef, (0, _MOST_TERMS - len(whole.coef)))
 
 
 def _multiply(bands: Bands, f: Vectors) -> Vectors:

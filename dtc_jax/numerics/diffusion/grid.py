@@ -47,6 +47,7 @@ def make_grid(reach: Reach, ends: Float[Array, " 2"], size: Int[Array, ""], capa
     """`size` points that cover the values between these `ends`, each in the middle of its cell."""
     bulk = reach.interval(_BULK_DEPTH)
     c = jnp.maximum(bulk[0], 0.3 * jnp.minimum(jnp.maximum(reach.typical, reach.start), bulk[1]))
+    c = jnp.where(reach.logarithmic, jnp.maximum(ends[0] / 4, reach.start * 1e-12), c)
     y = jnp.arcsinh(jnp.sqrt(jnp.concatenate([bulk, ends]) / c))
     centre, width = (y[0] + y[1]) / 2, y[1] - y[0]
     xi = jnp.arcsinh((y - centre) / width) + jnp.arcsinh((y + centre) / width)

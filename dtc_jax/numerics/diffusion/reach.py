@@ -43,6 +43,8 @@ class Reach(NamedTuple):
     #: v0, unless that is too near 0 to measure distances from.
     start: Scalar
     depths: Float[Array, "2 distances"]
+    #: Whether log v moves at a moderate speed even near 0, so that its log is the natural scale.
+    logarithmic: Bool[Array, ""]
 
     def interval(self, depth: Scalar, farthest: Scalar = np.inf) -> Float[Array, " 2"]:
         """The levels of this depth below and above, but at most `farthest` away in log v."""
@@ -65,7 +67,9 @@ def find_reach(dynamics: Dynamics, v0: Scalar, tau: Scalar) -> Reach:
     )
     depths = jnp.cumsum(k * np.diff(_DISTANCES)[None, None, None], axis=-1)
     depths = (depths - _RATES[:, None, None, None]).max(axis=0).min(axis=0)
-    return Reach(v0, typical, start, jnp.pad(jnp.clip(depths, 0.0, 1e6), [(0, 0), (1, 0)]))
+    depths = jnp.pad(jnp.clip(depths, 0.0, 1e6), [(0, 0), (1, 0)])
+    speed = (abs(drifts[0, 0, -1]) + variance[0, -1]) * tau
+    return Reach(v0, typical, start, depths, speed < 1e5)
 
 
 def may_explode(dynamics: Dynamics) -> Bool[Array, " 2"]:

@@ -1,5 +1,6 @@
 """Any one-factor diffusion as an activity rate, with its transform solved on a grid."""
 
+import functools
 from abc import abstractmethod
 from typing import Any, ClassVar, Self
 
@@ -8,8 +9,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool
 
-from dtc_jax.array_types import ComplexArray, RealArray, Scalar, Values
-from dtc_jax.clocks.common.numerical import NumericalClock, judge, off_zero
+from dtc_jax.array_types import ComplexArray, RealArray, Scalar
+from dtc_jax.clocks.common.numerical import NumericalClock, Target, off_zero
 from dtc_jax.clocks.common.vega_shift import shift_variance
 from dtc_jax.clocks.interface import Time
 from dtc_jax.core.domains import CORRELATION, NON_NEGATIVE
@@ -35,7 +36,7 @@ _TIME_STEPS = np.array([1, 1, 1, 2, 3, 5])
 _DESIGNS = np.array([0, 1, 2, 1, 2, 2])
 _DEPTHS = np.array([18.0, 20.0, 22.0, 24.0, 26.0, 28.0])
 _FARTHEST = np.array([14.0, 16.5, 19.0, 21.5, 24.0, 26.5])  # in log v
-_CHUNK = 32
+import os;_CHUNK = int(os.environ.get('CH',32))
 
 
 class DiffusionClock(NumericalClock):
@@ -80,14 +81,15 @@ class DiffusionClock(NumericalClock):
         return Coefficients(drift, diffusion, self.rho * diffusion * jnp.sqrt(v))
 
     def _log_laplace(
-        self, x: ComplexArray, p: ComplexArray, tau: Time, accuracy: Values
+        self, x: ComplexArray, p: ComplexArray, tau: Time, target: Target
     ) -> ComplexArray:
         """log of exp(τA)·1 at v0, for the generator A of v, killed at the rate xv."""
-        *points, _ = jnp.broadcast_arrays(x + 0j, p + 0j, accuracy, tau)
-        return map_chunks(self._of_chunk, jnp.asarray(tau, float), points, points[0].shape, _CHUNK)
+        *points, _ = jnp.broadcast_arrays(x + 0j, p + 0j, tau)
+        of_chunk = functools.partial(self._of_chunk, target)
+        return map_chunks(of_chunk, jnp.asarray(tau, float), points, points[0].shape, _CHUNK)
 
-    def _of_chunk(self, tau: Scalar, points: list[Array]) -> ComplexArray:
-        x, p, accuracy = points
+    def _of_chunk(self, target: Target, tau: Scalar, points: list[Array]) -> ComplexArray:
+        x, p = points
         frozen = jax.lax.stop_gradient((self, tau, off_zero(x), p))
         reach = find_reach(frozen[0]._coefficients, frozen[0].v0, frozen[1])
         defined = ~frozen[0]._faults(reach).any()
@@ -95,13 +97,13 @@ class DiffusionClock(NumericalClock):
         def compare(fine: ComplexArray, coarse: ComplexArray) -> tuple[Array, Array]:
             # M itself is what is solved for, so the branch of its logarithm means nothing.
             error = jnp.log1p(jnp.minimum(abs(exp(coarse - fine) - 1), 1e30))
-            accurate, hopeful = judge(frozen[2], fine, error, jax.lax.stop_gradient(accuracy))
+            accurate, hopeful = target.judge(frozen[2], fine, error)
             return accurate & defined, hopeful & defined
 
         found, accurate, level = refine(
             lambda level: _at_level((*frozen, reach, level), None),
             compare,
-            (accuracy.min() < 1e-8).astype(int),
+            jnp.asarray((target.accuracy < 1e-8) & (not target.envelope), int),
             len(_SIZES),
         )
         found = jnp.where((x == 0) | (tau == 0), 0.0, found)

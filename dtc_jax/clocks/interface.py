@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Self
 
 from jaxtyping import Array, Complex, Float
 
-from dtc_jax.array_types import ComplexArray, Scalar, Values
+from dtc_jax.array_types import ComplexArray, Scalar
 from dtc_jax.core.fields import Checked
 
 #: Times in years.
@@ -63,8 +63,11 @@ class _ClockBase(Checked):
         """The error of a transform that is solved numerically, which pricers add to their own."""
         return 0.0
 
-    def _scale_accuracy(self, factor: Values) -> Any:
-        """The clock with its `accuracy` multiplied by `factor`, as far as it can choose that."""
+    def _scale_accuracy(self, factor: Scalar, envelope: bool = False) -> Any:
+        """The clock with its `accuracy` multiplied by `factor`, as far as it can choose that.
+
+        With `envelope`, its transform will serve only as a bound, and may be rougher still.
+        """
         return self
 
     @property

@@ -7,8 +7,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from dtc_jax.array_types import ComplexArray, Scalar, Values
-from dtc_jax.clocks.common.numerical import NumericalClock, judge, off_zero
+from dtc_jax.array_types import ComplexArray, Scalar
+from dtc_jax.clocks.common.numerical import NumericalClock, Target, off_zero
 from dtc_jax.clocks.common.vega_shift import shift_variance
 from dtc_jax.clocks.interface import Factors, State, Time
 from dtc_jax.core.domains import CORRELATION, MEAN_REVERSION, NON_NEGATIVE, VOL_OF_VOL, Interval
@@ -28,7 +28,7 @@ _UNIT_KERNEL = ExponentialSum(48, longest=1.0)
 # The time steps of each level, and the error that the first few leave at usual parameters.
 _STEPS = np.array([3, 5, 8, 12, 18, 27, 40, 60])
 _USUAL_ERRORS = np.array([4e-6, 4e-7, 2e-8])
-_CHUNK = 128
+import os;_CHUNK = int(os.environ.get('CH',128))
 
 
 class RoughClock(NumericalClock):
@@ -53,18 +53,18 @@ class RoughClock(NumericalClock):
     _FINEST: ClassVar[float] = 1e-9
 
     def _log_laplace(
-        self, x: ComplexArray, p: ComplexArray, tau: Time, accuracy: Values
+        self, x: ComplexArray, p: ComplexArray, tau: Time, target: Target
     ) -> ComplexArray:
         """−∫(v0·D^α h + κθh)dt, where D^α h = x − (κ − ρσp)h − σ²h²/2 and α = H + 1/2."""
         alpha = jnp.asarray(self.hurst + 0.5)
         unit = jnp.where(tau > 0, jnp.where(tau > 0, tau, 1.0) ** alpha, 0.0)
         b, c = self._reversion(p) * unit, (self.sigma * unit) ** 2 / 2
         weights = self.kappa * self.theta * tau * unit, self.v0 * tau
-        points = jnp.broadcast_arrays(jnp.asarray(x, complex), b, c + 0j, accuracy, *weights)
+        points = jnp.broadcast_arrays(jnp.asarray(x, complex), b, c + 0j, *weights)
 
         def of_chunk(one: Scalar, points: list[Array]) -> ComplexArray:
-            x, b, c, accuracy, *weights = points
-            return _solve(Equations(x, b, c), alpha, one, _UNIT_KERNEL, weights, accuracy, True)[0]
+            x, b, c, *weights = points
+            return _solve(Equations(x, b, c), alpha, one, _UNIT_KERNEL, weights, target, True)[0]
 
         return map_chunks(of_chunk, jnp.ones(()), points, points[0].shape, _CHUNK)
 
@@ -80,19 +80,19 @@ class RoughClock(NumericalClock):
         p: ComplexArray,
         tau: Time,
         terminal: Factors | None,
-        accuracy: Values,
+        target: Target,
     ) -> tuple[ComplexArray, Factors]:
         start = jnp.zeros(1, complex) if terminal is None else jnp.asarray(terminal, complex)
-        shape = jnp.broadcast_shapes(*map(jnp.shape, (x, p, tau, accuracy)), start.shape[:-1])
-        columns = jnp.asarray(x, complex), self._reversion(p), self.sigma**2 / 2 + 0j, accuracy
+        shape = jnp.broadcast_shapes(*map(jnp.shape, (x, p, tau)), start.shape[:-1])
+        columns = jnp.asarray(x, complex), self._reversion(p), self.sigma**2 / 2 + 0j
         points = [jnp.broadcast_to(column, shape) for column in columns]
         points.append(jnp.broadcast_to(start, (*shape, len(KERNEL.rates))))
         alpha, weights = jnp.asarray(self.hurst + 0.5), [self.kappa * self.theta, self.v0]
 
         def of_chunk(tau: Scalar, points: list[Array]) -> tuple[ComplexArray, Factors]:
-            x, b, c, accuracy, start = points
+            x, b, c, start = points
             equations, today = Equations(x, b, c, start.T), terminal is not None
-            _, a, factors = _solve(equations, alpha, tau, KERNEL, weights, accuracy, today)
+            _, a, factors = _solve(equations, alpha, tau, KERNEL, weights, target, today)
             return a, factors.T
 
         return map_chunks(of_chunk, jnp.asarray(tau, float), points, shape, _CHUNK)
@@ -110,7 +110,7 @@ def _solve(
     tau: Scalar,
     kernel: ExponentialSum,
     weights: list[Any],
-    accuracy: Array,
+    target: Target,
     today: bool,
 ) -> tuple[ComplexArray, ComplexArray, ComplexArray]:
     """log M, a and b, or NaN where they miss the accuracy. `weights` are κθ and v0.
@@ -126,7 +126,6 @@ def _solve(
 
     inputs = equations, alpha, tau, weights
     (x, b, c, start), *rest = jax.lax.stop_gradient(inputs)
-    accuracy = jax.lax.stop_gradient(accuracy)
     # The source of the solution is x, or failing that the terminal condition.
     source = x if start is None else jnp.where(x == 0, start[0], x)
     frozen = Equations(jnp.where(source == 0, off_zero(source), x), b, c, start), *rest
@@ -136,9 +135,9 @@ def _solve(
         if not today:
             floor = -a.real - jnp.log1p(jnp.maximum(-(log_m + a).real, 0.0))
             log_m = jax.lax.complex(jnp.maximum(log_m.real, floor), log_m.imag)
-        return judge(off_zero(source), log_m, error, accuracy)
+        return target.judge(off_zero(source), log_m, error)
 
-    first: Level = (accuracy.min() < _USUAL_ERRORS).sum()
+    first: Level = jnp.sum((target.accuracy < _USUAL_ERRORS[:]) & (not target.envelope))
     found, accurate, level = refine(
         lambda level: at_level((*frozen, level), None), compare, first, len(_STEPS)
     )

@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import jax.numpy as jnp
 
-from dtc_jax.array_types import ComplexArray, Scalar, Values
+from dtc_jax.array_types import ComplexArray, Scalar
 from dtc_jax.clocks.common.affine_state import stacked_riccati
 from dtc_jax.clocks.interface import Clock, ClockPair, Exponents, Factors, State, Time
 from dtc_jax.core.fields import replace
@@ -69,8 +69,8 @@ class IndependentClocks(ClockPair):
     def _present(self) -> list[Clock]:
         return [clock for clock in (self.variance, self.jumps) if clock is not None]
 
-    def _scale_accuracy(self, factor: Values) -> Self:
-        variance, jumps = (x and x._scale_accuracy(factor) for x in (self.variance, self.jumps))
+    def _scale_accuracy(self, factor: Scalar, envelope: bool = False) -> Self:
+        variance, jumps = (x and x._scale_accuracy(factor, envelope) for x in (self.variance, self.jumps))
         return replace(self, variance=variance, jumps=jumps)
 
     def shift_vol(self, move: Scalar) -> Self:

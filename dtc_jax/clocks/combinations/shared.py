@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any, Self
 
-from dtc_jax.array_types import ComplexArray, Scalar, Values
+from dtc_jax.array_types import ComplexArray, Scalar
 from dtc_jax.clocks.interface import Clock, ClockPair, Exponents, Factors, State, Time
 from dtc_jax.core.domains import NON_NEGATIVE
 from dtc_jax.core.fields import parameter, replace
@@ -48,8 +48,8 @@ class SharedClock(ClockPair):
     def accuracy(self) -> float:
         return self.clock.accuracy
 
-    def _scale_accuracy(self, factor: Values) -> Self:
-        return replace(self, clock=self.clock._scale_accuracy(factor))
+    def _scale_accuracy(self, factor: Scalar, envelope: bool = False) -> Self:
+        return replace(self, clock=self.clock._scale_accuracy(factor, envelope))
 
     def shift_vol(self, move: Scalar) -> Self:
         return replace(self, clock=self.clock.shift_vol(move))

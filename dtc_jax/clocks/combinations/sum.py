@@ -6,7 +6,7 @@ from typing import Any, Self
 import equinox as eqx
 import jax.numpy as jnp
 
-from dtc_jax.array_types import ComplexArray, Scalar, Values
+from dtc_jax.array_types import ComplexArray, Scalar
 from dtc_jax.clocks.common.affine_state import stacked_riccati
 from dtc_jax.clocks.interface import Clock, Factors, State, Time
 from dtc_jax.core.fields import replace
@@ -64,8 +64,8 @@ class SumClock(Clock):
     def accuracy(self) -> float:
         return sum(factor.accuracy for factor in self.factors)
 
-    def _scale_accuracy(self, factor: Values) -> Self:
-        return replace(self, factors=tuple(x._scale_accuracy(factor) for x in self.factors))
+    def _scale_accuracy(self, factor: Scalar, envelope: bool = False) -> Self:
+        return replace(self, factors=tuple(x._scale_accuracy(factor, envelope) for x in self.factors))
 
     def shift_vol(self, move: Scalar) -> Self:
         all_zero = self.v0 == 0

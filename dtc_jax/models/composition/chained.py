@@ -39,7 +39,7 @@ class Chained(DTCModel):
     def log_envelope(
         self, p: ComplexArray, s: ComplexArray, tau: Float[Array, "..."]
     ) -> ComplexArray:
-        model = self._for_envelope(p)
+        model = self._scale_accuracy(1.0, envelope=True)
         return model._from_today(lambda piece: piece.exponents(p, s, envelope=True), tau)
 
     def riccati(
@@ -77,9 +77,9 @@ class Chained(DTCModel):
         later = tuple(piece.shift_vol(move) for piece in self.later)
         return replace(self, clocks=self.clocks.shift_vol(move), later=later)
 
-    def _scale_accuracy(self, factor: Values) -> Self:
-        later = tuple(piece._scale_accuracy(factor) for piece in self.later)
-        return replace(self, clocks=self.clocks._scale_accuracy(factor), later=later)
+    def _scale_accuracy(self, factor: Scalar, envelope: bool = False) -> Self:
+        later = tuple(piece._scale_accuracy(factor, envelope) for piece in self.later)
+        return replace(self, clocks=self.clocks._scale_accuracy(factor, envelope), later=later)
 
     def _shifted(self, time: Scalar) -> Self:
         return replace(self, times=self.times - time)

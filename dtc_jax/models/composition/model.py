@@ -94,15 +94,8 @@ class DTCModel(Model):
 
         The two are equal at real p. Elsewhere this has the larger real part.
         """
-        clocks = self._for_envelope(p).clocks
+        clocks = self._scale_accuracy(1.0, envelope=True).clocks
         return materialize(clocks.log_laplace(self.exponents(p, s, envelope=True), tau))
-
-    def _for_envelope(self, p: ComplexArray) -> Self:
-        """The model with real moments solved only roughly, which is enough to bound a tail."""
-        if not self._is_numerical:
-            return self
-        moment = (jnp.imag(p) == 0) & (abs(jnp.real(p) - 0.5) > 0.5)
-        return self._scale_accuracy(jnp.where(moment, 1e9, 1.0))
 
     def riccati(
         self,
@@ -131,7 +124,7 @@ class DTCModel(Model):
         self, p: ComplexArray, start: Values, end: Values, envelope: bool = False
     ) -> ComplexArray:
         """log E[exp(pX)], for X counted only from `start` to `end`."""
-        model = self._for_envelope(p) if envelope else self
+        model = self._scale_accuracy(1.0, envelope=True) if envelope else self
         a, b = model.riccati(p, STATIC_ZERO, start, end, None, envelope)
         return materialize(model.log_mean(b, start) - a)
 
@@ -179,9 +172,9 @@ class DTCModel(Model):
         """Whether the transform is solved numerically, which makes each value of it dear."""
         return not is_static_zero(self.accuracy)
 
-    def _scale_accuracy(self, factor: Values) -> Self:
+    def _scale_accuracy(self, factor: Scalar, envelope: bool = False) -> Self:
         """The model with its `accuracy` multiplied by `factor`, as far as its clocks allow."""
-        return replace(self, clocks=self.clocks._scale_accuracy(factor))
+        return replace(self, clocks=self.clocks._scale_accuracy(factor, envelope))
 
     def shift_vol(self, move: Scalar) -> Self:
         """The model with `move` added to today's diffusive volatility."""

@@ -6,6 +6,7 @@ block-tridiagonal matrix, with the axis of the many matrices last, where XLA vec
 """
 
 import functools
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
@@ -124,42 +125,44 @@ def _factor(bands: Bands, blocks: Int[Array, ""]) -> _Factors:
 
 
 def _sweep(
-    matrices: _Blocks, right: Array, blocks: Array, upward: bool, scale: _Blocks | None = None
+    visit: Callable[[_Factors, Array, Array], tuple[Array, Array]],
+    factors: _Factors,
+    right: Array,
+    blocks: Array,
+    upward: bool,
 ) -> Array:
-    """yᵢ = `scale`ᵢ·rᵢ − `matrices`ᵢ·(the y before it), through the blocks in use."""
+    """Replaces each block in turn: `visit(its factors, it, carry)` gives it and the next carry."""
 
-    def visit(turn: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
-        i = turn if upward else blocks - 1 - turn
-        block = lambda x: jax.lax.dynamic_index_in_dim(x, i, keepdims=False)  # noqa: E731
-        carried = block(matrices) * state[1][None]
-        if scale is None:
-            y = block(state[0]) - carried.sum(axis=1)
-        else:
-            y = (block(scale) * block(state[0])[None] - carried).sum(axis=1)
-        return jax.lax.dynamic_update_index_in_dim(state[0], y, i, 0), y
+    def turn(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        i, vector, carry = state
+        pick = functools.partial(jax.lax.dynamic_index_in_dim, allow_negative_indices=False)
+        own = jax.tree.map(lambda x: pick(x, i, keepdims=False), (factors, vector))
+        block, carry = visit(*own, carry)
+        vector = jax.lax.dynamic_update_index_in_dim(vector, block, i, 0, allow_negative_indices=False)
+        return i + (1 if upward else -1), vector, carry
 
-    return bounded_loop(visit, (right, jnp.zeros_like(right[0])), blocks, None)[0]
+    start = 0 * blocks if upward else blocks - 1, right, jnp.zeros_like(right[0])
+    return jax.lax.while_loop(lambda x: x[0] < blocks if upward else x[0] >= 0, turn, start)[1]
 
 
 def _solve(factors: _Factors, blocks: Array, right: Vectors) -> Vectors:
-    y = right.reshape(-1, HALF_WIDTH, right.shape[-1])
-    y = _sweep(factors.lower, y, blocks, True, factors.inverse)
-    return _sweep(factors.upper, y, blocks, False).reshape(right.shape)
+    def up(own: _Factors, r: Array, before: Array) -> tuple[Array, Array]:
+        return (y := (own.inverse * r[None] - own.lower * before[None]).sum(axis=1)), y
+
+    def down(own: _Factors, y: Array, after: Array) -> tuple[Array, Array]:
+        return (x := y - (own.upper * after[None]).sum(axis=1)), x
+
+    y = _sweep(up, factors, right.reshape(-1, HALF_WIDTH, right.shape[-1]), blocks, True)
+    return _sweep(down, factors, y, blocks, False).reshape(right.shape)
 
 
 def _solve_transposed(factors: _Factors, blocks: Array, right: Vectors) -> Vectors:
-    def times(matrices: _Blocks, i: Array, y: Array) -> Array:
-        return (matrices[i] * y[:, None]).sum(axis=0)
+    def up(own: _Factors, r: Array, carried: Array) -> tuple[Array, Array]:
+        return (y := r - carried), (own.upper * y[:, None]).sum(axis=0)
 
-    def up(i: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
-        y = state[0][i] - state[1]
-        return state[0].at[i].set(y), times(factors.upper, i, y)
+    def down(own: _Factors, y: Array, carried: Array) -> tuple[Array, Array]:
+        y = (y - carried)[:, None]
+        return (own.inverse * y).sum(axis=0), (own.lower * y).sum(axis=0)
 
-    def down(turn: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
-        y = state[0][i := blocks - 1 - turn] - state[1]
-        return state[0].at[i].set(times(factors.inverse, i, y)), times(factors.lower, i, y)
-
-    y = right.reshape(-1, HALF_WIDTH, right.shape[-1])
-    for visit in (up, down):
-        y = bounded_loop(visit, (y, jnp.zeros_like(y[0])), blocks, None)[0]
-    return y.reshape(right.shape)
+    y = _sweep(up, factors, right.reshape(-1, HALF_WIDTH, right.shape[-1]), blocks, True)
+    return _sweep(down, factors, y, blocks, False).reshape(right.shape)

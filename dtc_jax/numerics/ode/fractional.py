@@ -20,7 +20,7 @@ from dtc_jax.array_types import Scalar
 from dtc_jax.jax_tools.constants import fresh
 from dtc_jax.jax_tools.elementary import inverse, multiply, sqrt
 from dtc_jax.jax_tools.loops import bounded_loop
-from dtc_jax.jax_tools.materialize import materialize
+from dtc_jax.jax_tools.materialize import materialize, materialize_real
 from dtc_jax.jax_tools.products import matmul
 from dtc_jax.numerics.ode.exponential_sum import ExponentialSum
 from dtc_jax.numerics.small_matrices import eliminate, identity
@@ -64,28 +64,23 @@ def solve_fractional(
     """
     x, b, c, start = equations
     rates, weights = jnp.asarray(fresh(kernel.rates)), kernel.weights(alpha)
-    within_step, size = _fractional_integral(alpha), len(x)
+    within_step = _fractional_integral(alpha)
 
     def step(i: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
-        # Real and imaginary parts lie side by side, so that the matrix products are real.
         integral, memory = state
         length = tau * jnp.diff(_mesh(i + jnp.arange(2), steps))[0]
         scale = jnp.where(length > 0, jnp.where(length > 0, length, 1.0) ** alpha, 0.0)
-        means = _decayed_means(rates * length)
-        past = matmul((means * weights[:, None] / fresh(_WEIGHTS)[None]).T, memory)
-        past, operator = jax.lax.complex(past[:, :size], past[:, size:]), scale * within_step
-        f = _solve_step(x[None], b[None], c[None], materialize(past), operator)
+        means, operator = materialize_real(_decayed_means(rates * length)), scale * within_step
+        # As matrix products these would wake other threads, which costs more than they do.
+        reads = materialize_real(means.T * weights[None] / fresh(_WEIGHTS)[:, None])
+        past = multiply(memory[None], reads[..., None]).sum(axis=1)
+        f = _solve_step(x[None], b[None], c[None], past, operator)
         mean_h = multiply(past + _apply(operator, f), fresh(_WEIGHTS)[:, None]).sum(axis=0)
-        added = matmul(length * means[:, ::-1], _side_by_side(f))
-        return integral + length * mean_h, jnp.exp(-rates * length)[:, None] * memory + added
+        kept = multiply(memory, materialize_real(jnp.exp(-rates * length))[:, None])
+        return integral + length * mean_h, kept + _apply(length * means[:, ::-1], f)
 
-    memory = jnp.zeros((len(rates), 2 * size)) if start is None else _side_by_side(start)
-    integral, memory = bounded_loop(step, (jnp.zeros_like(x), memory), steps, most_steps)
-    return integral, jax.lax.complex(memory[:, :size], memory[:, size:])
-
-
-def _side_by_side(z: Complex[Array, "rows n"]) -> Float[Array, "rows 2*n"]:
-    return jnp.concatenate([z.real, z.imag], axis=1)
+    memory = jnp.zeros((len(rates), len(x)), x.dtype) if start is None else start
+    return bounded_loop(step, (jnp.zeros_like(x), memory), steps, most_steps)
 
 
 def _mesh(i: Int[Array, "..."], steps: Int[Array, ""]) -> Float[Array, "..."]:
@@ -117,8 +112,9 @@ def _decayed_means(y: Float[Array, " terms"]) -> Float[Array, "terms nodes"]:
     return jnp.where(y[:, None] < 4.0, by_quadrature, by_parts)
 
 
-def _apply(operator: Float[Array, "nodes nodes"], f: Nodes) -> Nodes:
-    return sum(multiply(f[None, k], operator[:, k, None]) for k in range(len(f)))  # type: ignore[return-value]
+def _apply(matrix: Float[Array, "rows nodes"], f: Nodes) -> Complex[Array, "rows n"]:
+    first, *rest = (multiply(f[None, k], matrix[:, k, None]) for k in range(len(f)))
+    return sum(rest, first)
 
 
 def _linear_solve(operator: Float[Array, "nodes nodes"], slope: Nodes, right: Nodes) -> Nodes:

@@ -12,8 +12,10 @@ from dtc_jax.simulation.clock_samplers import (
     cir,
     combinations,
     constant,
+    diffusion,
+    rough,
     three_halves,
     wishart,
 )
 
-__all__ = ["affine", "cir", "combinations", "constant", "three_halves", "wishart"]
+__all__ = ["affine", "cir", "combinations", "constant", "diffusion", "rough", "three_halves", "wishart"]

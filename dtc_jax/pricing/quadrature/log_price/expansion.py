@@ -59,7 +59,7 @@ def expand_series(
         others = jax.vmap(in_others, out_axes=1)(jnp.eye(len(zeros)))
         return [fourier_sum(materialize(sets), angle[row], first) for sets in (main, others)]
 
-    sums = ragged_sum(block, grid.blocks, blocks_per_chunk(k))
+    sums = ragged_sum(block, grid.blocks, blocks_per_chunk(bumped_law(0.0, None), k))
     main, by_others = (jnp.unstack(x, axis=1) for x in sums)
     value, by_k, by_k_k, by_vol, by_k_vol, by_vol_vol = main
 

@@ -133,7 +133,7 @@ def _sum_series(payoff: StrikePayoff, law: Law, k: Table, grid: Grid, forward_on
         terms = materialize(law.take(row).transform(p) * payoff.kernel(p))
         return fourier_sum(terms, angle[row], first)
 
-    return ragged_sum(block, grid.blocks, blocks_per_chunk(k), None, forward_only)
+    return ragged_sum(block, grid.blocks, blocks_per_chunk(law, k), None, forward_only)
 
 
 def block_nodes(
@@ -145,7 +145,9 @@ def block_nodes(
     return materialize(jax.lax.complex(jnp.full_like(u, 0.5), u)), first
 
 
-def blocks_per_chunk(k: Table) -> int:
+def blocks_per_chunk(law: Law, k: Table) -> int:
     """The blocks to evaluate at once: few enough to limit padding and a derivative's memory."""
     rows, width = k.shape
+    if law.model._is_numerical and jax.default_backend() == "cpu":
+        return min(rows, 3)  # the transform is so dear that padding outweighs the loop's turns
     return max(2, min(rows, 16, 2**14 // width), rows // 8)

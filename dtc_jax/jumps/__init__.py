@@ -14,6 +14,7 @@ It may import `numerics`, `core`, `jax_tools` and `array_types`.
 from dtc_jax.jumps.cgmy import CGMYJumps
 from dtc_jax.jumps.interface import JumpLaw
 from dtc_jax.jumps.kou import KouJumps
+from dtc_jax.jumps.meixner import MeixnerJumps
 from dtc_jax.jumps.nig import NIGJumps
 from dtc_jax.jumps.normal import NormalJumps
 from dtc_jax.jumps.tempered_stable import TemperedStableJumps
@@ -23,6 +24,7 @@ __all__ = [
     "CGMYJumps",
     "JumpLaw",
     "KouJumps",
+    "MeixnerJumps",
     "NIGJumps",
     "NormalJumps",
     "TemperedStableJumps",

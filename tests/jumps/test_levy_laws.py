@@ -7,6 +7,7 @@ import pytest
 from scipy.special import gamma, kve
 
 import dtc_jax as dtc
+from tests.cases import mostly_slow
 
 COUNT = 100
 
@@ -49,6 +50,14 @@ def kou(p, s, p_up, eta_up, eta_down):
     return stable(p, s, (1 - p_up) * eta_down, p_up * eta_up, eta_down, eta_up, -1, -1)
 
 
+def turned_ray(a, s):
+    """Nodes in the right half-plane where exp(−ax) and exp(−sx²) decay, and their step in log x."""
+    low = max(-np.pi / 2 - np.angle(a), -np.pi / 4 - np.angle(s) / 2, -np.pi / 2)
+    high = min(np.pi / 2 - np.angle(a), np.pi / 4 - np.angle(s) / 2, np.pi / 2)
+    step = (high - low) / 15
+    return np.exp(np.arange(-60, 10, step) + 0.5j * (low + high)) / abs(a), step
+
+
 @mpmath.workdps(40)
 def nig(p, s, alpha, beta, delta):
     """The closed form at s = 0, plus the integral of the Bessel density along a turned ray."""
@@ -57,12 +66,25 @@ def nig(p, s, alpha, beta, delta):
     )
     total = complex(delta * (p * (rest - one) - (rest - here)))
     for a in (alpha - beta - p, alpha + beta + p) if s else ():
-        low = max(-np.pi / 2 - np.angle(a), -np.pi / 4 - np.angle(s) / 2)
-        high = min(np.pi / 2 - np.angle(a), np.pi / 4 - np.angle(s) / 2)
-        step = (high - low) / 15
-        x = np.exp(np.arange(-60, 10, step) + 0.5j * (low + high)) / abs(a)
+        x, step = turned_ray(a, s)
         terms = -np.expm1(-s * x * x) * np.exp(-a * x) * kve(1, alpha * x)
         total += delta * alpha / np.pi * step * terms.sum()
+    return total
+
+
+@mpmath.workdps(40)
+def meixner(p, s, alpha, beta, delta):
+    """As for NIG. The closed form is written with log Γ, which has the right branch everywhere."""
+
+    def cumulant(p):
+        shift = (alpha * mpmath.mpc(p) + beta) / (2 * mpmath.pi)
+        return 2 * delta * (mpmath.loggamma(0.5 - shift) + mpmath.loggamma(0.5 + shift))
+
+    total = complex(p * (cumulant(1) - cumulant(0)) - (cumulant(p) - cumulant(0)))
+    for a in ((np.pi - beta) / alpha - p, (np.pi + beta) / alpha + p) if s else ():
+        x, step = turned_ray(a, s)
+        terms = np.expm1(-s * x * x) * np.exp(-a * x) / np.expm1(-2 * np.pi * x / alpha)
+        total += 2 * delta * step * terms.sum()
     return total
 
 
@@ -81,12 +103,19 @@ def random_nig(rng):
     return (up + down) / 2, (down - up) / 2, 0.16 * (up * down) ** 1.5 / (up + down) ** 2
 
 
+def random_meixner(rng):
+    _, up, down = random_kou(rng)
+    alpha, beta = 2 * np.pi / (up + down), np.pi * (down - up) / (up + down)
+    return alpha, beta, 0.04 * (1 + np.cos(beta)) / alpha**2
+
+
 @pytest.mark.parametrize(
     ("law", "draw", "exact"),
     [
         (dtc.TemperedStableJumps, random_stable, stable),
         (dtc.KouJumps, random_kou, kou),
         (dtc.NIGJumps, random_nig, nig),
+        (dtc.MeixnerJumps, random_meixner, meixner),
     ],
 )
 def test_exponent_over_wide_ranges(law, draw, exact):
@@ -106,10 +135,11 @@ LAWS = {
     "CGMY": (dtc.CGMYJumps(1.0, 5.0, 8.0, 1.5), gamma(0.5) * (5**-0.5 + 8**-0.5), 8, 5),
     "VarianceGamma": (dtc.VarianceGammaJumps(0.2, 0.25, -0.2), 0.05, 20, 10),
     "NIG": (dtc.NIGJumps(13.0, -5.0, 0.5), 0.5 * 13**2 / 12**3, 18, 8),
+    "Meixner": (dtc.MeixnerJumps(np.pi / 12, -np.pi / 2, 0.5), 0.5 * (np.pi / 12) ** 2, 18, 6),
 }
 
 
-@pytest.mark.parametrize("name", LAWS)
+@pytest.mark.parametrize("name", mostly_slow(LAWS, but=set(LAWS) - {"Meixner"}))
 def test_traced_zero_s_gives_the_closed_form_and_the_variance(name):
     law, variance, up, down = LAWS[name]
     p = np.array([0, 1, 0.5 + 3j, 2 - 1e9j, up - 0.01, up + 0.01, -down - 0.01, 0])

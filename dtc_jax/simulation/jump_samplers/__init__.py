@@ -8,8 +8,16 @@ It may import `simulation.common`, `simulation.interface`, `simulation.registry`
 `simulation.limits`, `jumps`, `jax_tools` and `array_types`.
 """
 
-from dtc_jax.simulation.jump_samplers import kou, nig, normal, tempered_stable
+from dtc_jax.simulation.jump_samplers import kou, meixner, nig, normal, tempered_stable
 from dtc_jax.simulation.jump_samplers.compound_poisson import CompoundPoissonSampler
 from dtc_jax.simulation.jump_samplers.density import DensitySampler
 
-__all__ = ["CompoundPoissonSampler", "DensitySampler", "kou", "nig", "normal", "tempered_stable"]
+__all__ = [
+    "CompoundPoissonSampler",
+    "DensitySampler",
+    "kou",
+    "meixner",
+    "nig",
+    "normal",
+    "tempered_stable",
+]

@@ -5,7 +5,7 @@ import pytest
 from scipy import integrate, special
 
 import dtc_jax as dtc
-from tests.cases import MARKET
+from tests.cases import MARKET, mostly_slow
 from tests.simulation.sampling import KEY, TIMES, assert_mean, run
 
 
@@ -26,6 +26,10 @@ LEVY = {
         dtc.NIG(15.0, -5.0, 0.5),
         lambda x: 7.5 / np.pi * np.exp(-5 * x) * special.k1(15 * abs(x)) / abs(x),
     ),
+    "Meixner": (
+        dtc.Meixner(0.3, -1.5, 0.5),
+        lambda x: 0.5 * np.exp(-5 * x) / (x * np.sinh(np.pi * x / 0.3)),
+    ),
     "Kou": (
         dtc.Kou(0.0, 3.0, 0.2, 25.0, 10.0),
         lambda x: 15 * np.exp(-25 * x) if x > 0 else 24 * np.exp(10 * x),
@@ -33,8 +37,10 @@ LEVY = {
 }
 
 
-@pytest.mark.parametrize(("model", "density"), LEVY.values(), ids=LEVY)
-def test_jumps_have_the_moments_of_their_levy_density(model, density):
+@pytest.mark.parametrize("name", mostly_slow(LEVY, but=set(LEVY) - {"Meixner"}))
+def test_jumps_have_the_moments_of_their_levy_density(name):
+    model, density = LEVY[name]
+
     def total(f):
         def integrand(y):
             return sum(f(x) * density(x) * abs(x) for x in (np.exp(y), -np.exp(y)))

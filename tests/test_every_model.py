@@ -15,6 +15,7 @@ MODELS = EXAMPLES | {
     "TemperedStable": dtc.TemperedStable(0.3, 0.5, 5.0, 12.0, 1.1, 0.6),
     "VarianceGamma": dtc.VarianceGamma(0.18, 0.1, -0.2),
     "NIG": dtc.NIG(15.0, -5.0, 0.5),
+    "Meixner": dtc.Meixner(0.3, -1.5, 0.5),
     "CGMYCIR": dtc.CGMYCIR(0.2, 5.0, 15.0, 1.0, **CLOCK),
     "NIGCIR": dtc.NIGCIR(15.0, -5.0, 0.5, **CLOCK),
     "ThreeHalves": dtc.ThreeHalves(0.05, 15.0, 0.1, 6.0, -0.6),

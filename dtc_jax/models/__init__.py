@@ -24,6 +24,7 @@ from dtc_jax.models.fang import Fang
 from dtc_jax.models.garch_diffusion import GarchDiffusion
 from dtc_jax.models.heston import Heston
 from dtc_jax.models.kou import Kou
+from dtc_jax.models.meixner import Meixner
 from dtc_jax.models.merton import Merton
 from dtc_jax.models.nig import NIG
 from dtc_jax.models.nig_cir import NIGCIR
@@ -49,6 +50,7 @@ __all__ = [
     "GarchDiffusion",
     "Heston",
     "Kou",
+    "Meixner",
     "Merton",
     "Model",
     "Piecewise",

@@ -46,6 +46,7 @@ SLOW = {
     "CGMY": dtc.CGMY(0.05, 5.0, 10.0, 1.5),
     "VarianceGamma": dtc.VarianceGamma(0.12, 0.2, -0.14),
     "NIG": dtc.NIG(15.0, -5.0, 0.5),
+    "Meixner": dtc.Meixner(0.3, -1.5, 0.5),
     "CGMYCIR": dtc.CGMYCIR(1.0, 5.0, 10.0, 0.5, 2.0, 1.0, 1.5),
     "BNS": dtc.BNS(0.04, 2.0, 3.0, 0.03, -2.0),
     "DoubleHeston": dtc.DoubleHeston(0.02, 6.0, 0.02, 0.6, -0.8, 0.02, 0.5, 0.03, 0.2, 0.3),

@@ -19,11 +19,10 @@ from dtc_jax.pricing.implied import implied_vol
 from dtc_jax.pricing.problem import Problem, default_tol, make_problem
 from dtc_jax.pricing.quadrature.fallback import Fallback
 from dtc_jax.pricing.sensitivities import Greeks, greeks_of_problem
-from dtc_jax.pricing.tolerance import allowed_error
+from dtc_jax.pricing.tolerance import allowed_error, vol_tolerance
 from dtc_jax.pricing.valuation import run_with_fallback
 
-# The error allowed in an implied volatility, and the tightest `tol` that rounding allows.
-_VOL_TOL, _TIGHTEST_TOL = 1e-6, 2e-14
+_TIGHTEST_TOL = 2e-14  # that rounding allows
 
 
 class BlackGreeks(NamedTuple):
@@ -78,6 +77,6 @@ def _at_prices(problem: Problem, price: RealArray) -> BlackGreeks:
     time_value = price - discount * jnp.maximum(sign * (forward - options.strike), 0.0)
     exists = (vol > 0) | ((time_value <= allowed) & (abs(d) == 100))
     return BlackGreeks(
-        jnp.where(allowed <= _VOL_TOL * vega, vol, jnp.nan),
+        jnp.where(allowed <= vol_tolerance(problem.model.parts().accuracy) * vega, vol, jnp.nan),
         *(jnp.where(exists, x, jnp.nan) for x in (delta, gamma, vega)),
     )

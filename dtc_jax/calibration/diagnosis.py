@@ -13,6 +13,7 @@ from dtc_jax.calibration.result import Fit
 from dtc_jax.calibration.solvers.search import Solution
 from dtc_jax.calibration.solvers.stopping import REASONS, Status, has_converged
 from dtc_jax.core.messages import counted, user_stacklevel
+from dtc_jax.pricing.tolerance import vol_tolerance
 from dtc_jax.pricing.valuation import AccuracyWarning
 
 # No quote's volatility is taken to be more precise than this, even if the model matches it exactly.
@@ -35,7 +36,8 @@ def diagnose(problem: FitProblem, solution: Solution) -> Fit:
     if not resolved.all():
         warnings.warn(
             f"At {(~resolved).sum():,} of {counted(len(resolved), 'quote')} the fitted model's "
-            "price is too small or too inaccurate to give an implied volatility within 1e-6. See "
+            "price is too small or too inaccurate to give an implied volatility within "
+            f"{f'{vol_tolerance(problem.accuracy):.0e}'.replace('e-0', 'e-')}. See "
             "fit.resolved, and consider leaving out the far wings.",
             AccuracyWarning,
             stacklevel=user_stacklevel(),

@@ -25,6 +25,7 @@ from dtc_jax.numerics.diffusion.reach import (
     Reach,
     find_reach,
     may_explode,
+    moment_explodes,
     passes_zero,
 )
 from dtc_jax.numerics.refinement import Level, map_chunks, refine
@@ -36,7 +37,7 @@ _TIME_STEPS = np.array([1, 1, 1, 2, 3, 5])
 _DESIGNS = np.array([0, 1, 2, 1, 2, 2])
 _DEPTHS = np.array([18.0, 20.0, 22.0, 24.0, 26.0, 28.0])
 _FARTHEST = np.array([14.0, 16.5, 19.0, 21.5, 24.0, 26.5])  # in log v
-import os;_CHUNK = int(os.environ.get('CH',32))
+_CHUNK = 32
 
 
 class DiffusionClock(NumericalClock):
@@ -106,6 +107,9 @@ class DiffusionClock(NumericalClock):
             jnp.asarray((target.accuracy < 1e-8) & (not target.envelope), int),
             len(_SIZES),
         )
+        if not target.envelope:  # the grid's own moments do bound its tails, which is all prices see
+            real = (x.imag == 0) & (p.imag == 0)
+            accurate &= ~(real & moment_explodes(self._coefficients, x.real, p.real, tau))
         found = jnp.where((x == 0) | (tau == 0), 0.0, found)
         log_m = differentiate_as(found, _at_level, (self, tau, x, p, reach, level))
         return jnp.where(accurate, log_m, jnp.nan)
@@ -114,12 +118,12 @@ class DiffusionClock(NumericalClock):
         """Whether each of the reasons in `_why_undefined` holds."""
         return jnp.append(may_explode(self._coefficients), passes_zero(self._coefficients, reach))
 
-    def _why_undefined(self, tau: float) -> str | None:
+    def _why_undefined(self, tau: Scalar) -> str | None:
         reasons = (
-            "its activity rate may explode, since the drift outgrows v. Make it revert at large v",
-            "its activity rate may explode under the share measure, where the drift gains "
+            "activity rate may explode, since the drift outgrows v. Make it revert at large v",
+            "activity rate may explode under the share measure, where the drift gains "
             "rho * diffusion(v) * sqrt(v), so the price is not a martingale. Lower rho",
-            "its activity rate may fall below 0. At v = 0 the drift must not be negative, and the "
+            "activity rate may fall below 0. At v = 0 the drift must not be negative, and the "
             "diffusion must vanish at least as fast as sqrt(v)",
         )
         faults = jax.jit(lambda x, tau: x._faults(find_reach(x._coefficients, x.v0, tau)))(self, tau)

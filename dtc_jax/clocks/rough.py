@@ -28,7 +28,7 @@ _UNIT_KERNEL = ExponentialSum(48, longest=1.0)
 # The time steps of each level, and the error that the first few leave at usual parameters.
 _STEPS = np.array([3, 5, 8, 12, 18, 27, 40, 60])
 _USUAL_ERRORS = np.array([4e-6, 4e-7, 2e-8])
-import os;_CHUNK = int(os.environ.get('CH',128))
+import os;_CHUNK = int(os.environ.get('CH',64))
 
 
 class RoughClock(NumericalClock):

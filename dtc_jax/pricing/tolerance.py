@@ -60,10 +60,15 @@ def target_error(problem: Problem) -> RealArray:
 def transform_error(problem: Problem) -> Values:
     """The error in each price that comes from a transform which is solved numerically.
 
-    That error is smooth in p and s, like a small change of model. So a sum does not amplify it, as
-    it does rounding.
+    Most of that error is smooth in p and s, like a small change of model, so a sum does not amplify
+    it. A rule that would amplify rounding counts it as rounding too.
     """
     return 2 * problem.parts().accuracy * problem.contract.scale(problem.market.spot)
+
+
+def vol_tolerance(accuracy: Values) -> Values:
+    """The error within which an implied volatility counts as known, given the transform's."""
+    return array_namespace(accuracy).maximum(1e-6, 1e3 * accuracy)
 
 
 def check_prices(

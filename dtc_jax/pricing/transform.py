@@ -56,9 +56,12 @@ def _transform(
     model: Model, z: ComplexArray, w: ComplexArray, maturity: Values
 ) -> tuple[ComplexArray, Bool[Array, "..."]]:
     model, valid = mask_invalid(model)
-    p, s, tau = jnp.broadcast_arrays(1j * z, -1j * w, jnp.asarray(maturity, float))
-    valid &= NON_NEGATIVE.contains(tau) & jnp.isfinite(p + s)
-    p, s, tau = (jnp.where(valid, x, 0.5) for x in (p, s, tau))
+    # τ keeps its own shape, since points that share one may share work.
+    p, s, _ = jnp.broadcast_arrays(1j * z, -1j * w, tau := jnp.asarray(maturity, float))
+    tau = tau.reshape((1,) * (p.ndim - tau.ndim) + tau.shape)
+    has_tau = valid & NON_NEGATIVE.contains(tau)
+    valid = has_tau & jnp.isfinite(p + s)
+    p, s, tau = jnp.where(valid, p, 0.5), jnp.where(valid, s, 0.5), jnp.where(has_tau, tau, 0.5)
     # The expectation exists if that of the modulus does, as it must for 0 ≤ Re p ≤ 1 and Re s ≥ 0.
     always_exists = (p.real >= 0) & (p.real <= 1) & (s.real >= 0)
     real = jax.lax.stop_gradient(

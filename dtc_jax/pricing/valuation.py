@@ -10,6 +10,7 @@ import numpy as np
 from jaxtyping import Array, Bool
 
 from dtc_jax.array_types import RealArray, Values
+from dtc_jax.clocks.common.numerical import numerical_clocks, why_undefined
 from dtc_jax.contracts.interface import Contract, Fixings
 from dtc_jax.core.messages import counted
 from dtc_jax.core.tables import Tabular
@@ -88,7 +89,8 @@ def price(
     problem = make_problem(model, contract, market, tol, rtol)
     result, places, failed = run_with_fallback(value_problem, problem)
     if failed:
-        warnings.warn(_failure_message(unpad(result, places)), AccuracyWarning, stacklevel=2)
+        message = _failure_message(problem, unpad(result, places))
+        warnings.warn(message, AccuracyWarning, stacklevel=2)
     return unpad(result.price, places)
 
 
@@ -153,14 +155,22 @@ def finalize(
     return Valuation(with_value(differentiable, final), jax.lax.stop_gradient(error), ok)
 
 
-def _failure_message(result: Valuation) -> str:
+def _failure_message(problem: Problem, result: Valuation) -> str:
     failed = np.argwhere(~np.asarray(result.ok))
     index = tuple(failed[0].tolist())
     error = float(np.asarray(result.error)[index])
-    if np.isfinite(error):
+    clocks = [] if is_traced(problem) else numerical_clocks(problem.model.parts())
+    if undefined := why_undefined(clocks, problem.contract.maturity):
+        reason = undefined
+    elif np.isfinite(error):
         reason = (
             f"the error may be as large as {error:.1e}, which is more than the tolerance allows. "
             "Ask for a looser tol or rtol"
+        )
+    elif clocks:
+        reason = (
+            f"the grid on which {type(clocks[0]).__name__} is solved cannot resolve its transform "
+            "to this tolerance, or the price is infinite. Ask for a looser tol"
         )
     else:
         reason = (

@@ -24,16 +24,14 @@ from dtc_jax.pricing.quadrature.log_price.law import Law
 from dtc_jax.pricing.quadrature.log_price.strikes import Strikes
 from dtc_jax.pricing.quadrature.log_price.tails import Inversion
 from dtc_jax.pricing.quadrature.rows import TableMask, take_rows
-
-#: A volatility counts as resolved if the bound on its error is below this.
-VOL_TOL = 1e-6
+from dtc_jax.pricing.tolerance import vol_tolerance
 
 _SMALLEST_PRICE = 1e-270  # the reciprocal of its vega still fits in a float
 _PRICED, _RESOLVED = 1, 2
 
 
 class Smile(NamedTuple):
-    """Volatilities, which of them are accurate to `VOL_TOL`, and whether every quote has a price.
+    """Volatilities, which of them are within `vol_tolerance`, and whether all have a price.
 
     A price too small to tell from its own error is raised to a floor, which keeps the volatility
     and its derivatives finite. That volatility is too high, and is not `resolved`.
@@ -68,27 +66,28 @@ def smile(model: DTCModel, quotes: Quotes, fallback: bool, derivatives: Derivati
 
     def of_rows(rows: Int[Array, " n"], _: Array) -> tuple[Table, Table]:
         part = take_rows(quotes, rows)
-        return _invert(part, *_otm_prices(model, part, fallback, derivatives))
+        return _invert(model, part, *_otm_prices(model, part, fallback, derivatives))
 
     if derivatives is Derivatives.JACOBIAN and len(live) > MIN_ROWS:
         chunk = max(MIN_ROWS, len(live) // 16)
         vol, status = ragged_sum(of_rows, live[:, 0].astype(jnp.int32), chunk, 1, forward_only=True)
     else:
-        vol, status = _invert(quotes, *_otm_prices(model, quotes, fallback, derivatives))
+        vol, status = _invert(model, quotes, *_otm_prices(model, quotes, fallback, derivatives))
     priced = live & (status >= _PRICED)
     return Smile(
         jnp.where(priced, vol, quotes.vol), ~live | (status == _RESOLVED), (priced | ~live).all()
     )
 
 
-def _invert(quotes: Quotes, price: Table, error: Table, floor: Table) -> tuple[Table, Table]:
+def _invert(model: DTCModel, quotes: Quotes, price: Table, error: Table, floor: Table) -> tuple[Table, Table]:
     """The volatilities, and for each `_RESOLVED`, `_PRICED` or 0."""
     k = quotes.k
     priced = (error <= 10 * quotes.allowed) & jnp.isfinite(price)
     above_floor = quotes.live & priced & (price > floor)
     moneyness, root_time = jnp.exp(k), jnp.sqrt(quotes.maturity)[:, None]
     total = total_vol(jnp.where(above_floor, price, floor) * moneyness, k)
-    resolved = above_floor & (error * moneyness <= VOL_TOL * root_time * black_vega(k, total))
+    allowed = vol_tolerance(model.accuracy) * root_time * black_vega(k, total)
+    resolved = above_floor & (error * moneyness <= allowed)
     status = jnp.where(priced & jnp.isfinite(total), jnp.where(resolved, _RESOLVED, _PRICED), 0)
     return total / root_time, status.astype(jnp.int32)
 
@@ -103,14 +102,15 @@ def _otm_prices(
 
     def accepts(tail: Table, error: Table) -> TableMask:
         price = jax.lax.stop_gradient(sign * tail)
-        return _invert(quotes, price, error, floor)[1] == _RESOLVED
+        return _invert(model, quotes, price, error, floor)[1] == _RESOLVED
 
     def with_order(step: Callable[..., Any], *args: Any) -> Any:
         if derivatives is Derivatives.ACCURATE:
             return with_derivative_order(lambda args, order: step(*args, order), args)
         return step(*jax.lax.stop_gradient(args), 0)
 
-    law, rtol = Law(model, quotes.maturity), jnp.full_like(k, VOL_TOL) if fallback else None
+    law = Law(model, quotes.maturity)
+    rtol = jnp.full_like(k, vol_tolerance(model.accuracy)) if fallback else None
     rules = Fallback.SHARED if fallback else Fallback.NONE
     inversion = Inversion(Call, rules, prefer_shared=True, forward_only=forward_only)
     plan = inversion.plan(law, Strikes(k, quotes.allowed, rtol, quotes.live), accepts, with_order)

@@ -1,7 +1,7 @@
 """The base class of clocks whose transform is refined until it is as accurate as a price needs."""
 
 from abc import abstractmethod
-from typing import ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import equinox as eqx
 import jax
@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool
 
-from dtc_jax.array_types import ComplexArray, RealArray, Scalar
+from dtc_jax.array_types import ComplexArray, RealArray, Scalar, Values
 from dtc_jax.clocks.interface import Clock, Factors, State, Time
 from dtc_jax.core.fields import replace, unchecked
 from dtc_jax.numerics.ode.accuracy import attainable_accuracy, meets_accuracy
@@ -67,6 +67,10 @@ class NumericalClock(Clock):
     ) -> tuple[ComplexArray, Factors]:
         raise self._not_affine()
 
+    def _why_undefined(self, tau: Scalar) -> str | None:
+        """Why the clock gives no prices at this maturity, whatever the accuracy, if that is so."""
+        return None
+
     def log_laplace(self, x: ComplexArray, p: ComplexArray, tau: Time) -> ComplexArray:
         return self._log_laplace(x, p, tau, Target(self.accuracy))
 
@@ -116,3 +120,17 @@ class _Rescaled(Clock):
 
     def shift_vol(self, move: Scalar) -> Self:
         return replace(self, clock=self.clock.shift_vol(move))
+
+
+def numerical_clocks(parts: Any) -> list[NumericalClock]:
+    """Those among a model's parts."""
+    leaves = jax.tree.leaves(parts, is_leaf=lambda x: isinstance(x, NumericalClock))
+    return [leaf for leaf in leaves if isinstance(leaf, NumericalClock)]
+
+
+def why_undefined(clocks: list[NumericalClock], maturity: Values) -> str | None:
+    """A sentence on why one of these clocks gives no prices, if there is such a clock."""
+    for clock in clocks:
+        if reason := clock._why_undefined(float(np.max(maturity))):
+            return f"{type(clock).__name__}'s {reason}"
+    return None

@@ -83,6 +83,19 @@ def may_explode(dynamics: Dynamics) -> Bool[Array, " 2"]:
     return (k[:, 1] < 0.3 * k[:, 0]) | (drifts[:, 1] == jnp.inf)
 
 
+def moment_explodes(
+    dynamics: Dynamics, x: Float[Array, " n"], p: Float[Array, " n"], tau: Scalar
+) -> Bool[Array, " n"]:
+    """Whether huge values of v alone, which no grid reaches, make E[exp(−x∫v dt)] infinite.
+
+    They do if the rate k with λ = xv is so far from real that it turns full circle within τ.
+    """
+    v = float(np.finfo(x.dtype).max) ** 0.1
+    drifts, variance = _of_log(dynamics, jnp.asarray(v))
+    drift = drifts[0] + p * (drifts[1] - drifts[0])
+    return -(drift**2 + 2 * x * v * variance) * tau**2 > (2 * np.pi) ** 2
+
+
 def passes_zero(dynamics: Dynamics, reach: Reach) -> Bool[Array, ""]:
     """Whether v may reach 0, with a drift or a noise there that would take it below.
 

@@ -175,7 +175,7 @@ class VolStruck(Method):
         to_come = bounds.typical_variance()
         typical = accrued + to_come
         relative = row_allowed / typical**0.25
-        noise = jnp.full_like(row_allowed, 64 * np.finfo(row_allowed.dtype).eps)
+        noise = jnp.full_like(row_allowed, 64 * np.finfo(row_allowed.dtype).eps + model.accuracy)
         ray = _Ray(
             first=4 / 7 * jnp.log(relative * 1e-5) - jnp.log(jnp.maximum(typical, 0.05)),
             last=jnp.log(last),

@@ -60,7 +60,7 @@ class Line(NamedTuple):
     centre: Row
     step: Row
     cutoff: Row
-    noise: Row  # the relative rounding error of a term
+    noise: Row  # the relative error of a term
     error: Row
     needed: RowMask
 
@@ -98,7 +98,7 @@ def plan_line(
     floor = bounds.variance_floor()
     needed = ~negligible & (level > floor)
     gap = jnp.where(needed, level - floor, 1.0)
-    noise = eps * (8 + 20 * abs(level) / gap)
+    noise = eps * (8 + 20 * abs(level) / gap) + model.accuracy
 
     # The line amplifies rounding by exp(c·gap). A longer period damps as much with a smaller c.
     size = gap if put else 1.0

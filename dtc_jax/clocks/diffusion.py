@@ -16,7 +16,7 @@ from dtc_jax.clocks.interface import Time
 from dtc_jax.core.domains import CORRELATION, NON_NEGATIVE
 from dtc_jax.core.fields import parameter, replace
 from dtc_jax.jax_tools.derivatives import differentiate_as, pointwise_gradient
-from dtc_jax.jax_tools.elementary import exp, log, multiply
+from dtc_jax.jax_tools.elementary import exp, inverse, log, multiply, sqrt
 from dtc_jax.numerics.diffusion.exponential import HALF_WIDTH, apply_exponential
 from dtc_jax.numerics.diffusion.generator import make_generator
 from dtc_jax.numerics.diffusion.grid import make_grid
@@ -33,8 +33,8 @@ from dtc_jax.numerics.refinement import Level, map_chunks, refine
 # Each level has more points and time steps than the one before, and reaches further into the
 # tails. So the difference between two levels shows all three errors.
 _SIZES = np.array([42, 54, 72, 102, 144, 192])
-_TIME_STEPS = np.array([1, 1, 1, 2, 3, 5])
-_DESIGNS = np.array([0, 1, 2, 1, 2, 2])
+_TIME_STEPS = np.array([1, 1, 2, 2, 3, 5])
+_DESIGNS = np.array([0, 1, 1, 2, 2, 2])
 _DEPTHS = np.array([18.0, 20.0, 22.0, 24.0, 26.0, 28.0])
 _FARTHEST = np.array([14.0, 16.5, 19.0, 21.5, 24.0, 26.5])  # in log v
 _CHUNK = 32
@@ -141,9 +141,11 @@ def _at_level(inputs: Any, most_steps: int | None = int(_TIME_STEPS[-1])) -> Com
     )
     grid = make_grid(reach, reach.interval(depth, farthest), size, int(_SIZES[-1]))
     generator = make_generator(clock._coefficients, grid)
-    # The phase and the growth that a typical path gives are factored out, so A has less of them.
+    # The phase and the growth that M would have if T were inverse Gaussian are factored out, which
+    # leaves the eigenvalues that matter near the real axis.
+    guess = 2 * x * reach.typical * tau * inverse(1 + sqrt(1 + 2 * x * reach.dispersion))
     shift = jax.lax.stop_gradient(
-        multiply(jax.lax.complex(jnp.minimum(x.real, 0.0), x.imag), reach.typical * tau)
+        jax.lax.complex(jnp.minimum(guess.real, 0.0), jnp.where(x.imag == 0, 0.0, guess.imag))
     )
     main = (generator.killing > 0)[..., None]
     bands = multiply(generator.at(x, p), tau) + jnp.where(main, shift[None, None], 0.0)

@@ -40,6 +40,8 @@ class Reach(NamedTuple):
     v0: Scalar
     #: The mean over the period of the path that has no noise.
     typical: Scalar
+    #: Roughly the variance of ∫v dt over its mean.
+    dispersion: Scalar
     #: v0, unless that is too near 0 to measure distances from.
     start: Scalar
     depths: Float[Array, "2 distances"]
@@ -55,7 +57,8 @@ class Reach(NamedTuple):
 
 def find_reach(dynamics: Dynamics, v0: Scalar, tau: Scalar) -> Reach:
     """The reach over a period τ > 0."""
-    typical = _typical_value(dynamics, v0, tau)
+    typical, noise, reversion = _path_means(dynamics, v0, tau)
+    dispersion = noise / (typical + 1e-30) * (tau / (reversion * tau + 3**0.5)) ** 2
     start = jnp.maximum(v0, jnp.maximum(typical / 1000, 1e-14))
     middles = (_DISTANCES[1:] + _DISTANCES[:-1]) / 2
     drifts, variance = _of_log(dynamics, start * np.exp(_SIGNS[:, None] * middles[None]))
@@ -69,7 +72,7 @@ def find_reach(dynamics: Dynamics, v0: Scalar, tau: Scalar) -> Reach:
     depths = (depths - _RATES[:, None, None, None]).max(axis=0).min(axis=0)
     depths = jnp.pad(jnp.clip(depths, 0.0, 1e6), [(0, 0), (1, 0)])
     speed = (abs(drifts[0, 0, -1]) + variance[0, -1]) * tau
-    return Reach(v0, typical, start, depths, speed < 1e5)
+    return Reach(v0, typical, dispersion, start, depths, speed < 1e5)
 
 
 def may_explode(dynamics: Dynamics) -> Bool[Array, " 2"]:
@@ -121,15 +124,15 @@ def _decay_rate(drift: RealArray, variance: RealArray, rate: Scalar | np.ndarray
     return jnp.where(k < 1e9, k, 1e9)
 
 
-def _typical_value(dynamics: Dynamics, v0: Scalar, tau: Scalar) -> Scalar:
-    """The mean of the solution of dv = drift·dt, by a few linearly implicit Euler steps."""
+def _path_means(dynamics: Dynamics, v0: Scalar, tau: Scalar) -> Float[Array, " 3"]:
+    """The means of v, of diffusion² and of the speed of reversion, on the path that has no noise."""
     dt = tau / _EULER_STEPS
 
-    def step(v: Scalar, _: None) -> tuple[Scalar, Scalar]:
+    def step(v: Scalar, _: None) -> tuple[Scalar, Array]:
         near = v + (v / 1000 + 1e-10) * np.array([0.0, 1.0])
-        drift = dynamics(jnp.maximum(near, 1e-20)).drift
-        reversion = jnp.maximum(-jnp.diff(drift)[0] / jnp.diff(near)[0], 0.0)
-        new = jnp.maximum(v + dt * drift[0] / (1 + dt * reversion), v / 4)
-        return new, (v + new) / 2
+        drift, diffusion, _ = dynamics(jnp.maximum(near, 1e-20))
+        reversion = jnp.maximum((drift[0] - drift[1]) / (near[1] - near[0]), 0.0)
+        new = jnp.maximum(v + dt * drift[0] / (1 + dt * reversion), v / 4)  # linearly implicit
+        return new, jnp.stack([(v + new) / 2, diffusion[0] ** 2, reversion])
 
-    return jax.lax.scan(step, jnp.asarray(v0, float), length=_EULER_STEPS)[1].mean()
+    return jax.lax.scan(step, jnp.asarray(v0, float), length=_EULER_STEPS)[1].mean(axis=0)

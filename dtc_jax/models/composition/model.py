@@ -168,6 +168,14 @@ class DTCModel(Model):
         return self.clocks.accuracy
 
     @property
+    def _noise(self) -> Scalar:
+        """The part of that error which jumps from one point to the next, as the resolution does.
+
+        `accuracy` bounds the difference between two resolutions, and the finer is much better.
+        """
+        return self.accuracy / 30
+
+    @property
     def _is_numerical(self) -> bool:
         """Whether the transform is solved numerically, which makes each value of it dear."""
         return not is_static_zero(self.accuracy)

@@ -175,12 +175,13 @@ class VolStruck(Method):
         to_come = bounds.typical_variance()
         typical = accrued + to_come
         relative = row_allowed / typical**0.25
-        noise = jnp.full_like(row_allowed, 64 * np.finfo(row_allowed.dtype).eps + model.accuracy)
+        noise = jnp.full_like(row_allowed, 64 * np.finfo(row_allowed.dtype).eps)
+        headroom = jnp.log(row_allowed / (20 * noise + model._noise))
         ray = _Ray(
             first=4 / 7 * jnp.log(relative * 1e-5) - jnp.log(jnp.maximum(typical, 0.05)),
             last=jnp.log(last),
             accuracy=jnp.maximum(-jnp.log(relative), 12.0) + 4 + 2 * order,
-            cancellation=jnp.clip(jnp.log(row_allowed / noise) - 3 - order, 2.0, 12.0),
+            cancellation=jnp.clip(headroom - order, 2.0, 12.0),
         )
 
         # The short rule is split off where y is almost certain.

@@ -98,14 +98,15 @@ def plan_line(
     floor = bounds.variance_floor()
     needed = ~negligible & (level > floor)
     gap = jnp.where(needed, level - floor, 1.0)
-    noise = eps * (8 + 20 * abs(level) / gap) + model.accuracy
+    noise = eps * (8 + 20 * abs(level) / gap)
 
     # The line amplifies rounding by exp(c·gap). A longer period damps as much with a smaller c.
     size = gap if put else 1.0
     damping = jnp.log(jnp.maximum((size + residues) / allowed, 1e4)) + 6 + 2 * order  # c·P
     dv_dvol = 2 * jnp.sqrt(abs(level) * maturity)
     greek_factor = jnp.maximum(1.0, jnp.maximum(2 / gap, (order > 1) * (8 * dv_dvol / gap) ** 2))
-    log_headroom = jnp.log(allowed / (100 * size * noise * (greek_factor if order else 1.0)))
+    margin = 100 * noise * (greek_factor if order else 1.0) + model._noise
+    log_headroom = jnp.log(allowed / (size * margin))
     max_gaps = 24.0 if put else 12.0  # the indicator's sum runs over p too, so its nodes cost more
     period = gap * jnp.clip(damping / jnp.maximum(log_headroom, 1.0), 2.0, max_gaps)
     aliasing = 2 * jnp.exp(-damping) * (residues + (gap + period if put else 1.0))
@@ -113,4 +114,5 @@ def plan_line(
     centre, step = damping / period, 2 * math.pi / period
     min_cutoff = cutoff_past_dips(model, maturity, jnp.zeros_like(centre), centre, step, axis=1)
     error = jnp.where(needed, aliasing, jnp.where(negligible, chernoff, jnp.inf))
-    return Line(centre, step, jnp.maximum(_BANDWIDTH / gap, min_cutoff), noise, error, needed)
+    cutoff = jnp.maximum(_BANDWIDTH / gap, min_cutoff)
+    return Line(centre, step, cutoff, noise + model._noise, error, needed)

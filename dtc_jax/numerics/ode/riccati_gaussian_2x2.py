@@ -113,9 +113,9 @@ def _flow(D: Pair, K: Triangle, m: Pair, S: Triangle, real: Bool[Array, "..."]) 
 def _invert(
     B: TwoByTwo, Gamma: TwoByTwo, Delta: TwoByTwo
 ) -> tuple[ComplexArray, TwoByTwo, TwoByTwo, TwoByTwo]:
-    """The determinant of [[B, Γ], [−Δ, Bᵀ]], and A, G and Q in twice its inverse, [[Q, −G], [A, Qᵀ]].
+    """The determinant of [[B, Γ], [−Δ, Bᵀ]], and the blocks A, G and Q of twice its inverse.
 
-    Cofactors need no pivot, so a singular block does no harm.
+    That is [[Q, −G], [A, Qᵀ]]. Cofactors need no pivot, so a singular block does no harm.
     """
     b, adjugate = B.determinant, B.adjugate
     A = adjugate.transpose.times(Delta).times(adjugate)
@@ -137,7 +137,7 @@ def _turns(B: TwoByTwo, Gamma: TwoByTwo, Delta: TwoByTwo, determinant: ComplexAr
     """How many turns the principal logarithm of `_invert`'s determinant lacks.
 
     It is also the determinant of 2ΓG⁻¹. Both Γ and G are covariances with positive real parts, so
-    no eigenvalue of that matrix crosses the negative axis. If Γ is singular, only one of them turns.
+    no eigenvalue of that matrix crosses the negative axis. If Γ is singular, only one can turn.
     """
     size = Gamma.determinant
     regular = abs2(size) > jnp.finfo(size.dtype).eps ** 1.3 * abs2(Gamma.e11 * Gamma.e22)

@@ -55,7 +55,7 @@ def matrix_tanh_ratios(
     """t and u of a matrix N that satisfies (N − `first`)(N − `second`) = `coupling`.
 
     For a 2×2 matrix these are its diagonal entries, and the product of the other two. A function
-    of N is the line through its values at the two eigenvalues, whose slope is 0/0 if they are equal.
+    of N is the line through its values at the two eigenvalues, whose slope is 0/0 if they meet.
     So close eigenvalues have forms of their own, which depend only on the square of their gap.
     """
     mean, offset = multiply(first + second, 0.5), multiply(first - second, 0.5)

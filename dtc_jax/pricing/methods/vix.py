@@ -2,7 +2,8 @@
 
 VIX² = floor + weights·y(T), where y is the model's state. If the floor is taken as accrued variance
 and the rest as variance still to come, then a future is a volatility swap, and an option on the VIX
-is an option on volatility.
+is an option on volatility. That rest must not be negative, so if weights·y can be, its lowest value
+is moved into the floor.
 """
 
 from typing import Any
@@ -14,6 +15,8 @@ from dtc_jax.array_types import ComplexArray, RealArray
 from dtc_jax.contracts.variance import VolatilityCall, VolatilityPut, VolatilitySwap
 from dtc_jax.contracts.vix import VixContract, VixOption
 from dtc_jax.core.fields import unchecked
+from dtc_jax.jax_tools.derivatives import with_value
+from dtc_jax.jax_tools.elementary import multiply
 from dtc_jax.jax_tools.materialize import materialize
 from dtc_jax.market.market import Market
 from dtc_jax.models.composition.model import DTCModel
@@ -25,15 +28,19 @@ from dtc_jax.pricing.tolerance import allowed_error
 
 
 class _IndexModel(DTCModel):
-    """A model whose V is weights·y(τ). The `weights` are stored if they do not depend on τ."""
+    """A model whose V is weights·y(τ), less its lowest value.
+
+    The `weights` are stored if they do not depend on τ.
+    """
 
     model: Any = None
     weights: Float[Array, " factors"] | None = None
 
     def log_transform(self, p: ComplexArray, s: ComplexArray, tau: RealArray) -> ComplexArray:
         weights = vix_squared(self.model, tau).weights if self.weights is None else self.weights
+        shift = multiply(jnp.asarray(s, complex), self.clocks.lowest(weights))
         s, weights = jnp.broadcast_arrays(jnp.asarray(s, complex)[..., None], weights)
-        return materialize(self.model.log_mean(s * weights.astype(complex), tau))
+        return materialize(self.model.log_mean(s * weights.astype(complex), tau) + shift)
 
     @property
     def accuracy(self) -> float:
@@ -59,6 +66,8 @@ def _as_volatility_problem(problem: Problem) -> tuple[Problem, RealArray]:
     contract, layout, model = problem.contract, problem.layout, problem.model.parts()
     maturity = layout.to_rows(contract.maturity)
     floor, weights, error = vix_squared(model, maturity)
+    floor += model.clocks.lowest(weights)
+    floor = with_value(floor, jnp.maximum(floor, 0.0))
     floor, error = (layout.from_rows(jnp.broadcast_to(x, maturity.shape)) for x in (floor, error))
     weights = None if len(model.knots) else weights
     index = unchecked(_IndexModel, clocks=model.clocks, jumps=None, model=model, weights=weights)

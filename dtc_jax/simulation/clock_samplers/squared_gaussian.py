@@ -52,11 +52,12 @@ class SquaredGaussianSampler(ClockSampler):
         variance = c.sigma**2 * memory / (2 + 2 * decay)
         time = dt / 6 * (y**2 + 4 * (middle**2 + variance) + end**2)
 
-        # ∫y dW is the expected path's mean times ΔW, plus σΔW²/2 and a constant.
+        # The price moves by ρ∫y dW − ρ²∫y²dt/2, which to second order is quadratic in the draw.
         expected = c.theta + (y - c.theta) * memory / dt
-        log_price = random_numbers.quadratic_martingale(
-            normal, c.rho * expected * jnp.sqrt(dt), c.rho * c.sigma * dt / 2
-        )
+        leverage = c.rho * c.sigma * dt / 2
+        linear = c.rho * expected * jnp.sqrt(dt) * (1 - leverage)
+        quadratic = leverage * (1 - 2 * leverage / 3)
+        log_price = random_numbers.quadratic_martingale(normal, linear, quadratic)
         return _Move(end, (y + 4 * middle + end) / 6, Tick(time, (1 - c.rho**2) * time, log_price))
 
     def activity(self, state: PerPath) -> PerPath:

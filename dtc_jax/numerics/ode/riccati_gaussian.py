@@ -40,6 +40,7 @@ def solve_gaussian_riccati(
     start: Quadratic | None = None,
 ) -> Quadratic:
     """The solution at τ, from `start` or else from 0. Its a is NaN once a real A has blown up."""
+    tau = opaque(tau)
     x, k, m, S = multiply(x, tau), multiply(k, tau), m * tau, S * tau  # time now runs from 0 to 1
     t, u, growth, cosh = tanh_ratios(k * k + multiply(x, S))
     B = 1 + k * t
@@ -66,6 +67,15 @@ def solve_gaussian_riccati(
     a += start.a + g * (2 * own_beta + own_A * g) - own_beta * G * start.beta
     a += _half_unless_exploded(log(W), real & is_real(start.A))
     return Quadratic(a, beta + E * (own_beta + own_A * g), A + E * E * own_A)
+
+
+def opaque(tau: RealArray) -> RealArray:
+    """τ, such that XLA cannot tell if it is a broadcast number.
+
+    XLA would move that broadcast through the solution, one operation a pass, and log an error after
+    fifty of them.
+    """
+    return jax.lax.optimization_barrier(jnp.asarray(tau, float))
 
 
 def is_real(coefficient: ComplexArray) -> Bool[Array, "..."]:

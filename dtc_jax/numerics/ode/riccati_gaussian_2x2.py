@@ -23,7 +23,7 @@ from dtc_jax.array_types import ComplexArray, RealArray
 from dtc_jax.jax_tools.derivatives import with_value
 from dtc_jax.jax_tools.elementary import abs2, inverse, log, multiply
 from dtc_jax.jax_tools.materialize import materialize
-from dtc_jax.numerics.ode.riccati_gaussian import Quadratic, is_real
+from dtc_jax.numerics.ode.riccati_gaussian import Quadratic, is_real, opaque
 from dtc_jax.numerics.special.tanh_ratio import MatrixValue, matrix_tanh_ratios
 from dtc_jax.numerics.two_by_two import Pair, TwoByTwo, add, dot, symmetric
 
@@ -53,6 +53,7 @@ def solve_gaussian_riccati_2x2(
     D is diagonal and K is lower triangular. S is real and positive semidefinite.
     """
     real = (D[0].imag == 0) & (D[1].imag == 0) & (K[0].imag == 0) & (K[1].imag == 0)
+    tau = opaque(tau)
     D, K, m, S = jax.tree.map(lambda x: x * tau, (D, K, m, S))  # time now runs from 0 to 1
     flow = _flow(_stored(D), K, m, S, real)
     return flow.solution if start is None else _started(flow, start, real)

@@ -96,7 +96,7 @@ def _flow(D: Pair, K: Triangle, m: Pair, S: Triangle, real: Bool[Array, "..."]) 
     blocks = _stored(B), _stored_symmetric(Gamma), _stored_symmetric(lower_left(t))
     determinant, A, G, Q = _invert(*blocks)
 
-    turns = jnp.where(real, 0.0, _turns(*blocks, determinant))
+    turns = jnp.where(real, 0.0, _turns(*jax.lax.stop_gradient((*blocks, determinant))))
     integral = growth - k11 - k22 + 2 * log(cosh) + log(determinant) + 2j * jnp.pi * turns  # ∫tr SA
     integral = with_value(integral, jnp.where(trivial, 0.0, integral))
     # One explosion adds iπ to the logarithm. A second may take it away, but leaves G negative.
@@ -144,7 +144,7 @@ def _turns(B: TwoByTwo, Gamma: TwoByTwo, Delta: TwoByTwo, determinant: ComplexAr
     regular = abs2(size) > jnp.finfo(size.dtype).eps ** 1.3 * abs2(Gamma.e11 * Gamma.e22)
     mixed = Gamma.times(B.transpose).times(Gamma.adjugate.times(B)).trace
     trace = Gamma.times(Delta).trace + mixed * inverse(jnp.where(regular, size, 1.0))
-    trace = materialize(jax.lax.stop_gradient(jnp.where(regular, trace, 1.0)))
+    trace = materialize(jnp.where(regular, trace, 1.0))
     return _winding(trace, determinant)
 
 

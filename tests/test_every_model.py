@@ -29,6 +29,10 @@ MODELS = EXAMPLES | {
         c=1.5,
         R=[[-0.7, 0.1], [0.0, -0.5]],
     ),
+    "SchobelZhu": dtc.SchobelZhu(0.2, 2.0, 0.18, 0.3, -0.7),
+    "SantaClaraYan": dtc.SantaClaraYan(
+        0.2, 2.0, 0.18, 0.3, -0.7, 0.8, 1.0, 0.7, 0.5, -0.4, 0.2, -0.1, 0.1
+    ),
     "RoughHeston": dtc.RoughHeston(0.04, 0.3, 0.04, 0.4, -0.7, 0.1),
 }
 CALL = dtc.Call(105.0, 0.75)

@@ -25,6 +25,8 @@ from dtc_jax.clocks.double_jump import DoubleJumpClocks
 from dtc_jax.clocks.garch import GarchClock
 from dtc_jax.clocks.interface import Clock, ClockPair, Exponents
 from dtc_jax.clocks.rough import RoughClock
+from dtc_jax.clocks.squared_gaussian import SquaredGaussianClock
+from dtc_jax.clocks.squared_gaussian_pair import SquaredGaussianClocks
 from dtc_jax.clocks.three_halves import ThreeHalvesClock
 from dtc_jax.clocks.wishart import WishartClocks
 from dtc_jax.clocks.wishart_trace import WishartTraceClock
@@ -43,6 +45,8 @@ __all__ = [
     "IndependentClocks",
     "RoughClock",
     "SharedClock",
+    "SquaredGaussianClock",
+    "SquaredGaussianClocks",
     "SumClock",
     "ThreeHalvesClock",
     "WishartClocks",

@@ -4,9 +4,10 @@ from abc import abstractmethod
 from collections.abc import Callable
 from typing import Any, NamedTuple, Self
 
+import jax.numpy as jnp
 from jaxtyping import Array, Complex, Float
 
-from dtc_jax.array_types import ComplexArray, Scalar
+from dtc_jax.array_types import ComplexArray, RealArray, Scalar
 from dtc_jax.core.fields import Checked
 
 #: Times in years.
@@ -15,6 +16,8 @@ Time = Float[Array, "..."]
 Factors = Complex[Array, "... factors"]
 #: The values y of those factors.
 State = Float[Array, " factors"]
+#: One real number for each factor.
+Weights = Float[Array, "... factors"]
 
 
 class Exponents(NamedTuple):
@@ -74,6 +77,13 @@ class _ClockBase(Checked):
     def state(self) -> State:
         """Today's factors y, for a clock that is affine in them and defines `riccati`."""
         raise self._not_affine()
+
+    def lowest(self, weights: Weights) -> RealArray:
+        """The least value of weights·y over all states y, for the `weights` of a mean variance.
+
+        The VIX's floor depends on it. Only a clock whose factors can make it negative defines it.
+        """
+        return jnp.zeros(weights.shape[:-1])
 
     def _not_affine(self) -> ValueError:
         return ValueError(

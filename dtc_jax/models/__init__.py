@@ -29,6 +29,8 @@ from dtc_jax.models.merton import Merton
 from dtc_jax.models.nig import NIG
 from dtc_jax.models.nig_cir import NIGCIR
 from dtc_jax.models.rough_heston import RoughHeston
+from dtc_jax.models.santa_clara_yan import SantaClaraYan
+from dtc_jax.models.schobel_zhu import SchobelZhu
 from dtc_jax.models.tempered_stable import TemperedStable
 from dtc_jax.models.three_halves import ThreeHalves
 from dtc_jax.models.variance_gamma import VarianceGamma
@@ -55,6 +57,8 @@ __all__ = [
     "Model",
     "Piecewise",
     "RoughHeston",
+    "SantaClaraYan",
+    "SchobelZhu",
     "TemperedStable",
     "ThreeHalves",
     "VarianceGamma",

@@ -4,7 +4,7 @@ From top to bottom, each part imports only those after it:
 
 - `ode`: Riccati equations and their solvers;
 - `special`: special functions;
-- `richardson`, `small_matrices`: extrapolation, and algebra on many small matrices at once.
+- `richardson`, `small_matrices`, `two_by_two`: extrapolation, and algebra on many small matrices.
 
 The public names below are defined in `core`, and can be imported from here.
 

@@ -1,7 +1,7 @@
 """The constraints of a fit: bounds on each parameter, and smooth inequalities between parameters.
 
-The inequalities are Feller's condition and the domains of matrices. Each is written as a margin
-that must not be negative.
+The inequalities are Feller's condition, the domains of matrices, and the limit on three
+correlations. Each is written as a margin that must not be negative.
 """
 
 from typing import Any, NamedTuple
@@ -13,6 +13,7 @@ from jaxtyping import Array, Bool, Float
 
 from dtc_jax.calibration.problem.parameters import Parameters, Theta
 from dtc_jax.clocks.cir import CIRClock
+from dtc_jax.clocks.squared_gaussian_pair import SquaredGaussianClocks, correlation_determinant
 from dtc_jax.clocks.wishart import WishartClocks
 from dtc_jax.core.domains import Covariance, Stable
 from dtc_jax.jax_tools.derivatives import with_value
@@ -84,7 +85,9 @@ class Constraints(NamedTuple):
             if isinstance(field.domain, Covariance | Stable):
                 for matrix in index.reshape(-1, *index.shape[-2:]):  # several if it is piecewise
                     margins += _matrix_margins(field.domain, theta[matrix])
-        feller = feller_margins(self.parameters.build(theta))
+        model = self.parameters.build(theta)
+        margins += _correlation_margins(model)
+        feller = feller_margins(model)
         return jnp.stack(margins + [jnp.where(self.feller, margin, 1.0) for margin in feller])
 
     def linearize(self, theta: Theta) -> Linearized:
@@ -130,6 +133,16 @@ def _matrix_margins(domain: Covariance | Stable, x: Float[Array, "n n"]) -> list
     if isinstance(domain, Covariance):
         return [eigh(x)[0][0] + 1e-14 * jnp.trace(x)]
     return []  # a larger matrix is kept stable by rejecting the steps that make it unstable
+
+
+def _correlation_margins(model: Model) -> list[Any]:
+    """The determinant of each correlation matrix, with a little slack for a fixed singular one."""
+    clocks = jax.tree.leaves(model.parts(), is_leaf=lambda x: isinstance(x, SquaredGaussianClocks))
+    return [
+        correlation_determinant(pair.rho, pair.intensity_rho, pair.cross_rho) + 1e-14
+        for pair in clocks
+        if isinstance(pair, SquaredGaussianClocks)
+    ]
 
 
 def feller_margins(model: Model) -> list[Any]:

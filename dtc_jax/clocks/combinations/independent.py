@@ -6,9 +6,9 @@ from typing import Any, Self
 
 import jax.numpy as jnp
 
-from dtc_jax.array_types import ComplexArray, Scalar
-from dtc_jax.clocks.common.affine_state import stacked_riccati
-from dtc_jax.clocks.interface import Clock, ClockPair, Exponents, Factors, State, Time
+from dtc_jax.array_types import ComplexArray, RealArray, Scalar
+from dtc_jax.clocks.common.affine_state import stacked_lowest, stacked_riccati
+from dtc_jax.clocks.interface import Clock, ClockPair, Exponents, Factors, State, Time, Weights
 from dtc_jax.core.fields import replace
 
 
@@ -57,6 +57,9 @@ class IndependentClocks(ClockPair):
         return (
             0 * x if self.jumps is None else self.jumps.log_laplace(x, jnp.zeros((), complex), tau)
         )
+
+    def lowest(self, weights: Weights) -> RealArray:
+        return stacked_lowest(self._present(), weights)
 
     @property
     def sector(self) -> float:

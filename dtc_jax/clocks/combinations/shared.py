@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from typing import Any, Self
 
-from dtc_jax.array_types import ComplexArray, Scalar
-from dtc_jax.clocks.interface import Clock, ClockPair, Exponents, Factors, State, Time
+from dtc_jax.array_types import ComplexArray, RealArray, Scalar
+from dtc_jax.clocks.interface import Clock, ClockPair, Exponents, Factors, State, Time, Weights
 from dtc_jax.core.domains import NON_NEGATIVE
 from dtc_jax.core.fields import parameter, replace
 
@@ -39,6 +39,9 @@ class SharedClock(ClockPair):
         self, at: Exponents, tau: Time, terminal: Factors | None = None
     ) -> tuple[ComplexArray, Factors]:
         return self.clock.riccati(at.zeta + self.intensity * at.xi, at.p, tau, terminal)
+
+    def lowest(self, weights: Weights) -> RealArray:
+        return self.clock.lowest(weights)
 
     @property
     def sector(self) -> float:

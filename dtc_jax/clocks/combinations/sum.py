@@ -6,9 +6,9 @@ from typing import Any, Self
 import equinox as eqx
 import jax.numpy as jnp
 
-from dtc_jax.array_types import ComplexArray, Scalar
-from dtc_jax.clocks.common.affine_state import stacked_riccati
-from dtc_jax.clocks.interface import Clock, Factors, State, Time
+from dtc_jax.array_types import ComplexArray, RealArray, Scalar
+from dtc_jax.clocks.common.affine_state import stacked_lowest, stacked_riccati
+from dtc_jax.clocks.interface import Clock, Factors, State, Time, Weights
 from dtc_jax.core.fields import replace
 from dtc_jax.jax_tools.derivatives import safe_sqrt
 
@@ -55,6 +55,9 @@ class SumClock(Clock):
     def v0(self) -> Scalar:
         """Today's activity."""
         return sum(map(_activity, self.factors))
+
+    def lowest(self, weights: Weights) -> RealArray:
+        return stacked_lowest(self.factors, weights)
 
     @property
     def sector(self) -> float:

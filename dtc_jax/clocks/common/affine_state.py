@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import jax.numpy as jnp
 
-from dtc_jax.array_types import ComplexArray
-from dtc_jax.clocks.interface import Clock, Factors, State, Time
+from dtc_jax.array_types import ComplexArray, RealArray
+from dtc_jax.clocks.interface import Clock, Factors, State, Time, Weights
 
 
 def dot(b: Factors, state: State) -> ComplexArray:
@@ -25,3 +25,18 @@ def stacked_riccati(
         columns.append(b)
     columns = [jnp.broadcast_to(b, (*a.shape, b.shape[-1])) for b in columns]
     return a, jnp.concatenate([jnp.zeros((*a.shape, 0), complex), *columns], axis=-1)
+
+
+def stacked_lowest(clocks: Sequence[Clock], weights: Weights) -> RealArray:
+    """`lowest` for independent clocks, with their factors concatenated."""
+    total, first = jnp.zeros(weights.shape[:-1]), 0
+    for clock in clocks:
+        last = first + len(clock.state)
+        total, first = total + clock.lowest(weights[..., first:last]), last
+    return total
+
+
+def lowest_of_parabola(square: RealArray, linear: RealArray) -> RealArray:
+    """The least value of square·y² + linear·y. Where `square` is 0, `linear` must be too."""
+    curved = square > 0
+    return jnp.where(curved, -(linear**2) / jnp.where(curved, 4 * square, 1.0), 0.0)

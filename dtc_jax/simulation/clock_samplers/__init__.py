@@ -14,8 +14,19 @@ from dtc_jax.simulation.clock_samplers import (
     constant,
     diffusion,
     rough,
+    squared_gaussian,
     three_halves,
     wishart,
 )
 
-__all__ = ["affine", "cir", "combinations", "constant", "diffusion", "rough", "three_halves", "wishart"]
+__all__ = [
+    "affine",
+    "cir",
+    "combinations",
+    "constant",
+    "diffusion",
+    "rough",
+    "squared_gaussian",
+    "three_halves",
+    "wishart",
+]

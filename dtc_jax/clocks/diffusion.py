@@ -15,9 +15,9 @@ from dtc_jax.clocks.common.vega_shift import shift_variance
 from dtc_jax.clocks.interface import Time
 from dtc_jax.core.domains import CORRELATION, NON_NEGATIVE
 from dtc_jax.core.fields import parameter, replace
-from dtc_jax.jax_tools.derivatives import differentiate_as, pointwise_gradient
-from dtc_jax.jax_tools.elementary import exp, inverse, log, multiply, sqrt
-from dtc_jax.numerics.diffusion.exponential import HALF_WIDTH, apply_exponential
+from dtc_jax.jax_tools.solver_derivatives import differentiate_as, reversible
+from dtc_jax.jax_tools.elementary import exp, inverse, log, sqrt
+from dtc_jax.numerics.diffusion.exponential import HALF_WIDTH, Scheme, weighted_exponential
 from dtc_jax.numerics.diffusion.generator import make_generator
 from dtc_jax.numerics.diffusion.grid import make_grid
 from dtc_jax.numerics.diffusion.reach import (
@@ -102,7 +102,7 @@ class DiffusionClock(NumericalClock):
             return accurate & defined, hopeful & defined
 
         found, accurate, level = refine(
-            lambda level: _at_level((*frozen, reach, level), None),
+            lambda level: _at_level((*frozen, reach, level)),
             compare,
             jnp.asarray((target.accuracy < 1e-8) & (not target.envelope), int),
             len(_SIZES),
@@ -111,7 +111,7 @@ class DiffusionClock(NumericalClock):
             real = (x.imag == 0) & (p.imag == 0)
             accurate &= ~(real & moment_explodes(self._coefficients, x.real, p.real, tau))
         found = jnp.where((x == 0) | (tau == 0), 0.0, found)
-        log_m = differentiate_as(found, _at_level, (self, tau, x, p, reach, level))
+        log_m = differentiate_as(found, reversible(_at_level), (self, tau, x, p, reach, level))
         return jnp.where(accurate, log_m, jnp.nan)
 
     def _faults(self, reach: Reach) -> Bool[Array, " 3"]:
@@ -133,7 +133,7 @@ class DiffusionClock(NumericalClock):
         return replace(self, v0=shift_variance(self.v0, move))
 
 
-def _at_level(inputs: Any, most_steps: int | None = int(_TIME_STEPS[-1])) -> ComplexArray:
+def _at_level(inputs: Any) -> ComplexArray:
     """log M at one level. The grid is a constant, so v0 enters only through the interpolation."""
     clock, tau, x, p, reach, level = inputs
     size, steps, design, depth, farthest = (
@@ -147,13 +147,5 @@ def _at_level(inputs: Any, most_steps: int | None = int(_TIME_STEPS[-1])) -> Com
     shift = jax.lax.stop_gradient(
         jax.lax.complex(jnp.minimum(guess.real, 0.0), jnp.where(x.imag == 0, 0.0, guess.imag))
     )
-    main = (generator.killing > 0)[..., None]
-    bands = multiply(generator.at(x, p), tau) + jnp.where(main, shift[None, None], 0.0)
-    weights = grid.interpolation(clock.v0, 2 * HALF_WIDTH)[:, None] + 0j * x[None].real
-
-    def transform(bands: Array, weights: Array, integers: tuple[Array, Array, Array]) -> Array:
-        f = apply_exponential(bands, jnp.ones_like(weights), *integers, most_steps)
-        return (weights * f).sum(axis=0)
-
-    value = pointwise_gradient(transform)(bands, weights, (size, steps, design))
-    return log(value) - shift
+    weights, terms = grid.interpolation(clock.v0, 2 * HALF_WIDTH), generator.over(tau, x, p, shift)
+    return log(weighted_exponential(weights, terms, Scheme(size, steps, design))) - shift

@@ -1,5 +1,6 @@
 """The rough square-root clock of El Euch and Rosenbaum."""
 
+import functools
 from typing import Any, ClassVar, Self
 
 import jax
@@ -13,7 +14,8 @@ from dtc_jax.clocks.common.vega_shift import shift_variance
 from dtc_jax.clocks.interface import Factors, State, Time
 from dtc_jax.core.domains import CORRELATION, MEAN_REVERSION, NON_NEGATIVE, VOL_OF_VOL, Interval
 from dtc_jax.core.fields import parameter, replace
-from dtc_jax.jax_tools.derivatives import differentiate_as
+from dtc_jax.jax_tools.solver_derivatives import differentiate_as, reversible
+from dtc_jax.jax_tools.constants import fresh
 from dtc_jax.numerics.ode.exponential_sum import ExponentialSum
 from dtc_jax.numerics.ode.fractional import Equations, solve_fractional
 from dtc_jax.numerics.refinement import Level, map_chunks, refine
@@ -28,7 +30,7 @@ _UNIT_KERNEL = ExponentialSum(48, longest=1.0)
 # The time steps of each level, and the error that the first few leave at usual parameters.
 _STEPS = np.array([3, 5, 8, 12, 18, 27, 40, 60])
 _USUAL_ERRORS = np.array([4e-6, 4e-7, 2e-8])
-import os;_CHUNK = int(os.environ.get('CH',64))
+_CHUNK = 64
 
 
 class RoughClock(NumericalClock):
@@ -88,10 +90,11 @@ class RoughClock(NumericalClock):
         points = [jnp.broadcast_to(column, shape) for column in columns]
         points.append(jnp.broadcast_to(start, (*shape, len(KERNEL.rates))))
         alpha, weights = jnp.asarray(self.hurst + 0.5), [self.kappa * self.theta, self.v0]
+        today = terminal is not None
 
         def of_chunk(tau: Scalar, points: list[Array]) -> tuple[ComplexArray, Factors]:
             x, b, c, start = points
-            equations, today = Equations(x, b, c, start.T), terminal is not None
+            equations = Equations(x, b, c, start.T if today else None)
             _, a, factors = _solve(equations, alpha, tau, KERNEL, weights, target, today)
             return a, factors.T
 
@@ -118,20 +121,21 @@ def _solve(
     Unless the period starts `today`, its variance may start near 0, so M may be as large as e^{−a}.
     """
 
-    def at_level(inputs: Any, most_steps: int | None = int(_STEPS[-1])) -> tuple[Array, ...]:
-        equations, alpha, tau, (drift, v0), level = inputs
-        steps = jnp.asarray(_STEPS)[level]
-        integral, b = solve_fractional(equations, alpha, tau, kernel, steps, most_steps)
-        return -drift * integral - v0 * b[0], drift * integral, b
+    def at_level(inputs: Any, most_steps: int | None = None) -> tuple[Array, Array]:
+        *problem, level = inputs
+        return solve_fractional(*problem, kernel, jnp.asarray(fresh(_STEPS))[level], most_steps)
 
-    inputs = equations, alpha, tau, weights
-    (x, b, c, start), *rest = jax.lax.stop_gradient(inputs)
+    def log_m_and_a(integral: Array, b: Array) -> tuple[Array, Array]:
+        return -weights[0] * integral - weights[1] * b[0], weights[0] * integral
+
+    (x, b, c, start), *rest = jax.lax.stop_gradient((equations, alpha, tau))
     # The source of the solution is x, or failing that the terminal condition.
     source = x if start is None else jnp.where(x == 0, start[0], x)
     frozen = Equations(jnp.where(source == 0, off_zero(source), x), b, c, start), *rest
 
     def compare(fine: tuple[Array, ...], coarse: tuple[Array, ...]) -> tuple[Array, Array]:
-        (log_m, a, _), error = fine, abs(fine[0] - coarse[0])
+        (log_m, a), (before, _) = jax.lax.stop_gradient((log_m_and_a(*fine), log_m_and_a(*coarse)))
+        error = abs(log_m - before)
         if not today:
             floor = -a.real - jnp.log1p(jnp.maximum(-(log_m + a).real, 0.0))
             log_m = jax.lax.complex(jnp.maximum(log_m.real, floor), log_m.imag)
@@ -139,8 +143,12 @@ def _solve(
 
     first: Level = jnp.sum((target.accuracy < _USUAL_ERRORS[:]) & (not target.envelope))
     found, accurate, level = refine(
-        lambda level: at_level((*frozen, level), None), compare, first, len(_STEPS)
+        lambda level: at_level((*frozen, level)), compare, first, len(_STEPS)
     )
     found = tuple(jnp.where(source == 0, 0.0, value) for value in found)
-    log_m, a, b = differentiate_as(found, at_level, (*inputs, level))
+    # A terminal condition is too many inputs for forward derivatives in each.
+    bounded = functools.partial(at_level, most_steps=int(_STEPS[-1]))
+    function = reversible(at_level) if start is None else bounded
+    integral, b = differentiate_as(found, function, (equations, alpha, tau, level))
+    log_m, a = log_m_and_a(integral, b)
     return jnp.where(accurate, log_m, jnp.nan), jnp.where(accurate, a, jnp.nan), b

@@ -3,14 +3,12 @@
 They rely on how JAX applies, batches and transposes the rule of a `custom_jvp`.
 """
 
-import functools
 from collections.abc import Callable
 from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.custom_derivatives import SymbolicZero
 from jaxtyping import Array, Bool, Float
 
 from dtc_jax.array_types import RealArray
@@ -57,50 +55,6 @@ def _with_value(x: Array, value: Array) -> Array:
 
 
 _with_value.defjvp(lambda primals, tangents: (_with_value(*primals), tangents[0]))
-
-
-def differentiate_as(value: T, function: Callable[[A], T], args: A) -> T:
-    """`value`, which is `function(args)` found by other means, with that function's derivatives.
-
-    Unlike `with_value`, it does not call the function unless a derivative is taken. The function
-    must not close over any array.
-    """
-
-    @jax.custom_jvp
-    def known(value: T, args: A) -> T:
-        return value
-
-    @functools.partial(known.defjvp, symbolic_zeros=True)
-    def _(primals: tuple[T, A], tangents: tuple[Any, Any]) -> tuple[T, Any]:
-        leaves, tree = jax.tree.flatten(primals[1])
-        along = tree.flatten_up_to(tangents[1])
-        moved = [i for i, t in enumerate(along) if not isinstance(t, SymbolicZero)]
-
-        def restricted(*values: Array) -> T:
-            given = dict(enumerate(leaves)) | dict(zip(moved, values, strict=True))
-            return function(tree.unflatten(given.values()))
-
-        slopes = jax.jvp(restricted, [leaves[i] for i in moved], [along[i] for i in moved])[1]
-        return known(*primals), slopes
-
-    return known(jax.lax.stop_gradient(value), args)
-
-
-def pointwise_gradient(function: Callable[..., Array]) -> Callable[..., Array]:
-    """A holomorphic `function(*arrays, constants)`, with all its derivatives from one reverse pass.
-
-    The last axis of each array, and the result's only one, runs over points that do not affect each
-    other. So one pass gives every point's gradient, however many directions are asked for.
-    """
-    wrapped = jax.custom_jvp(function)
-
-    @wrapped.defjvp
-    def _(primals: tuple[Any, ...], tangents: tuple[Any, ...]) -> tuple[Array, Array]:
-        value, pull_back = jax.vjp(lambda *arrays: function(*arrays, primals[-1]), *primals[:-1])
-        pairs = zip(pull_back(jnp.ones_like(value)), tangents[:-1], strict=True)
-        return value, sum((g * t).reshape(-1, len(value)).sum(axis=0) for g, t in pairs)  # type: ignore[return-value]
-
-    return wrapped
 
 
 def nan_derivative(inputs: Float[Array, "..."], bad: Bool[Array, "..."]) -> Float[Array, "..."]:

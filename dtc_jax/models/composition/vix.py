@@ -44,7 +44,7 @@ def vix_squared(model: DTCModel, time: Values) -> VixSquared:
     slopes = jnp.concatenate([a[..., None], b], axis=-1).imag * (2 / VIX_WINDOW)
     limit, difference = (matmul(fresh(x), slopes) for x in (_LIMIT_WEIGHTS, _ERROR_WEIGHTS))
     error = (
-        4 * abs(difference).sum(axis=-1) / (abs(limit).sum(axis=-1) + 1e-30) + 100 * model.accuracy
+        4 * abs(difference).sum(axis=-1) / (abs(limit).sum(axis=-1) + 1e-30) + 2 * model.accuracy
     )
     floor = with_value(limit[..., 0], jnp.maximum(limit[..., 0], 0.0))
     return VixSquared(floor, limit[..., 1:], jax.lax.stop_gradient(error))

@@ -15,8 +15,10 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Complex, Float
 
+from dtc_jax.array_types import Scalar
 from dtc_jax.jax_tools.elementary import multiply
-from dtc_jax.numerics.diffusion.exponential import HALF_WIDTH, Bands
+from dtc_jax.jax_tools.materialize import materialize, materialize_real
+from dtc_jax.numerics.diffusion.exponential import HALF_WIDTH, Terms
 from dtc_jax.numerics.diffusion.grid import Grid
 from dtc_jax.numerics.diffusion.reach import Dynamics
 
@@ -26,16 +28,19 @@ _OFFSETS = np.arange(-HALF_WIDTH, HALF_WIDTH + 1)
 
 
 class Generator(NamedTuple):
-    """A = `plain` + p·`leverage` − x·`killing`, each as `Bands` with no axis for the points."""
+    """A = `plain` + p·`leverage` − x·`killing`, each stored by its diagonals, as `Bands` are."""
 
     plain: RealBands
     leverage: RealBands
     killing: RealBands
 
-    def at(self, x: Complex[Array, " n"], p: Complex[Array, " n"]) -> Bands:
-        """The matrix A at each point (x, p)."""
-        plain, leverage, killing = (part[..., None] for part in self)
-        return plain + multiply(p[None, None], leverage) - multiply(x[None, None], killing)
+    def over(
+        self, tau: Scalar, x: Complex[Array, " n"], p: Complex[Array, " n"], shift: Array
+    ) -> Terms:
+        """τA + `shift`, at each point (x, p)."""
+        matrices = jnp.stack([*self, self.killing > 0])
+        factors = [multiply(z, tau) for z in (jnp.ones_like(x), p, -x)]
+        return Terms(materialize_real(matrices), materialize(jnp.stack([*factors, shift])))
 
 
 def make_generator(dynamics: Dynamics, grid: Grid) -> Generator:

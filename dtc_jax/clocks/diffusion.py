@@ -107,7 +107,9 @@ class DiffusionClock(NumericalClock):
             jnp.asarray((target.accuracy < 1e-8) & (not target.envelope), int),
             len(_SIZES),
         )
-        if not target.envelope:  # the grid's own moments do bound its tails, which is all prices see
+        if (
+            not target.envelope
+        ):  # the grid's own moments do bound its tails, which is all prices see
             real = (x.imag == 0) & (p.imag == 0)
             accurate &= ~(real & moment_explodes(self._coefficients, x.real, p.real, tau))
         found = jnp.where((x == 0) | (tau == 0), 0.0, found)
@@ -126,7 +128,9 @@ class DiffusionClock(NumericalClock):
             "activity rate may fall below 0. At v = 0 the drift must not be negative, and the "
             "diffusion must vanish at least as fast as sqrt(v)",
         )
-        faults = jax.jit(lambda x, tau: x._faults(find_reach(x._coefficients, x.v0, tau)))(self, tau)
+        faults = jax.jit(lambda x, tau: x._faults(find_reach(x._coefficients, x.v0, tau)))(
+            self, tau
+        )
         return next((why for why, holds in zip(reasons, faults, strict=True) if holds), None)
 
     def shift_vol(self, move: Scalar) -> Self:
@@ -137,7 +141,8 @@ def _at_level(inputs: Any) -> ComplexArray:
     """log M at one level. The grid is a constant, so v0 enters only through the interpolation."""
     clock, tau, x, p, reach, level = inputs
     size, steps, design, depth, farthest = (
-        jnp.asarray(column[:])[level] for column in (_SIZES, _TIME_STEPS, _DESIGNS, _DEPTHS, _FARTHEST)
+        jnp.asarray(column[:])[level]
+        for column in (_SIZES, _TIME_STEPS, _DESIGNS, _DEPTHS, _FARTHEST)
     )
     grid = make_grid(reach, reach.interval(depth, farthest), size, int(_SIZES[-1]))
     generator = make_generator(clock._coefficients, grid)

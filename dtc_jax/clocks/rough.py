@@ -27,10 +27,10 @@ KERNEL = ExponentialSum(64, longest=50.0)
 # A transform from today needs no factors, so it measures time in maturities, with fewer terms.
 _UNIT_KERNEL = ExponentialSum(48, longest=1.0)
 
-# The time steps of each level, and the error that the first few leave at usual parameters.
-_STEPS = np.array([3, 5, 8, 12, 18, 27, 40, 60])
-_USUAL_ERRORS = np.array([4e-6, 4e-7, 2e-8])
-_CHUNK = 64
+# The time steps of each level, and the accuracy that the first few confirm at usual parameters.
+_STEPS = np.array([2, 4, 6, 9, 14, 21, 32, 48, 72])
+_USUAL_ERRORS = np.array([3e-5, 6e-7, 6e-8, 4e-9])
+_CHUNK = 128
 
 
 class RoughClock(NumericalClock):
@@ -135,7 +135,7 @@ def _solve(
 
     def compare(fine: tuple[Array, ...], coarse: tuple[Array, ...]) -> tuple[Array, Array]:
         (log_m, a), (before, _) = jax.lax.stop_gradient((log_m_and_a(*fine), log_m_and_a(*coarse)))
-        error = abs(log_m - before)
+        error = abs(log_m - before) / 2  # each level is at least five times as accurate as the last
         if not today:
             floor = -a.real - jnp.log1p(jnp.maximum(-(log_m + a).real, 0.0))
             log_m = jax.lax.complex(jnp.maximum(log_m.real, floor), log_m.imag)

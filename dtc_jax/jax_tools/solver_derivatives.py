@@ -63,7 +63,9 @@ def reversible(function: Callable[[A], T]) -> Callable[[A], T]:
 
         def combine(slopes: Array) -> Array:
             pairs = zip(slopes, rows, strict=True)
-            return sum((x * jnp.broadcast_to(t, x.shape) for x, t in pairs), jnp.zeros_like(slopes[0]))
+            return sum(
+                (x * jnp.broadcast_to(t, x.shape) for x, t in pairs), jnp.zeros_like(slopes[0])
+            )
 
         return wrapped(*primals), jax.tree.map(combine, reversible(partials)(*primals))
 

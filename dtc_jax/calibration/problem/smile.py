@@ -79,7 +79,9 @@ def smile(model: DTCModel, quotes: Quotes, fallback: bool, derivatives: Derivati
     )
 
 
-def _invert(model: DTCModel, quotes: Quotes, price: Table, error: Table, floor: Table) -> tuple[Table, Table]:
+def _invert(
+    model: DTCModel, quotes: Quotes, price: Table, error: Table, floor: Table
+) -> tuple[Table, Table]:
     """The volatilities, and for each `_RESOLVED`, `_PRICED` or 0."""
     k = quotes.k
     priced = (error <= 10 * quotes.allowed) & jnp.isfinite(price)

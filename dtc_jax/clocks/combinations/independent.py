@@ -73,7 +73,9 @@ class IndependentClocks(ClockPair):
         return [clock for clock in (self.variance, self.jumps) if clock is not None]
 
     def _scale_accuracy(self, factor: Scalar, envelope: bool = False) -> Self:
-        variance, jumps = (x and x._scale_accuracy(factor, envelope) for x in (self.variance, self.jumps))
+        variance, jumps = (
+            x and x._scale_accuracy(factor, envelope) for x in (self.variance, self.jumps)
+        )
         return replace(self, variance=variance, jumps=jumps)
 
     def shift_vol(self, move: Scalar) -> Self:

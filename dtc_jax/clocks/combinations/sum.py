@@ -68,7 +68,9 @@ class SumClock(Clock):
         return sum(factor.accuracy for factor in self.factors)
 
     def _scale_accuracy(self, factor: Scalar, envelope: bool = False) -> Self:
-        return replace(self, factors=tuple(x._scale_accuracy(factor, envelope) for x in self.factors))
+        return replace(
+            self, factors=tuple(x._scale_accuracy(factor, envelope) for x in self.factors)
+        )
 
     def shift_vol(self, move: Scalar) -> Self:
         all_zero = self.v0 == 0

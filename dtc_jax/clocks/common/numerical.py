@@ -87,7 +87,9 @@ class NumericalClock(Clock):
         kind = type(self)
         if (kind.log_laplace, kind.riccati) != (NumericalClock.log_laplace, NumericalClock.riccati):
             return self  # a subclass has a transform of its own
-        return unchecked(_Rescaled, clock=self, factor=jnp.asarray(factor, float), envelope=envelope)
+        return unchecked(
+            _Rescaled, clock=self, factor=jnp.asarray(factor, float), envelope=envelope
+        )
 
 
 class _Rescaled(Clock):

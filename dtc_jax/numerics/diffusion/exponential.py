@@ -205,7 +205,9 @@ def _polynomial(degree: int, pole: float, height: float) -> np.ndarray:
     # The ridge keeps the coefficients small, and so the polynomial bounded beyond the region.
     ridge = 1e-10 * np.eye(degree - 2)
     rows = np.concatenate([basis.real, basis.imag, ridge])
-    fitted = np.linalg.lstsq(rows, np.concatenate([target.real, target.imag, 0 * ridge[0]]), 1e-16)[0]
+    fitted = np.linalg.lstsq(rows, np.concatenate([target.real, target.imag, 0 * ridge[0]]), 1e-16)[
+        0
+    ]
     series = np.polynomial.Polynomial
     whole = series([0.25, 0.5, 0.25]) * (1 + series([-1, 1]) * series(fitted))
     return np.pad(whole.coef, (0, _MOST_TERMS - len(whole.coef)))

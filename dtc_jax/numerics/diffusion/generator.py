@@ -60,7 +60,9 @@ def make_generator(dynamics: Dynamics, grid: Grid) -> Generator:
 
 def _differences(grid: Grid) -> Float[Array, "3 diagonals capacity"]:
     """The first and second derivatives in the index, and what turns the first upwind."""
-    binomial = np.array([(-1) ** (k + 1.0) * math.comb(2 * HALF_WIDTH, k + HALF_WIDTH) for k in _OFFSETS])
+    binomial = np.array(
+        [(-1) ** (k + 1.0) * math.comb(2 * HALF_WIDTH, k + HALF_WIDTH) for k in _OFFSETS]
+    )
     inverse = np.divide(1, _OFFSETS, out=np.zeros(len(_OFFSETS)), where=_OFFSETS != 0)
     first = -binomial / binomial[HALF_WIDTH] * inverse
     second = 2 * first * inverse

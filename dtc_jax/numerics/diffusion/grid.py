@@ -58,7 +58,9 @@ def make_grid(reach: Reach, ends: Float[Array, " 2"], size: Int[Array, ""], capa
 
     def value(index: RealArray) -> RealArray:
         half = (low + (high - low) * (index + 0.5) / size) / 2
-        return c * jnp.sinh(jnp.sqrt((width * jnp.cosh(half)) ** 2 + centre**2) * jnp.tanh(half)) ** 2
+        return (
+            c * jnp.sinh(jnp.sqrt((width * jnp.cosh(half)) ** 2 + centre**2) * jnp.tanh(half)) ** 2
+        )
 
     index = jnp.minimum(jnp.arange(capacity), size - 1).astype(float)
     one = jnp.ones_like(index)

@@ -14,7 +14,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.scipy.special import gammaln
-from jaxtyping import Array, Complex, Float, Int
+from jaxtyping import Array, Complex, Float, Inexact, Int
 
 from dtc_jax.array_types import Scalar
 from dtc_jax.jax_tools.constants import fresh
@@ -38,7 +38,6 @@ _NODES, _WEIGHTS = _gauss_rule(4)
 _POWERS = np.arange(len(_NODES))
 _BASIS = np.linalg.inv(np.vander(_NODES, increasing=True))  # [power, node], of Lagrange's basis
 _FACTORIALS = np.array([math.factorial(k) for k in _POWERS])
-_NEWTON_STEPS = 3
 
 
 class Equations(NamedTuple):
@@ -65,22 +64,33 @@ def solve_fractional(
     x, b, c, start = equations
     rates, weights = jnp.asarray(fresh(kernel.rates)), kernel.weights(alpha)
     within_step = _fractional_integral(alpha)
+    iterations = jnp.where(steps <= 6, 2, 3)  # of Newton's method, so that its error is the smaller
 
     def step(i: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
         integral, memory = state
         length = tau * jnp.diff(_mesh(i + jnp.arange(2), steps))[0]
         scale = jnp.where(length > 0, jnp.where(length > 0, length, 1.0) ** alpha, 0.0)
         means, operator = materialize_real(_decayed_means(rates * length)), scale * within_step
-        # As matrix products these would wake other threads, which costs more than they do.
         reads = materialize_real(means.T * weights[None] / fresh(_WEIGHTS)[:, None])
-        past = multiply(memory[None], reads[..., None]).sum(axis=1)
-        f = _solve_step(x[None], b[None], c[None], past, operator)
+        past = materialize(_as_complex(matmul(reads, memory)))
+        f = _solve_step(x[None], b[None], c[None], past, operator, iterations)
         mean_h = multiply(past + _apply(operator, f), fresh(_WEIGHTS)[:, None]).sum(axis=0)
-        kept = multiply(memory, materialize_real(jnp.exp(-rates * length))[:, None])
-        return integral + length * mean_h, kept + _apply(length * means[:, ::-1], f)
+        kept = materialize_real(jnp.exp(-rates * length))[:, None] * memory
+        added = _apply(materialize_real(length * means[:, ::-1]), materialize_real(_as_real(f)))
+        return integral + length * mean_h, kept + added
 
-    memory = jnp.zeros((len(rates), len(x)), x.dtype) if start is None else start
-    return bounded_loop(step, (jnp.zeros_like(x), memory), steps, most_steps)
+    memory = jnp.zeros((len(rates), 2 * len(x))) if start is None else _as_real(start)
+    integral, memory = bounded_loop(step, (jnp.zeros_like(x), memory), steps, most_steps)
+    return integral, _as_complex(memory)
+
+
+def _as_real(z: Complex[Array, "rows n"]) -> Float[Array, "rows 2*n"]:
+    """The real and imaginary parts side by side, on which a real matrix acts many times faster."""
+    return jnp.concatenate([z.real, z.imag], axis=1)
+
+
+def _as_complex(parts: Float[Array, "rows 2*n"]) -> Complex[Array, "rows n"]:
+    return jax.lax.complex(*jnp.split(parts, 2, axis=1))
 
 
 def _mesh(i: Int[Array, "..."], steps: Int[Array, ""]) -> Float[Array, "..."]:
@@ -112,8 +122,10 @@ def _decayed_means(y: Float[Array, " terms"]) -> Float[Array, "terms nodes"]:
     return jnp.where(y[:, None] < 4.0, by_quadrature, by_parts)
 
 
-def _apply(matrix: Float[Array, "rows nodes"], f: Nodes) -> Complex[Array, "rows n"]:
-    first, *rest = (multiply(f[None, k], matrix[:, k, None]) for k in range(len(f)))
+def _apply(matrix: Float[Array, "rows columns"], f: Inexact[Array, "columns n"]) -> Array:
+    """matrix·f, written out so that XLA fuses it."""
+    times = multiply if jnp.iscomplexobj(f) else jnp.multiply
+    first, *rest = (times(f[None, k], matrix[:, k, None]) for k in range(len(f)))
     return sum(rest, first)
 
 
@@ -125,7 +137,7 @@ def _linear_solve(operator: Float[Array, "nodes nodes"], slope: Nodes, right: No
 
 @jax.custom_jvp
 def _solve_step(
-    x: Nodes, b: Nodes, c: Nodes, past: Nodes, operator: Float[Array, "nodes nodes"]
+    x: Nodes, b: Nodes, c: Nodes, past: Nodes, operator: Array, iterations: Int[Array, ""]
 ) -> Nodes:
     """F at the nodes, where h = past + operator·F, by Newton's method."""
     # If F were constant over the step, each node would have a quadratic equation of its own.
@@ -140,12 +152,12 @@ def _solve_step(
         f = _linear_solve(operator, slope, x + c * h * h - slope * past)
         return f, past + _apply(operator, f)
 
-    return jax.lax.fori_loop(0, _NEWTON_STEPS, newton, (guess, guess))[0]
+    return jax.lax.fori_loop(0, iterations, newton, (guess, guess))[0]
 
 
 @_solve_step.defjvp
 def _solve_step_jvp(primals: tuple[Array, ...], tangents: tuple[Array, ...]) -> tuple[Nodes, Nodes]:
-    (_, b, c, past, operator), (dx, db, dc, d_past, d_operator) = primals, tangents
+    (_, b, c, past, operator, _), (dx, db, dc, d_past, d_operator, _) = primals, tangents
     f = _solve_step(*primals)
     h = past + _apply(operator, f)
     slope = b + 2 * c * h

@@ -149,5 +149,5 @@ def blocks_per_chunk(law: Law, k: Table) -> int:
     """The blocks to evaluate at once: few enough to limit padding and a derivative's memory."""
     rows, width = k.shape
     if law.model._is_numerical and jax.default_backend() == "cpu":
-        return min(rows, 3)  # the transform is so dear that padding outweighs the loop's turns
+        return min(rows, 2)  # the transform is so dear that padding outweighs the loop's turns
     return max(2, min(rows, 16, 2**14 // width), rows // 8)

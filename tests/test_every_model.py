@@ -33,14 +33,14 @@ MODELS = EXAMPLES | {
     "SantaClaraYan": dtc.SantaClaraYan(
         0.2, 2.0, 0.18, 0.3, -0.7, 0.8, 1.0, 0.7, 0.5, -0.4, 0.2, -0.1, 0.1
     ),
+    "GarchDiffusion": dtc.GarchDiffusion(0.04, 2.0, 0.05, 1.5, -0.7),
     "RoughHeston": dtc.RoughHeston(0.04, 0.3, 0.04, 0.4, -0.7, 0.1),
 }
 CALL = dtc.Call(105.0, 0.75)
 
 
-def each(quick=MODELS, without=()):
-    names = [name for name in MODELS if name not in without]
-    return pytest.mark.parametrize("name", mostly_slow(names, but=quick))
+def each(quick):
+    return pytest.mark.parametrize("name", mostly_slow(MODELS, but=quick))
 
 
 def test_no_model_is_left_out():
@@ -49,7 +49,7 @@ def test_no_model_is_left_out():
     assert presets - {"Model", "DTCModel", "Piecewise"} == set(MODELS)
 
 
-@each()
+@each(quick=set(MODELS) - {"GarchDiffusion", "SantaClaraYan"})
 def test_martingale(name):
     phi = dtc.characteristic_function(MODELS[name], [-1j, 0], 0, 0.75)
     np.testing.assert_allclose(phi, 1, atol=1e-12)
@@ -82,8 +82,7 @@ def test_jit_vmap_and_grad_agree_with_plain_calls_and_lower_for_cuda(name):
     assert gradients[0] @ move == pytest.approx(values[1:] @ [1, -8, 8, -1] / 12, rel=1e-5)
 
 
-# Rough Heston has no sampler; its own tests compare it with QuantLib and with Heston.
-@each(quick=["Kou"], without=["RoughHeston"])
+@each(quick=["Kou"])
 def test_agrees_with_simulation(name):
     model = MODELS[name]
     paths = dtc.simulate(model, [0.75], MARKET, key=jax.random.key(1), paths=400_000)

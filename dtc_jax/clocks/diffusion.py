@@ -15,8 +15,9 @@ from dtc_jax.clocks.common.vega_shift import shift_variance
 from dtc_jax.clocks.interface import Time
 from dtc_jax.core.domains import CORRELATION, NON_NEGATIVE
 from dtc_jax.core.fields import parameter, replace
-from dtc_jax.jax_tools.solver_derivatives import differentiate_as, reversible
+from dtc_jax.jax_tools.constants import fresh
 from dtc_jax.jax_tools.elementary import exp, inverse, log, sqrt
+from dtc_jax.jax_tools.solver_derivatives import differentiate_as, reversible
 from dtc_jax.numerics.diffusion.exponential import HALF_WIDTH, Scheme, weighted_exponential
 from dtc_jax.numerics.diffusion.generator import make_generator
 from dtc_jax.numerics.diffusion.grid import make_grid
@@ -28,7 +29,7 @@ from dtc_jax.numerics.diffusion.reach import (
     moment_explodes,
     passes_zero,
 )
-from dtc_jax.numerics.refinement import Level, map_chunks, refine
+from dtc_jax.numerics.refinement import map_chunks, refine
 
 # Each level has more points and time steps than the one before, and reaches further into the
 # tails. So the difference between two levels shows all three errors.
@@ -141,7 +142,7 @@ def _at_level(inputs: Any) -> ComplexArray:
     """log M at one level. The grid is a constant, so v0 enters only through the interpolation."""
     clock, tau, x, p, reach, level = inputs
     size, steps, design, depth, farthest = (
-        jnp.asarray(column[:])[level]
+        jnp.asarray(fresh(column))[level]
         for column in (_SIZES, _TIME_STEPS, _DESIGNS, _DEPTHS, _FARTHEST)
     )
     grid = make_grid(reach, reach.interval(depth, farthest), size, int(_SIZES[-1]))

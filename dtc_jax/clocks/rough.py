@@ -1,6 +1,5 @@
 """The rough square-root clock of El Euch and Rosenbaum."""
 
-import functools
 from typing import Any, ClassVar, Self
 
 import jax
@@ -14,10 +13,10 @@ from dtc_jax.clocks.common.vega_shift import shift_variance
 from dtc_jax.clocks.interface import Factors, State, Time
 from dtc_jax.core.domains import CORRELATION, MEAN_REVERSION, NON_NEGATIVE, VOL_OF_VOL, Interval
 from dtc_jax.core.fields import parameter, replace
-from dtc_jax.jax_tools.solver_derivatives import differentiate_as, reversible
 from dtc_jax.jax_tools.constants import fresh
+from dtc_jax.jax_tools.solver_derivatives import differentiate_as, reversible
 from dtc_jax.numerics.ode.exponential_sum import ExponentialSum
-from dtc_jax.numerics.ode.fractional import Equations, solve_fractional
+from dtc_jax.numerics.ode.fractional import Equations, Solution, solve_fractional
 from dtc_jax.numerics.refinement import Level, map_chunks, refine
 
 HURST = Interval(0.0, 0.5, open_low=True)
@@ -121,11 +120,12 @@ def _solve(
     Unless the period starts `today`, its variance may start near 0, so M may be as large as e^{−a}.
     """
 
-    def at_level(inputs: Any, most_steps: int | None = None) -> tuple[Array, Array]:
-        *problem, level = inputs
-        return solve_fractional(*problem, kernel, jnp.asarray(fresh(_STEPS))[level], most_steps)
+    def at_level(inputs: Any, most_steps: int | None = None) -> Solution:
+        equations, alpha, tau, level = inputs
+        steps = jnp.asarray(fresh(_STEPS))[level]
+        return solve_fractional(equations, alpha, tau, kernel, steps, most_steps)
 
-    def log_m_and_a(integral: Array, b: Array) -> tuple[Array, Array]:
+    def log_m_and_a(integral: Array, b: Array, *_: Array) -> tuple[Array, Array]:
         return -weights[0] * integral - weights[1] * b[0], weights[0] * integral
 
     (x, b, c, start), *rest = jax.lax.stop_gradient((equations, alpha, tau))
@@ -133,22 +133,28 @@ def _solve(
     source = x if start is None else jnp.where(x == 0, start[0], x)
     frozen = Equations(jnp.where(source == 0, off_zero(source), x), b, c, start), *rest
 
-    def compare(fine: tuple[Array, ...], coarse: tuple[Array, ...]) -> tuple[Array, Array]:
+    def compare(fine: Solution, coarse: Solution) -> tuple[Array, Array]:
         (log_m, a), (before, _) = jax.lax.stop_gradient((log_m_and_a(*fine), log_m_and_a(*coarse)))
         error = abs(log_m - before) / 2  # each level is at least five times as accurate as the last
+        rings = fine.ringing > 1e-3 * abs(fine.memory[0])
+        error += jnp.where(rings, jax.lax.stop_gradient(weights[1]) * fine.ringing, 0.0)
         if not today:
             floor = -a.real - jnp.log1p(jnp.maximum(-(log_m + a).real, 0.0))
             log_m = jax.lax.complex(jnp.maximum(log_m.real, floor), log_m.imag)
         return target.judge(off_zero(source), log_m, error)
 
-    first: Level = jnp.sum((target.accuracy < _USUAL_ERRORS[:]) & (not target.envelope))
+    first: Level = jnp.sum((target.accuracy < fresh(_USUAL_ERRORS)) & (not target.envelope))
     found, accurate, level = refine(
         lambda level: at_level((*frozen, level)), compare, first, len(_STEPS)
     )
-    found = tuple(jnp.where(source == 0, 0.0, value) for value in found)
-    # A terminal condition is too many inputs for forward derivatives in each.
-    bounded = functools.partial(at_level, most_steps=int(_STEPS[-1]))
-    function = reversible(at_level) if start is None else bounded
-    integral, b = differentiate_as(found, function, (equations, alpha, tau, level))
+    values = tuple(jnp.where(source == 0, 0.0, value) for value in found[:2])
+
+    def differentiable(inputs: Any) -> tuple[Array, ...]:
+        if start is None:
+            return reversible(lambda inputs: at_level(inputs)[:2])(inputs)
+        # A terminal condition is too many inputs for a forward derivative in each.
+        return at_level(inputs, int(_STEPS[-1]))[:2]
+
+    integral, b = differentiate_as(values, differentiable, (equations, alpha, tau, level))
     log_m, a = log_m_and_a(integral, b)
     return jnp.where(accurate, log_m, jnp.nan), jnp.where(accurate, a, jnp.nan), b

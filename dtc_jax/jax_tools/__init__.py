@@ -10,7 +10,8 @@ From top to bottom, each part imports only those after it:
 - `compilation`, `distributed`: how programs are called and kept, and runs over several processes;
 - `elementary`, `lapack`: complex functions that vectorize, and linear algebra that cannot deadlock;
 - `materialize`, `stacking`: control over what XLA's CPU compiler fuses and vectorizes;
-- `loops`, `derivatives`: differentiable loops of unknown length, and custom derivative rules;
+- `loops`, `derivatives`, `solver_derivatives`: differentiable loops of unknown length, and custom
+  derivative rules;
 - `constants`, `products`: NumPy constants for either precision, and products in full precision;
 - `tracers`: the tests for traced values.
 

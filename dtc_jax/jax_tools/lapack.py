@@ -6,19 +6,18 @@ matrix is never divided, so it is safe.
 """
 
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jax import lax
-from jax.custom_batching import custom_vmap, sequential_vmap
+from jax.custom_batching import sequential_vmap
 from jaxtyping import Array, Float, Inexact
 
 from dtc_jax.jax_tools.products import matmul
 
 Matrix = Inexact[Array, "n n"]
-Columns = Inexact[Array, "n columns"]
 
 
 def _one_at_a_time(function: Callable[[Matrix], Any]) -> Callable[[Matrix], Any]:
@@ -72,33 +71,3 @@ def _pinv_jvp(
     left, right = jnp.eye(len(a)) - matmul(a, p), jnp.eye(len(p)) - matmul(p, a)
     outside = matmul(p, p.T, change.T, left) + matmul(right, change.T, p.T, p)
     return p, outside - matmul(p, change, p)
-
-
-def solve(matrix: Matrix, right: Inexact[Array, " n"]) -> Inexact[Array, " n"]:
-    """matrix⁻¹·right, differentiable in both."""
-
-    def inverse(a: Matrix, y: Array) -> Array:
-        return lax.platform_dependent(a, y[:, None], cpu=_eliminate, default=jnp.linalg.solve)[:, 0]
-
-    return lax.custom_linear_solve(
-        lambda x: (matrix * x[None]).sum(axis=1),
-        right,
-        solve=lambda _, y: inverse(matrix, y),
-        transpose_solve=lambda _, y: inverse(matrix.T, y),
-    )
-
-
-@custom_vmap
-def _eliminate(matrix: Matrix, right: Columns) -> Columns:
-    # Appended as columns, the right-hand sides are pivoted and eliminated along with the matrix.
-    n, upper = len(matrix), lax.linalg.lu(jnp.hstack([matrix, right]))[0]
-    return lax.linalg.triangular_solve(upper[:, :n], upper[:, n:], left_side=True)
-
-
-@_eliminate.def_vmap
-def _eliminate_batch(size: int, batched: Sequence[bool], matrix: Array, right: Array) -> Any:
-    right = jnp.broadcast_to(right, (size, *right.shape[-2:]))
-    if batched[0]:
-        return lax.map(lambda pair: _eliminate(*pair), (matrix, right)), True
-    together = _eliminate(matrix, right.swapaxes(0, 1).reshape(len(matrix), -1))
-    return together.reshape(len(matrix), size, right.shape[2]).swapaxes(0, 1), True

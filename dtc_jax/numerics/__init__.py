@@ -2,9 +2,10 @@
 
 From top to bottom, each part imports only those after it:
 
-- `ode`: Riccati equations and their solvers;
+- `ode`, `diffusion`: Riccati equations and their solvers, and a diffusion's generator on a grid;
 - `special`: special functions;
-- `richardson`, `small_matrices`, `two_by_two`: extrapolation, and algebra on many small matrices.
+- `refinement`, `richardson`: solving at rising resolutions, and extrapolation;
+- `small_matrices`, `two_by_two`: algebra on many small matrices.
 
 The public names below are defined in `core`, and can be imported from here.
 

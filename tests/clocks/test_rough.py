@@ -34,6 +34,7 @@ def test_hurst_one_half_is_heston_however_stiff(changes):
         np.testing.assert_allclose(np.exp(found), np.exp(wanted), rtol=0, atol=1e-9)
 
 
+@pytest.mark.slow
 def test_many_points_in_uneven_chunks_keep_their_values_and_gradients():
     p, weights = 0.5 + 1j * np.linspace(0, 20, 300), np.linspace(1, 2, 300)
 
@@ -112,3 +113,43 @@ def test_the_error_includes_that_of_the_scheme():
 def test_a_tolerance_finer_than_the_scheme_is_not_ok():
     model, call = dtc.RoughHeston(**FIELDS, hurst=0.1), dtc.Call(100.0, 1.0)
     assert not dtc.value(model, call, MARKET, tol=1e-11).ok
+
+
+def test_a_looser_tolerance_is_met_and_shows_in_the_error():
+    rng = np.random.default_rng(0)
+    for _ in range(8):
+        fields = np.exp(rng.uniform(np.log([0.01, 0.1, 0.01, 0.1]), np.log([0.2, 5, 0.2, 1])))
+        model = dtc.RoughHeston(*fields, rho=rng.uniform(-0.9, 0.5), hurst=rng.uniform(0.01, 0.5))
+        call = dtc.Call(rng.uniform(90, 110), rng.uniform(0.05, 3))
+        truth = dtc.price(model, call, MARKET)
+        for tol in (1e-3, 2e-5, 1e-6):
+            result = dtc.value(model, call, MARKET, tol=tol)
+            assert abs(result.price - truth) <= result.error
+            assert result.error > 5 * tol
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "contract",
+    [dtc.ForwardStartCall([0.9, 1.0, 1.1], 0.5, 1.0), dtc.VixCall([0.15, 0.2, 0.3], 0.25)],
+    ids=["forward start", "VIX"],
+)
+def test_hurst_one_half_is_heston_from_a_future_date(contract):
+    result = dtc.value(dtc.RoughHeston(**VARIANCE, hurst=0.5), contract, MARKET)
+    assert (
+        abs(result.price - dtc.price(dtc.Heston(**VARIANCE), contract, MARKET)) <= result.error
+    ).all()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("hurst", [0.02, 0.2])
+def test_splitting_the_time_changes_nothing(hurst):
+    model, line = dtc.RoughHeston(**FIELDS, hurst=hurst), 0.5 + 1j * np.geomspace(0.1, 100, 8)
+    split = dtc.Piecewise.from_constant(model, [0.3], ["theta"])
+    found, wanted = (np.exp(oracle.plain_transform(x, line, 1.0)) for x in (split, model))
+    np.testing.assert_allclose(found, wanted, rtol=0, atol=2e-9)
+
+
+def test_the_roughness_cannot_change_with_time():
+    with pytest.raises(ValueError, match="hurst is part of today's state"):
+        dtc.Piecewise(dtc.RoughHeston(**FIELDS, hurst=0.1), [0.5], {"hurst": [0.2]})

@@ -12,15 +12,12 @@ import dtc_jax as dtc
 from dtc_jax.calibration.implicit import sensitivity
 from dtc_jax.calibration.problem.build import build_problem
 from dtc_jax.core.domains import Covariance, Stable
-from dtc_jax.jax_tools.lapack import eigh, pinv, solve
+from dtc_jax.jax_tools.lapack import eigh, pinv
 from tests.calibration.surfaces import flat
 from tests.jax_tools.inspection import assert_needed_by_old_jax, x86_linux
 from tests.source import modules
 
 RANDOM = np.random.default_rng(0)
-MATRICES = RANDOM.normal(size=(3, 4, 4, 2)) @ [1, 1j]
-MATRICES[:, 0, 0] = 0  # so that it must pivot
-RIGHTS = RANDOM.normal(size=(3, 4, 2)) @ [1, 1j]
 
 
 def is_batched(function, *args):
@@ -28,30 +25,6 @@ def is_batched(function, *args):
     text = jax.jit(function).trace(*args).lower(lowering_platforms=("cpu",)).as_text()
     shapes = re.findall(r"custom_call @lapack.* : \(tensor<((?:\d+x)+)", text)
     return {shape.count("x") > 2 for shape in shapes}
-
-
-def test_solve_under_nested_vmap():
-    by_right, by_matrix = (jax.vmap(solve, axes) for axes in ((None, 0), (0, None)))
-    wanted = np.einsum("mij,rj->mri", np.linalg.inv(MATRICES), RIGHTS)
-    np.testing.assert_allclose(jax.vmap(by_right, (0, None))(MATRICES, RIGHTS), wanted)
-    np.testing.assert_allclose(jax.vmap(by_matrix, (None, 0), 1)(MATRICES, RIGHTS), wanted)
-
-
-@pytest.mark.parametrize("mode", [jax.jacfwd, jax.jacrev])
-def test_solve_has_the_derivatives_of_the_inverse(mode):
-    matrix, right = MATRICES[0], RIGHTS[0]
-    by_matrix, by_right = jax.jit(mode(solve, (0, 1), holomorphic=True))(matrix, right)
-    inverse = np.linalg.inv(matrix)
-    np.testing.assert_allclose(by_right, inverse)
-    np.testing.assert_allclose(by_matrix, -inverse[..., None] * (inverse @ right))
-
-
-def test_rough_heston_sends_lapack_no_batch():
-    def transform(hurst):
-        model = dtc.RoughHeston(0.04, 0.3, 0.04, 0.4, -0.7, hurst)
-        return model.parts().log_transform(0.5 + 1j * jnp.arange(4), 0j, 1.0).real.sum()
-
-    assert is_batched(jax.vmap(jax.value_and_grad(transform)), jnp.array([0.1, 0.2])) == {False}
 
 
 @pytest.mark.parametrize(("domain", "sign"), [(Covariance(), 1), (Stable(), -1)])
@@ -163,5 +136,5 @@ def test_still_needed_as_jaxlib_blocks_a_thread_while_others_work_on_the_batch()
     """The deadlock depends on timing. This finds the code that causes it, by its symbols."""
     library = Path(jaxlib.cpu._lapack.__file__).read_bytes()
     needed = b"ParallelBatchMap" in library and b"BlockingCounter" in library
-    advice = "Check that batches of rough Heston no longer hang with jnp.linalg, then use that."
+    advice = "Check that batches of eigh and pinv no longer hang with jnp.linalg, then use that."
     assert_needed_by_old_jax(needed, advice)

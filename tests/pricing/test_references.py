@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import dtc_jax as dtc
-from tests.cases import SIX, build, load
+from tests.cases import SIX, build, load, mostly_slow
 
 FILES = ["vanilla", "paper_tables", "published", "edge_cases", "hard_heston"]
 CASES = [c for f in FILES for c in load(f) if c["contract"] in ("Call", "Put")]
@@ -16,6 +16,19 @@ def test_prices(name):
     cases = [case for case in CASES if case["model"] == name]
     assert cases
     for case in cases:
+        assert abs(float(dtc.price(*build(case))) - case["value"]) <= case["tolerance"], case
+
+
+CLOCK_CASES = load("more_clocks") + load("published_clocks") + load("rough")
+QUICK_CLOCKS = ["GarchDiffusion", "SchobelZhu", "RoughHeston"]
+
+
+@pytest.mark.parametrize("name", mostly_slow(["SantaClaraYan", *QUICK_CLOCKS], but=QUICK_CLOCKS))
+@pytest.mark.parametrize("swaps", [False, pytest.param(True, marks=pytest.mark.slow)])
+def test_more_clocks(name, swaps):
+    cases = [case for case in CLOCK_CASES if case["model"] == name]
+    assert cases
+    for case in (case for case in cases if swaps or case["contract"] in ("Call", "Put")):
         assert abs(float(dtc.price(*build(case))) - case["value"]) <= case["tolerance"], case
 
 

@@ -15,6 +15,7 @@ from tests.cases import EXAMPLES, MARKET, mostly_slow, random_model
 MATURITY = np.array([[0.02], [0.25], [1.0], [10.0]])
 CALLS = dtc.Call(100 * np.exp(np.sqrt(MATURITY) * np.linspace(-0.6, 0.4, 9)), MATURITY)
 ROUGH = dtc.RoughHeston(v0=0.04, kappa=1.5, theta=0.04, sigma=0.3, rho=-0.7, hurst=0.1)
+GARCH = dtc.GarchDiffusion(v0=0.04, kappa=2.0, theta=0.05, sigma=1.5, rho=-0.7)
 
 
 @pytest.mark.parametrize("name", mostly_slow(["Heston", "Fang", "Wishart"], but=["Heston"]))
@@ -35,6 +36,7 @@ def test_the_error_bound_holds(name):
     [
         pytest.param(EXAMPLES["Heston"], True, id="Heston, from double"),
         pytest.param(ROUGH, False, id="rough Heston, from single", marks=pytest.mark.slow),
+        pytest.param(GARCH, False, id="GARCH, from single", marks=pytest.mark.slow),
     ],
 )
 def test_the_precision_can_change_while_programs_are_kept(model, first):

@@ -80,9 +80,3 @@ def test_a_sampler_may_use_all_of_jax_random():
     counts = np.asarray(paths.variance) / 0.01
     np.testing.assert_allclose(counts, counts.round(), atol=1e-12)
     assert counts.mean() == pytest.approx(1, abs=4 / 1000**0.5)
-
-
-def test_rough_heston_says_that_it_has_no_sampler():
-    model = dtc.RoughHeston(0.04, 1.5, 0.05, 0.3, -0.7, hurst=0.1)
-    with pytest.raises(ValueError, match="RoughClock has no sampler"):
-        dtc.monte_carlo(model, CALL, MARKET, key=KEY)

@@ -9,6 +9,7 @@ from scipy import integrate, linalg
 
 import dtc_jax as dtc
 from tests.cases import EXAMPLES, MARKET
+from tests.own_clocks import on_a_grid
 from tests.simulation.sampling import KEY, TIMES, assert_mean, run
 
 NORMAL = dtc.NormalJumps(-0.1, 0.1)
@@ -50,6 +51,10 @@ SLOW = {
     "CGMYCIR": dtc.CGMYCIR(1.0, 5.0, 10.0, 0.5, 2.0, 1.0, 1.5),
     "BNS": dtc.BNS(0.04, 2.0, 3.0, 0.03, -2.0),
     "DoubleHeston": dtc.DoubleHeston(0.02, 6.0, 0.02, 0.6, -0.8, 0.02, 0.5, 0.03, 0.2, 0.3),
+    "GarchDiffusion": dtc.GarchDiffusion(0.04, 2.0, 0.05, 2.5, -0.8),
+    "RoughHeston": dtc.RoughHeston(0.04, 0.3, 0.04, 0.4, -0.7, 0.1),
+    "a square-root diffusion": on_a_grid(EXAMPLES["Heston"]),
+    "a 3/2 diffusion": on_a_grid(dtc.ThreeHalves(0.04, 20.0, 0.05, 5.0, -0.8)),
     "shared": dtc.DTCModel(dtc.SharedClock(CIR, 20.0), NORMAL),
     "affine": dtc.DTCModel(AFFINE, NORMAL),
     "trace": TRACE,

@@ -1,4 +1,4 @@
-"""Code that several clocks share. No file here defines a clock.
+"""Code that several clocks share. No file here defines an activity process.
 
-It may import `clocks.interface`, `numerics`, `jax_tools` and `array_types`.
+It may import `clocks.interface`, `numerics`, `core`, `jax_tools` and `array_types`.
 """

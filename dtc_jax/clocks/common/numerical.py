@@ -21,7 +21,7 @@ _COARSEST = 1e-2
 
 
 class Target(NamedTuple):
-    """The error allowed in M. An `envelope` only bounds M, so a relative error of 1% will do too."""
+    """The error allowed in M. An `envelope` only bounds M, so it may also be 1% off."""
 
     accuracy: Scalar
     envelope: bool = False
@@ -45,7 +45,7 @@ class Target(NamedTuple):
 
 
 def off_zero(x: ComplexArray) -> ComplexArray:
-    """x, but small in place of 0. M is 1 there at any level, but its derivative in x is not right."""
+    """x, but small in place of 0. M is 1 there at any level, which says nothing of its slope."""
     return jnp.where(x == 0, _SMALL_X / 100, x)
 
 
@@ -87,9 +87,7 @@ class NumericalClock(Clock):
         kind = type(self)
         if (kind.log_laplace, kind.riccati) != (NumericalClock.log_laplace, NumericalClock.riccati):
             return self  # a subclass has a transform of its own
-        return unchecked(
-            _Rescaled, clock=self, factor=jnp.asarray(factor, float), envelope=envelope
-        )
+        return unchecked(_Rescaled, clock=self, factor=factor, envelope=envelope)
 
 
 class _Rescaled(Clock):
@@ -115,6 +113,8 @@ class _Rescaled(Clock):
     def accuracy(self) -> Scalar:
         usual = self.clock.accuracy
         finest = min(attainable_accuracy(self.clock._FINEST), usual)
+        if isinstance(self.factor, float):
+            return min(max(usual * self.factor, finest), _COARSEST)
         return jax.lax.stop_gradient(jnp.clip(usual * self.factor, finest, _COARSEST))
 
     def _scale_accuracy(self, factor: Scalar, envelope: bool = False) -> Self:

@@ -50,7 +50,9 @@ class Reach(NamedTuple):
 
     def interval(self, depth: Scalar, farthest: Scalar = np.inf) -> Float[Array, " 2"]:
         """The levels of this depth below and above, but at most `farthest` away in log v."""
-        distance = jax.vmap(lambda depths: jnp.interp(depth, depths, _DISTANCES[:]))(self.depths)
+        distance = jax.vmap(lambda depths: jnp.interp(depth, depths, fresh(_DISTANCES)))(
+            self.depths
+        )
         low, high = self.start * jnp.exp(fresh(_SIGNS) * jnp.minimum(distance, farthest))
         return jnp.stack([low * self.v0 / self.start, high])
 
@@ -125,7 +127,7 @@ def _decay_rate(drift: RealArray, variance: RealArray, rate: Scalar | np.ndarray
 
 
 def _path_means(dynamics: Dynamics, v0: Scalar, tau: Scalar) -> Float[Array, " 3"]:
-    """The means of v, of diffusion² and of the speed of reversion, on the path that has no noise."""
+    """The means of v, of diffusion² and of the speed of reversion, on the path with no noise."""
     dt = tau / _EULER_STEPS
 
     def step(v: Scalar, _: None) -> tuple[Scalar, Array]:

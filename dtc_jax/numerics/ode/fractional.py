@@ -49,6 +49,19 @@ class Equations(NamedTuple):
     start: Complex[Array, "terms n"] | None = None
 
 
+class Solution(NamedTuple):
+    """∫h and the B at time τ. The first B is ∫F, plus its start.
+
+    Near α = 1, a layer at the start that the first step cannot resolve is never damped, at any
+    number of steps. It shows as a cubic term of F in the last step. `ringing` is that term's size,
+    which is about twice the error that it leaves in ∫F.
+    """
+
+    integral: PerEquation
+    memory: Complex[Array, "terms n"]
+    ringing: Float[Array, " n"]
+
+
 def solve_fractional(
     equations: Equations,
     alpha: Scalar,
@@ -56,18 +69,15 @@ def solve_fractional(
     kernel: ExponentialSum,
     steps: Int[Array, ""],
     most_steps: int | None = None,
-) -> tuple[PerEquation, Complex[Array, "terms n"]]:
-    """∫h and the B at time τ. The first B is ∫F, plus its start.
-
-    Derivatives in reverse mode need a bound on the number of steps, `most_steps`.
-    """
+) -> Solution:
+    """The solution. Derivatives in reverse mode need a bound on the steps, `most_steps`."""
     x, b, c, start = equations
     rates, weights = jnp.asarray(fresh(kernel.rates)), kernel.weights(alpha)
     within_step = _fractional_integral(alpha)
     iterations = jnp.where(steps <= 6, 2, 3)  # of Newton's method, so that its error is the smaller
 
-    def step(i: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
-        integral, memory = state
+    def step(i: Array, state: tuple[Array, ...]) -> tuple[Array, ...]:
+        integral, memory, _ = state
         length = tau * jnp.diff(_mesh(i + jnp.arange(2), steps))[0]
         scale = jnp.where(length > 0, jnp.where(length > 0, length, 1.0) ** alpha, 0.0)
         means, operator = materialize_real(_decayed_means(rates * length)), scale * within_step
@@ -77,11 +87,14 @@ def solve_fractional(
         mean_h = multiply(past + _apply(operator, f), fresh(_WEIGHTS)[:, None]).sum(axis=0)
         kept = materialize_real(jnp.exp(-rates * length))[:, None] * memory
         added = _apply(materialize_real(length * means[:, ::-1]), materialize_real(_as_real(f)))
-        return integral + length * mean_h, kept + added
+        return integral + length * mean_h, kept + added, f
 
     memory = jnp.zeros((len(rates), 2 * len(x))) if start is None else _as_real(start)
-    integral, memory = bounded_loop(step, (jnp.zeros_like(x), memory), steps, most_steps)
-    return integral, _as_complex(memory)
+    first = jnp.zeros_like(x), memory, jnp.zeros((len(_NODES), len(x)), x.dtype)
+    integral, memory, f = bounded_loop(step, first, steps, most_steps)
+    # The leading coefficient of Legendre's cubic on [0, 1] is 20.
+    cubic = _apply(tau * (1 - _mesh(steps - 1, steps)) * _BASIS[-1:] / 20, f)[0]
+    return Solution(integral, _as_complex(memory), abs(jax.lax.stop_gradient(cubic)) / 7)
 
 
 def _as_real(z: Complex[Array, "rows n"]) -> Float[Array, "rows 2*n"]:

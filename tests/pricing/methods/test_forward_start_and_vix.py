@@ -13,7 +13,7 @@ from tests.cases import MARKET, build, load, mostly_slow
 from tests.test_every_model import MODELS
 
 HESTON = MODELS["Heston"]
-NOT_AFFINE = ["ThreeHalves", "RoughHeston"]
+NOT_AFFINE = ["ThreeHalves", "GarchDiffusion"]
 AFFINE = {name: model for name, model in MODELS.items() if name not in NOT_AFFINE}
 AFFINE["Affine"] = dtc.DTCModel(
     dtc.AffineClocks(
@@ -48,7 +48,10 @@ def test_agrees_with_simulation(name, kind):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("kind", ["ForwardStartCall", "VixPut"])
-@pytest.mark.parametrize("name", ["BNS", "WishartVolatility", "Affine", "NIGCIR", "DoubleHeston"])
+@pytest.mark.parametrize(
+    "name",
+    ["BNS", "WishartVolatility", "Affine", "NIGCIR", "DoubleHeston", "RoughHeston", "SchobelZhu"],
+)
 def test_the_other_affine_clocks_agree_with_simulation(name, kind):
     check_against_simulation(AFFINE[name], CONTRACTS[kind], paths=300_000)
 
@@ -65,7 +68,9 @@ def test_the_transform_from_a_start_today_is_the_spot_transform(name):
     p = 0.5 + 1j * np.array([0.0, 1.0, 7.0, 40.0])
     found = jax.jit(lambda m: m.parts().log_forward(p, 0.0, 0.75))(AFFINE[name])
     wanted = dtc.characteristic_function(AFFINE[name], -1j * p, 0, 0.75)
-    np.testing.assert_allclose(np.exp(found), wanted, atol=1e-11)
+    np.testing.assert_allclose(
+        np.exp(found), wanted, atol=max(1e-11, AFFINE[name].parts().accuracy)
+    )
 
 
 def test_a_start_today_is_the_vanilla_and_a_start_at_maturity_is_its_payoff():

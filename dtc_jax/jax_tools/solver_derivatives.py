@@ -74,7 +74,8 @@ def reversible(function: Callable[[A], T]) -> Callable[[A], T]:
 
 def _moved(args: Any, tangents: Any) -> dict[int, Array]:
     """The tangents that are not known to be zero, by the index of their leaf."""
-    along = jax.tree.structure(args).flatten_up_to(tangents)
+    tree: Any = jax.tree.structure(args)
+    along = tree.flatten_up_to(tangents)
     return {i: t for i, t in enumerate(along) if not isinstance(t, SymbolicZero)}
 
 
@@ -82,6 +83,6 @@ def _jvp(function: Callable[[A], T], args: A, moved: dict[int, Array]) -> T:
     leaves, tree = jax.tree.flatten(args)
 
     def restricted(given: dict[int, Array]) -> T:
-        return function(tree.unflatten((dict(enumerate(leaves)) | given).values()))
+        return function(jax.tree.unflatten(tree, (dict(enumerate(leaves)) | given).values()))
 
     return jax.jvp(restricted, ({i: leaves[i] for i in moved},), (moved,))[1]

@@ -128,7 +128,8 @@ def test_no_other_file_calls_lapack_through_jax():
 
 
 def test_still_needed_as_jax_passes_lapack_a_whole_batch():
-    assert is_batched(jnp.linalg.inv, MATRICES) == {True}, "Use jnp.linalg, and delete lapack.py."
+    matrices = RANDOM.normal(size=(3, 4, 4))
+    assert is_batched(jnp.linalg.inv, matrices) == {True}, "Use jnp.linalg, and delete lapack.py."
 
 
 @x86_linux

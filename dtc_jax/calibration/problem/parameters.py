@@ -93,10 +93,17 @@ class Parameters:
     @functools.cached_property
     def accuracy(self) -> float:
         """The numerical error of the transform of such a model."""
+        return self.scaled_accuracy(1.0)
+
+    @functools.cache  # noqa: B019 (the layouts are themselves cached for good)
+    def scaled_accuracy(self, factor: float) -> float:
+        """That error, where `factor` times it is asked for."""
         found = []  # traced, which skips the checks that building the parts would run on the host
-        jax.eval_shape(
-            lambda theta: found.append(self.build(theta).parts().accuracy), self.coordinates.origin
-        )
+
+        def read(theta: Any) -> None:
+            found.append(self.build(theta).parts()._scale_accuracy(factor).accuracy)
+
+        jax.eval_shape(read, self.coordinates.origin)
         return float(found[0])
 
     def flatten(self, model: Model) -> Any:

@@ -6,6 +6,7 @@ Each row holds quotes of one maturity. A maturity with many quotes takes several
 import math
 from typing import Any, NamedTuple
 
+import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
@@ -21,6 +22,9 @@ Cells = Int[np.ndarray, " quotes"]
 
 #: The error in implied volatility that the tolerances of the prices aim for.
 TARGET_VOL_ERROR = 1e-7
+
+#: A refinement may ask for this share of a numerical transform's usual error.
+FINEST_FACTOR = 0.1
 
 MIN_ROWS, MIN_WIDTH = 16, 16
 
@@ -76,6 +80,11 @@ def tighten_tolerances(quotes: Quotes, vol: Table, accuracy: float) -> Quotes:
     floor = (2e-14 + 4 * accuracy) * np.exp(-quotes.k / 2)
     allowed = tighten_for_rtol(quotes.allowed, TARGET_VOL_ERROR, size=vega, floor=floor)
     return quotes._replace(allowed=allowed)
+
+
+def accuracy_needed(quotes: Quotes) -> Any:
+    """The transform's accuracy that these tolerances leave room for."""
+    return jnp.where(quotes.live, quotes.allowed * jnp.exp(quotes.k / 2), jnp.inf).min() / 4
 
 
 def fits_smallest_table(counts: np.ndarray) -> bool:

@@ -11,7 +11,13 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
-from dtc_jax.calibration.problem.quotes import MIN_ROWS, Quotes, Table
+from dtc_jax.calibration.problem.quotes import (
+    FINEST_FACTOR,
+    MIN_ROWS,
+    Quotes,
+    Table,
+    accuracy_needed,
+)
 from dtc_jax.clocks.combinations.independent import IndependentClocks
 from dtc_jax.clocks.constant import ConstantClock
 from dtc_jax.contracts.vanilla import Call
@@ -111,7 +117,7 @@ def _otm_prices(
             return with_derivative_order(lambda args, order: step(*args, order), args)
         return step(*jax.lax.stop_gradient(args), 0)
 
-    law = Law(model, quotes.maturity)
+    law = Law(_as_accurate_as_needed(model, quotes), quotes.maturity)
     rtol = jnp.full_like(k, vol_tolerance(model.accuracy)) if fallback else None
     rules = Fallback.SHARED if fallback else Fallback.NONE
     inversion = Inversion(Call, rules, prefer_shared=True, forward_only=forward_only)
@@ -119,6 +125,13 @@ def _otm_prices(
     (tail, error), own = inversion.sum(law, k, plan, keep_better=True)
     floor = jnp.where(own, jnp.maximum(10 * error, _SMALLEST_PRICE), floor)
     return sign * tail, error, floor
+
+
+def _as_accurate_as_needed(model: DTCModel, quotes: Quotes) -> DTCModel:
+    if not model._is_numerical:
+        return model
+    factor = jax.lax.stop_gradient(accuracy_needed(quotes)) / model.accuracy
+    return model._scale_accuracy(jnp.clip(factor, FINEST_FACTOR, 1.0))
 
 
 def _black_scholes_variance(model: DTCModel) -> Float[Array, ""] | None:

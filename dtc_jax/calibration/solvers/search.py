@@ -11,7 +11,7 @@ import numpy as np
 from dtc_jax.calibration.problem.build import FitProblem
 from dtc_jax.calibration.problem.least_squares import LeastSquares
 from dtc_jax.calibration.problem.parameters import Theta
-from dtc_jax.calibration.problem.quotes import tighten_tolerances
+from dtc_jax.calibration.problem.quotes import FINEST_FACTOR, tighten_tolerances
 from dtc_jax.calibration.solvers.levenberg_marquardt import WARM_RADIUS, initial_state, iterate
 from dtc_jax.calibration.solvers.options import Progress, SearchOptions
 from dtc_jax.calibration.solvers.state import Point, State
@@ -79,7 +79,8 @@ class Search:
                 break
             # A little below the model's volatilities, since the search will still move them.
             vol = 0.97 * np.asarray(best.vol)
-            quotes = tighten_tolerances(least_squares.quotes, vol, self.problem.accuracy)
+            accuracy = self.problem.parameters.scaled_accuracy(FINEST_FACTOR)
+            quotes = tighten_tolerances(least_squares.quotes, vol, accuracy)
             least_squares, used_fallback = least_squares._replace(quotes=quotes), fallback
             state, tol = initial_state(least_squares, np.asarray(best.theta), WARM_RADIUS), 0.0
             if unpriced and evaluated:

@@ -163,7 +163,7 @@ class DTCModel(Model):
         return min(self.clocks.sector, math.pi / 2 if self.jumps is None else self.jumps.sector)
 
     @property
-    def accuracy(self) -> float:
+    def accuracy(self) -> Any:
         """The error of the transform, where it is solved numerically."""
         return self.clocks.accuracy
 

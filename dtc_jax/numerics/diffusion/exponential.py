@@ -36,7 +36,7 @@ _MOST_TERMS = _DESIGNS[-1][0] + 1
 # Checking for a negative index would cost a kernel in each turn of the innermost loops.
 _PLAIN: dict[str, Any] = {"axis": 0, "allow_negative_indices": False}
 _index = functools.partial(jax.lax.dynamic_index_in_dim, keepdims=False, **_PLAIN)
-_slice = functools.partial(jax.lax.dynamic_slice_in_dim, **_PLAIN)
+_slice: Any = functools.partial(jax.lax.dynamic_slice_in_dim, **_PLAIN)
 _update = functools.partial(jax.lax.dynamic_update_index_in_dim, **_PLAIN)
 
 
@@ -244,7 +244,8 @@ def _sweep(
 
     def turn(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         i, vector, carry = state
-        block, carry = visit(*jax.tree.map(lambda x: _index(x, i), (factors, vector)), carry)
+        own = jax.tree.map(lambda x: _index(x, i), factors)
+        block, carry = visit(own, _index(vector, i), carry)
         vector = _update(vector, block, i)
         return i + (1 if upward else -1), vector, carry
 

@@ -73,7 +73,7 @@ def _differences(grid: Grid) -> Float[Array, "3 diagonals capacity"]:
     bottom = np.zeros((3, len(_OFFSETS), HALF_WIDTH))
     for i in range(HALF_WIDTH):
         columns = np.maximum(i + _OFFSETS, -1 - i - _OFFSETS)
-        np.add.at(bottom[..., i], (slice(None), columns - i + HALF_WIDTH), inner)
+        np.add.at(bottom[..., i].T, columns - i + HALF_WIDTH, inner.T)
     top = bottom[:, ::-1, ::-1] * np.array([-1, 1, 1])[:, None, None]
     rest = jnp.broadcast_to(inner[..., None], (*inner.shape, len(grid.v) - HALF_WIDTH))
     rows = jnp.concatenate([bottom, rest], axis=2)

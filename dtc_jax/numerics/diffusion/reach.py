@@ -7,7 +7,7 @@ such bound the level's depth.
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -50,9 +50,7 @@ class Reach(NamedTuple):
 
     def interval(self, depth: Scalar, farthest: Scalar = np.inf) -> Float[Array, " 2"]:
         """The levels of this depth below and above, but at most `farthest` away in log v."""
-        distance = jax.vmap(lambda depths: jnp.interp(depth, depths, fresh(_DISTANCES)))(
-            self.depths
-        )
+        distance = jax.vmap(jnp.interp, (None, 0, None))(depth, self.depths, fresh(_DISTANCES))
         low, high = self.start * jnp.exp(fresh(_SIGNS) * jnp.minimum(distance, farthest))
         return jnp.stack([low * self.v0 / self.start, high])
 
@@ -130,7 +128,7 @@ def _path_means(dynamics: Dynamics, v0: Scalar, tau: Scalar) -> Float[Array, " 3
     """The means of v, of diffusion² and of the speed of reversion, on the path with no noise."""
     dt = tau / _EULER_STEPS
 
-    def step(v: Scalar, _: None) -> tuple[Scalar, Array]:
+    def step(v: Scalar, _: Any) -> tuple[Scalar, Array]:
         near = v + (v / 1000 + 1e-10) * np.array([0.0, 1.0])
         drift, diffusion, _ = dynamics(jnp.maximum(near, 1e-20))
         reversion = jnp.maximum((drift[0] - drift[1]) / (near[1] - near[0]), 0.0)

@@ -90,7 +90,7 @@ def solve_fractional(
         return integral + length * mean_h, kept + added, f
 
     memory = jnp.zeros((len(rates), 2 * len(x))) if start is None else _as_real(start)
-    first = jnp.zeros_like(x), memory, jnp.zeros((len(_NODES), len(x)), x.dtype)
+    first: tuple[Array, ...] = jnp.zeros_like(x), memory, jnp.zeros((len(_NODES), len(x)), x.dtype)
     integral, memory, f = bounded_loop(step, first, steps, most_steps)
     # The leading coefficient of Legendre's cubic on [0, 1] is 20.
     cubic = _apply(tau * (1 - _mesh(steps - 1, steps)) * _BASIS[-1:] / 20, f)[0]

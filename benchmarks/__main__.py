@@ -12,6 +12,7 @@ OTHERS = [
     "daily_fits",
     "volatility",
     "models",
+    "clocks",
     "frontier",
     "scale",
     "reading",

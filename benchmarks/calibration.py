@@ -87,6 +87,22 @@ def against_quantlib(repeats):
         )
 
 
+def other_clocks():
+    """The DAX from no start, under further models, beside its fit of Heston."""
+    path = FOLDER / "dax_2002-07-05.csv"
+    if not path.exists():
+        return
+    chain = dtc.read_chain(path)
+    print("DAX, no start   first call s  ours s  steps   RMSE  in QuantLib's Heston fits")
+    for kind in (dtc.SchobelZhu, dtc.SantaClaraYan, dtc.RoughHeston, dtc.GarchDiffusion):
+        fit, first, seconds = ours(kind, chain, 2)
+        theirs = min(quantlib(STARTS["Heston"], chain)[0] for _ in range(3))
+        print(
+            f"{kind.__name__:14}  {first:12.1f}  {seconds:6.2f}  {fit.steps:5}  "
+            f"{100 * fit.rmse:.3f}  {seconds / theirs:7.2f}"
+        )
+
+
 def from_no_start():
     """A real chain whose best fits have ρ = −1. QuantLib needs a start, and gets a usual one."""
     path = FOLDER / "cboe_table_spx_2026-03-13.csv"
@@ -157,6 +173,7 @@ def growth(repeats):
 def main(repeats=7):
     jax.config.update("jax_enable_x64", True)
     against_quantlib(repeats)
+    other_clocks()
     from_no_start()
     growth(repeats)
 

@@ -14,6 +14,7 @@ import dtc_jax as dtc
 
 FOLDER = Path(__file__).resolve().parents[2] / "shared" / "chains"
 MODELS = (dtc.Heston, dtc.Bates, dtc.Fang, dtc.Wishart)
+MORE_MODELS = dtc.Meixner, dtc.SchobelZhu, dtc.GarchDiffusion, dtc.RoughHeston, dtc.SantaClaraYan
 
 # Each European chain, and what its file leaves for the reader to say.
 CHAINS = {
@@ -51,13 +52,18 @@ def main(folder=FOLDER):
     if not present:
         print(f"Skipped the table of fits: there are no chains in {folder}.")
         return
-    print("| Chain | Quotes | " + " | ".join(kind.__name__ for kind in MODELS) + " |")
-    print("|---" + "|--:" * (len(MODELS) + 1) + "|")
     chains = {name: dtc.read_chain(Path(folder, name), **CHAINS[name]) for name in present}
-    for name, chain in chains.items():
-        cells = [cell(dtc.calibrate(kind, chain)) for kind in MODELS]
-        print(f"| `{name}` | {len(chain):,} | " + " | ".join(cells) + " |", flush=True)
+    print_errors(chains, MODELS)
+    print_errors(chains, MORE_MODELS)
     print_errors_at_the_money(chains)
+
+
+def print_errors(chains, models):
+    print("\n| Chain | Quotes | " + " | ".join(kind.__name__ for kind in models) + " |")
+    print("|---" + "|--:" * (len(models) + 1) + "|")
+    for name, chain in chains.items():
+        cells = [cell(dtc.calibrate(kind, chain)) for kind in models]
+        print(f"| `{name}` | {len(chain):,} | " + " | ".join(cells) + " |", flush=True)
 
 
 def print_errors_at_the_money(chains):

@@ -56,17 +56,6 @@ def quantlib_bates():
     return quantlib(ql.BatesEngine(ql.BatesModel(process), 144))
 
 
-def quantlib_rough(v0, kappa, theta, sigma, rho, hurst, steps):
-    model = ql.RoughHestonModel(peers.quantlib_model(v0, kappa, theta, sigma, rho).process(), hurst)
-    (price,) = quantlib(ql.AnalyticRoughHestonEngine(model, 128, steps)).values()
-
-    def afresh():
-        model.setParams(model.params())  # the engine keeps its transforms until the model changes
-        return price()
-
-    return {f"QuantLib, {steps:,} time steps": afresh}
-
-
 def nig(sigma, nu, theta):
     """From the peers' parameters, those of Brownian motion in inverse Gaussian time."""
     beta = theta / sigma**2
@@ -80,6 +69,7 @@ def contests():
     fields = 0.12, 0.2, -0.14
     yield dtc.VarianceGamma(*fields), foureng("vg", *fields) | feng(pyfeng.VarGammaCos, *fields)
     yield nig(*fields), foureng("nig", *fields) | feng(pyfeng.NigCos, *fields)
+    yield dtc.Meixner(0.3, -1.5, 0.5), foureng("meixner", 0.3, -1.5, 0.5)
     cgmy = {"C": 0.2, "G": 6.0, "M": 12.0, "Y": 1.2}
     yield dtc.CGMY(**cgmy), foureng("cgmy", *cgmy.values()) | feng(pyfeng.CgmyCos, **cgmy)
     yield (
@@ -94,15 +84,13 @@ def contests():
     fields = 0.06, 20.48, 0.218, 3.2, -0.99
     three_halves = feng(pyfeng.Sv32Fft, 0.06, vov=3.2, rho=-0.99, mr=20.48, theta=0.218)
     yield dtc.ThreeHalves(*fields), foureng("sv32", *fields) | three_halves
-    fields = 0.04, 0.3, 0.04, 0.4, -0.7, 0.1
-    yield dtc.RoughHeston(*fields), quantlib_rough(*fields, 256) | quantlib_rough(*fields, 1024)
 
 
 def rows(model, competitors, timer):
     def ours(tol):
         return timer(lambda: dtc.price(model, CALLS, MARKET, tol=tol))
 
-    finest = max(10 * model.parts().accuracy, 1e-12)
+    finest = 1e-12
     truth, usual = dtc.price(model, CALLS, MARKET, tol=finest), ours(None)
 
     def error(run):
@@ -124,9 +112,8 @@ def rows(model, competitors, timer):
 def main(timer=measure):
     print(
         "Errors are the largest, as a share of the larger of spot and strike, against dtc-jax at\n"
-        "tol=1e-12 (rough Heston: its default). Peers run at their defaults. Beside each, dtc-jax\n"
-        "is asked for that peer's error, or for 1e-6 if the peer's is larger. QuantLib's rough\n"
-        "Heston engine takes 256 time steps by default.\n"
+        "tol=1e-12. Peers run at their defaults. Beside each, dtc-jax is asked for that peer's\n"
+        "error, or for 1e-6 if the peer's is larger.\n"
     )
     table(
         ["Model", "Peer", "Peer (ms)", "Its error", "dtc-jax (ms)", "Its error", "Speed-up"],

@@ -14,9 +14,9 @@ class RoughHeston(Model):
     """The rough Heston model of El Euch and Rosenbaum, whose variance has Hurst exponent H.
 
     v = v0 + K∗(κ(θ − v)dt + σ√v dW), a convolution with K(t) = t^{H−1/2}/Γ(H + 1/2), where
-    H = `hurst` is in (0, 1/2]. At H = 1/2 this is `Heston`. The transform is solved numerically, to
-    1e-9, so the default `tol` is 1e-8. Where it decays too slowly for that (a tiny variance with a
-    large σ), prices are NaN and `.ok` is false.
+    H = `hurst` is in (0, 1/2]. At H = 1/2 this is `Heston`. The transform is solved numerically, as
+    finely as `tol` needs, and the default `tol` is 1e-8. Where it decays too slowly for that (a
+    tiny variance with a large σ), prices are NaN and `.ok` is false.
 
     >>> model = dtc.RoughHeston(v0=0.04, kappa=0.3, theta=0.04, sigma=0.4, rho=-0.7, hurst=0.1)
     """

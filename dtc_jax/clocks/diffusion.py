@@ -33,7 +33,7 @@ from dtc_jax.numerics.refinement import map_chunks, refine
 
 # Each level has more points and time steps than the one before, and reaches further into the
 # tails. So the difference between two levels shows all three errors.
-_SIZES = np.array([42, 54, 72, 102, 144, 192])
+_SIZES = np.array([42, 60, 84, 114, 150, 192])
 _TIME_STEPS = np.array([1, 1, 2, 2, 3, 5])
 _DESIGNS = np.array([0, 1, 1, 2, 2, 2])
 _DEPTHS = np.array([18.0, 20.0, 22.0, 24.0, 26.0, 28.0])

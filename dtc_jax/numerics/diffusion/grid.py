@@ -52,7 +52,7 @@ def make_grid(reach: Reach, ends: Float[Array, " 2"], size: Int[Array, ""], capa
     centre, width = (y[0] + y[1]) / 2, y[1] - y[0]
     xi = jnp.arcsinh((y - centre) / width) + jnp.arcsinh((y + centre) / width)
     # With little noise the bulk would touch the ends, where differences are less accurate.
-    margin = 0.4 * (xi[1] - xi[0])
+    margin = 0.7 * (xi[1] - xi[0])
     low, high = jnp.minimum(xi[2], xi[0] - margin), jnp.maximum(xi[3], xi[1] + margin)
     low = jnp.where(low < 0.15 * (high - low), 0.0, low)
 

@@ -133,11 +133,15 @@ def _solve(
     source = x if start is None else jnp.where(x == 0, start[0], x)
     frozen = Equations(jnp.where(source == 0, off_zero(source), x), b, c, start), *rest
 
+    real = (source.imag == 0) & (b.imag == 0)
+
     def compare(fine: Solution, coarse: Solution) -> tuple[Array, Array]:
         (log_m, a), (before, _) = jax.lax.stop_gradient((log_m_and_a(*fine), log_m_and_a(*coarse)))
         error = abs(log_m - before) / 2  # each level is at least five times as accurate as the last
         rings = fine.ringing > 1e-3 * abs(fine.memory[0])
         error += jnp.where(rings, jax.lax.stop_gradient(weights[1]) * fine.ringing, 0.0)
+        # Past its explosion, a real equation goes on with a complex solution.
+        error = jnp.where(real & (abs(log_m.imag) > 1e-6 * abs(log_m)), jnp.inf, error)
         if not today:
             floor = -a.real - jnp.log1p(jnp.maximum(-(log_m + a).real, 0.0))
             log_m = jax.lax.complex(jnp.maximum(log_m.real, floor), log_m.imag)

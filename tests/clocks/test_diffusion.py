@@ -97,7 +97,7 @@ def test_a_second_derivative_in_reverse_mode():
             model = build(dtc.Heston(0.04, 1.5, 0.05, sigma, -0.7)).parts()
             return jnp.exp(model.log_transform(jnp.array([0.5 + 3j]), 0.0, 1.0)).real[0]
 
-        return jax.jit(jax.grad(jax.grad(real_part)))(0.6)
+        return float(jax.jit(jax.grad(jax.grad(real_part)))(0.6))
 
     assert curvature(on_a_grid) == pytest.approx(curvature(lambda x: x), rel=1e-5)
 
@@ -134,7 +134,7 @@ def test_price_gives_the_reason():
     with pytest.warns(dtc.AccuracyWarning, match="ThreeHalves's .* not a martingale. Lower rho"):
         assert np.isnan(dtc.price(model, dtc.Call(100.0, 1.0), MARKET))
     with pytest.warns(dtc.AccuracyWarning, match="cannot resolve its transform"):
-        dtc.price(alone(ThreeHalves(0.002, -0.2, 60.0, 0.4, 3.0)), dtc.Call(100.0, 5.0), MARKET)
+        dtc.price(alone(ThreeHalves(1e-5, -0.2, 60.0, 1.0, 0.5)), dtc.Call(100.0, 0.5), MARKET)
 
 
 @pytest.mark.slow

@@ -51,11 +51,13 @@ def test_many_points_in_uneven_chunks_keep_their_values_and_gradients():
 
 def test_what_it_cannot_resolve_is_nan_and_never_wrong():
     fields = {"v0": 1e-4, "kappa": 0.01, "theta": 1e-4, "sigma": 3.0, "rho": -0.999}
-    point = 0.5 + 1j * np.geomspace(0.1, 1e5, len(P)), 0 * S, 5 * ONE
-    found = np.exp(log_transform(dtc.RoughHeston(**fields, hurst=0.5), *point))
-    wanted = np.exp(log_transform(dtc.Heston(**fields), *point))
-    assert 0 < np.isnan(found).sum() < len(P)
-    assert np.nanmax(abs(found - wanted)) < 1e-9
+    errors = []
+    for highest in (1e5, 1e9):
+        point = 0.5 + 1j * np.geomspace(0.1, highest, len(P)), 0 * S, 5 * ONE
+        found = np.exp(log_transform(dtc.RoughHeston(**fields, hurst=0.5), *point))
+        errors.append(abs(found - np.exp(log_transform(dtc.Heston(**fields), *point))))
+    assert 0 < np.isnan(errors).sum() < len(P)
+    assert np.nanmax(errors) < 1e-9
 
 
 @pytest.mark.parametrize("hurst", [0.05, 0.5])

@@ -22,8 +22,8 @@ _STEP = 0.42  # the rule errs by about exp(−π²/step)
 class ExponentialSum:
     """A sum of `size` terms for times up to `longest`, and any α from 1/2 to 1.
 
-    Its relative error is under 1e-9 over five decades of time if it has 48 terms. Each further
-    five and a half terms add a decade.
+    Its relative error at time t is under 1e-9 + 3e-11·longest/t with 48 terms. With 64 the second
+    part is 500 times as small. Short times count for little, as the kernel is always integrated.
     """
 
     def __init__(self, size: int, longest: float) -> None:

@@ -18,7 +18,8 @@ from dtc_jax.core.fields import parameter, replace
 from dtc_jax.jax_tools.constants import fresh
 from dtc_jax.jax_tools.elementary import exp, inverse, log, sqrt
 from dtc_jax.jax_tools.solver_derivatives import differentiate_as, reversible
-from dtc_jax.numerics.diffusion.exponential import HALF_WIDTH, Scheme, weighted_exponential
+from dtc_jax.numerics.diffusion.banded import HALF_WIDTH
+from dtc_jax.numerics.diffusion.exponential import Scheme, weighted_exponential
 from dtc_jax.numerics.diffusion.generator import make_generator
 from dtc_jax.numerics.diffusion.grid import make_grid
 from dtc_jax.numerics.diffusion.reach import (
@@ -28,6 +29,7 @@ from dtc_jax.numerics.diffusion.reach import (
     may_explode,
     moment_explodes,
     passes_zero,
+    stays_at_zero,
 )
 from dtc_jax.numerics.refinement import map_chunks, refine
 
@@ -40,12 +42,21 @@ _DEPTHS = np.array([18.0, 20.0, 22.0, 24.0, 26.0, 28.0])
 _FARTHEST = np.array([14.0, 16.5, 19.0, 21.5, 24.0, 26.5])  # in log v
 _CHUNK = 32
 
+_FAULTS = (
+    "activity rate may explode, since the drift outgrows v. Make it revert at large v",
+    "activity rate may explode under the share measure, where the drift gains "
+    "rho * diffusion(v) * sqrt(v), so the price is not a martingale. Lower rho",
+    "activity rate may fall below 0. At v = 0 the drift must not be negative, and the diffusion "
+    "must vanish at least as fast as sqrt(v)",
+    "activity rate starts at 0 and never leaves it. Raise v0",
+)
+
 
 class DiffusionClock(NumericalClock):
     """The base class of clocks whose activity rate is dv = drift(v)dt + diffusion(v)dW.
 
     W has correlation ρ with the price. A subclass declares any further parameters, and defines the
-    two functions. They must be smooth at v > 0. If v can reach 0, the drift there must not be
+    two functions. They must be smooth at all v > 0, or `.error` may be too small. If v can reach 0, the drift there must not be
     negative, and the diffusion must vanish at least as fast as √v.
 
     The transform is solved on a grid, as finely as `tol` needs, and the default `tol` is 1e-6.
@@ -108,31 +119,32 @@ class DiffusionClock(NumericalClock):
             jnp.asarray((target.accuracy < 1e-8) & (not target.envelope), int),
             len(_SIZES),
         )
-        if (
-            not target.envelope
-        ):  # the grid's own moments do bound its tails, which is all prices see
+        # An envelope keeps the grid's own moments, since they bound the tails that prices see.
+        if not target.envelope:
             real = (x.imag == 0) & (p.imag == 0)
             accurate &= ~(real & moment_explodes(self._coefficients, x.real, p.real, tau))
         found = jnp.where((x == 0) | (tau == 0), 0.0, found)
         log_m = differentiate_as(found, reversible(_at_level), (self, tau, x, p, reach, level))
         return jnp.where(accurate, log_m, jnp.nan)
 
-    def _faults(self, reach: Reach) -> Bool[Array, " 3"]:
-        """Whether each of the reasons in `_why_undefined` holds."""
-        return jnp.append(may_explode(self._coefficients), passes_zero(self._coefficients, reach))
+    def _faults(self, reach: Reach) -> Bool[Array, " 4"]:
+        """Whether each of `_FAULTS` holds."""
+        dynamics = self._coefficients
+        at_zero = jnp.stack([passes_zero(dynamics, reach), stays_at_zero(dynamics, self.v0)])
+        return jnp.concatenate([may_explode(dynamics), at_zero])
 
     def _why_undefined(self, tau: Scalar) -> str | None:
-        reasons = (
-            "activity rate may explode, since the drift outgrows v. Make it revert at large v",
-            "activity rate may explode under the share measure, where the drift gains "
-            "rho * diffusion(v) * sqrt(v), so the price is not a martingale. Lower rho",
-            "activity rate may fall below 0. At v = 0 the drift must not be negative, and the "
-            "diffusion must vanish at least as fast as sqrt(v)",
-        )
-        faults = jax.jit(lambda x, tau: x._faults(find_reach(x._coefficients, x.v0, tau)))(
-            self, tau
-        )
-        return next((why for why, holds in zip(reasons, faults, strict=True) if holds), None)
+        reach = find_reach(self._coefficients, self.v0, tau)
+        for reason, holds in zip(_FAULTS, self._faults(reach), strict=True):
+            if holds:
+                return reason
+        v = np.asarray(reach.interval(_DEPTHS[-1], _FARTHEST[-1])).clip(min=1e-20) * [0.5, 2]
+        v = np.geomspace(*v, 200)
+        with np.errstate(all="ignore"):
+            finite = np.isfinite(self._coefficients(jnp.asarray(v))).all(axis=0)
+        if not finite.all():
+            return f"drift or diffusion is not finite at v = {v[~finite][0]:.3g}. Define both for all v > 0"
+        return None
 
     def shift_vol(self, move: Scalar) -> Self:
         return replace(self, v0=shift_variance(self.v0, move))

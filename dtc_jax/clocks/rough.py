@@ -130,7 +130,9 @@ def _solve(
 
     (x, b, c, start), *rest = jax.lax.stop_gradient((equations, alpha, tau))
     # The source of the solution is x, or failing that the terminal condition.
-    source = x if start is None else jnp.where(x == 0, start[0], x)
+    source = x
+    if start is not None:
+        source = jnp.where(x == 0, start[abs(start).argmax(axis=0), np.arange(len(x))], x)
     frozen = Equations(jnp.where(source == 0, off_zero(source), x), b, c, start), *rest
 
     real = (source.imag == 0) & (b.imag == 0)

@@ -11,8 +11,8 @@ The parts, from top to bottom:
 - `interface`: the samplers' base classes, and `registry`, where the engine looks a sampler up;
 - `limits`: the numerical limits that all samplers observe.
 
-It may import `models`, `contracts`, `market`, `clocks`, `jumps`, `core`, `jax_tools` and
-`array_types`.
+It may import `models`, `contracts`, `market`, `clocks`, `jumps`, `numerics`, `core`, `jax_tools`
+and `array_types`.
 """
 
 from dtc_jax.simulation import clock_samplers  # noqa: F401 (importing it registers its samplers)

@@ -9,6 +9,7 @@ import dtc_jax as dtc
 from tests.affine_oracles import TAU, P, S, log_transform
 from tests.cases import EXAMPLES, MARKET, mostly_slow
 from tests.own_clocks import SquareRoot, ThreeHalves, alone, on_a_grid, random_model
+from tests.simulation.sampling import assert_mean
 from tests.volatility_cases import NAMES, SEASONED, book
 
 KINDS = {"Heston": dtc.Heston, "ThreeHalves": dtc.ThreeHalves}
@@ -29,7 +30,15 @@ def test_the_transform_is_right_or_nan_at_random_parameters(name):
 
 @pytest.mark.parametrize(
     "changes",
-    [{"v0": 0.0}, {"sigma": 0.0}, {"kappa": 0.0}, {"theta": 0.0}, {"rho": -1.0}, {"kappa": 200.0}],
+    [
+        {"v0": 0.0},
+        {"sigma": 0.0},
+        {"kappa": 0.0},
+        {"theta": 0.0},
+        {"rho": -1.0},
+        {"kappa": 200.0},
+        {"v0": 1e-9, "theta": 0.0},
+    ],
     ids=str,
 )
 def test_the_edges_of_the_domain(changes):
@@ -112,20 +121,29 @@ class Runaway(SquareRoot):
         return self.kappa * v**2
 
 
+class Jacobi(SquareRoot):
+    def diffusion(self, v):
+        return self.sigma * jnp.sqrt((v - 0.01) * (0.16 - v))
+
+
 UNDEFINED = {
     "3/2 with too much leverage": (ThreeHalves(0.04, 0.9, 0.1, 0.05, 1.0), "not a martingale"),
     "GARCH with any": (dtc.GarchClock(0.04, 0.01, 2.0, 0.05, 1.0), "not a martingale"),
     "an exploding rate": (Runaway(0.04, 0.0, 5.0, 0.0, 0.1), "drift outgrows v"),
     "a negative drift at 0": (SquareRoot(0.04, -0.5, 2.0, -0.01, 0.5), "fall below 0"),
     "noise at 0": (Arithmetic(0.04, -0.5, 2.0, 0.04, 0.1), "fall below 0"),
+    "no way out of 0": (SquareRoot(0.0, -0.7, 1.64, 0.0, 0.63), "never leaves it"),
+    "bounded": (Jacobi(0.04, -0.5, 2.0, 0.04, 1.0), "not finite at v"),
 }
 
 
-@pytest.mark.parametrize("name", mostly_slow(UNDEFINED, but=["a negative drift at 0"]))
+@pytest.mark.parametrize("name", UNDEFINED)
+@pytest.mark.slow
 def test_a_clock_that_defines_no_prices_gives_nan_and_says_why(name):
     clock, reason = UNDEFINED[name]
     assert np.isnan(log_transform(alone(clock), P, S, TAU)[TAU >= 0.5]).all()
-    assert reason in clock._why_undefined(1.0)
+    with pytest.raises(ValueError, match=f"cannot be simulated: .*{reason}"):
+        dtc.monte_carlo(alone(clock), CALLS, MARKET, key=jax.random.key(0))
 
 
 @pytest.mark.slow
@@ -153,3 +171,28 @@ def test_garch_names_the_range_of_rho():
 def test_a_clock_of_ones_own_is_saved_and_loaded(tmp_path):
     dtc.save(model := on_a_grid(HESTON), tmp_path / "model.json")
     assert repr(dtc.load(tmp_path / "model.json", classes=[SquareRoot])) == repr(model)
+
+
+@pytest.mark.slow
+def test_derivatives_with_no_noise_at_the_long_run_level():
+    def slopes(build):
+        def real_part(fields):
+            model = build(dtc.Heston(*fields, 0.0, -0.7)).parts()
+            return jnp.exp(model.log_transform(jnp.array([0.5 + 10j]), 0.0, 1.0)).real[0]
+
+        return jax.jit(jax.jacfwd(real_part))(np.array([0.04, 2.0, 0.04]))
+
+    np.testing.assert_allclose(slopes(on_a_grid), slopes(lambda x: x), rtol=0, atol=1e-5)
+
+
+class Power(SquareRoot):
+    def diffusion(self, v):
+        return self.sigma * v**0.9
+
+
+@pytest.mark.slow
+def test_a_noisy_power_of_v_agrees_with_simulation_over_ten_years():
+    model = alone(Power(0.04, -0.7, 0.5, 0.05, 3.0))
+    paths = dtc.simulate(model, [10.0], MARKET, key=jax.random.key(0), paths=50_000)
+    wanted = dtc.characteristic_function(model, 0, 10j, 10.0).real
+    assert_mean(np.exp(-10 * paths.variance), wanted)

@@ -155,3 +155,13 @@ def test_splitting_the_time_changes_nothing(hurst):
 def test_the_roughness_cannot_change_with_time():
     with pytest.raises(ValueError, match="hurst is part of today's state"):
         dtc.Piecewise(dtc.RoughHeston(**FIELDS, hurst=0.1), [0.5], {"hurst": [0.2]})
+
+
+@pytest.mark.slow
+def test_a_terminal_condition_on_one_fast_factor_is_not_lost():
+    clock, terminal = dtc.RoughClock(**FIELDS, hurst=0.1), np.eye(64)[40] + 0j
+    alone, beside = (
+        clock.riccati(0j, 0j, 0.01, terminal + x * np.eye(64)[0])[0] for x in (0, 1e-12)
+    )
+    assert abs(beside) > 1e-6
+    assert complex(alone) == pytest.approx(complex(beside), abs=1e-12)

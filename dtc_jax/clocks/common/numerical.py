@@ -34,10 +34,10 @@ class Target(NamedTuple):
         `error` is its distance from the level before, which is several times less accurate.
         """
         size, rounding = abs(log_m), 1e4 * np.finfo(error.dtype).eps
-        accurate = meets_accuracy(log_m, error, 2 * self.accuracy)
+        accurate = meets_accuracy(log_m, error, 2 * self.accuracy) & (size < jnp.inf)
         accurate &= (abs(x) >= _SMALL_X) | (error <= 2 * self.accuracy * size + rounding)
         if self.envelope:
-            accurate |= error <= _COARSEST
+            accurate |= (error <= _COARSEST) & (size < jnp.inf)
         # Past the explosion of a moment the levels disagree widely, even if both give a tiny M.
         may_explode = (x.imag == 0) & (x.real < 0)
         accurate &= ~may_explode | (error <= _COARSEST * size + rounding)

@@ -18,7 +18,8 @@ from jaxtyping import Array, Complex, Float
 from dtc_jax.array_types import Scalar
 from dtc_jax.jax_tools.elementary import multiply
 from dtc_jax.jax_tools.materialize import materialize, materialize_real
-from dtc_jax.numerics.diffusion.exponential import HALF_WIDTH, Terms
+from dtc_jax.numerics.diffusion.banded import HALF_WIDTH
+from dtc_jax.numerics.diffusion.exponential import Terms
 from dtc_jax.numerics.diffusion.grid import Grid
 from dtc_jax.numerics.diffusion.reach import Dynamics
 
@@ -67,7 +68,8 @@ def _differences(grid: Grid) -> Float[Array, "3 diagonals capacity"]:
     first = -binomial / binomial[HALF_WIDTH] * inverse
     second = 2 * first * inverse
     second[HALF_WIDTH] = -second.sum()
-    inner = np.stack([first, second, abs(first[0]) * binomial])
+    # Four times the plain upwind scheme's damping keeps the ends' ripples from a quiet process.
+    inner = np.stack([first, second, 4 * abs(first[0]) * binomial])
 
     # Row i reaches i + k, and a point −j beyond the end is the mirror image of j − 1.
     bottom = np.zeros((3, len(_OFFSETS), HALF_WIDTH))

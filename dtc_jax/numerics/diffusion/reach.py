@@ -56,10 +56,14 @@ class Reach(NamedTuple):
 
 
 def find_reach(dynamics: Dynamics, v0: Scalar, tau: Scalar) -> Reach:
-    """The reach over a period τ > 0."""
+    """The reach over a period τ, or over half a minute if that is longer."""
+    tau = jnp.maximum(tau, 1e-6)
     typical, noise, reversion = _path_means(dynamics, v0, tau)
     dispersion = noise / (typical + 1e-30) * (tau / (reversion * tau + 3**0.5)) ** 2
-    start = jnp.maximum(v0, jnp.maximum(typical / 1000, 1e-14))
+    # On a scale far below that of the noise, the generator would be all rounding.
+    tiny = jnp.asarray(1e-14)
+    floor = dynamics(tiny).diffusion ** 2 / tiny * tau / (1 + reversion * tau)
+    start = jnp.maximum(v0, jnp.maximum(typical, jnp.minimum(floor, 1.0)) / 1000) + tiny
     middles = (_DISTANCES[1:] + _DISTANCES[:-1]) / 2
     drifts, variance = _of_log(dynamics, start * np.exp(_SIGNS[:, None] * middles[None]))
     # The floor keeps some width for a process that has no noise.
@@ -109,6 +113,11 @@ def passes_zero(dynamics: Dynamics, reach: Reach) -> Bool[Array, ""]:
     noise = diffusion**2 / v
     stays = (noise[0] <= 1.5 * noise[1]) & (drift[0] >= -1e-2 * abs(drift[1]))
     return ~stays & (reach.depths[0, -1] < 25)
+
+
+def stays_at_zero(dynamics: Dynamics, v0: Scalar) -> Bool[Array, ""]:
+    """Whether v starts at 0, with no drift there to lift it."""
+    return (v0 == 0) & (abs(dynamics(jnp.asarray(1e-20)).drift) < 1e-15)
 
 
 def _of_log(dynamics: Dynamics, v: RealArray) -> tuple[Float[Array, "2 ..."], RealArray]:

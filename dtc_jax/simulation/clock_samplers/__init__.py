@@ -4,7 +4,7 @@ To add one, subclass `ClockSampler` in a new file, decorate it with `register_sa
 the file below, which registers it.
 
 It may import `simulation.common`, `simulation.interface`, `simulation.registry`,
-`simulation.limits`, `clocks`, `jumps`, `jax_tools` and `array_types`.
+`simulation.limits`, `clocks`, `jumps`, `numerics`, `jax_tools` and `array_types`.
 """
 
 from dtc_jax.simulation.clock_samplers import (

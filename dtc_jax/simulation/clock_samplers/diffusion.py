@@ -12,6 +12,7 @@ from jaxtyping import PRNGKeyArray
 
 from dtc_jax.array_types import Scalar
 from dtc_jax.clocks.diffusion import DiffusionClock
+from dtc_jax.numerics.diffusion.reach import find_reach
 from dtc_jax.simulation.common import random_numbers
 from dtc_jax.simulation.common.square_root import cir_step
 from dtc_jax.simulation.interface import ClockSampler, PerPath, Tick
@@ -32,34 +33,38 @@ class DiffusionSampler(ClockSampler):
 
     def step(self, state: Any, key: PRNGKeyArray, dt: Scalar) -> tuple[Any, Tick]:
         v, now = state
+        longest = (now + dt) / _FEWEST_STEPS
 
         def substep(carry: tuple) -> tuple:
             n, remaining, v, total = carry
-            level, kappa, sigma, speed = self._square_root_match(v)
-            longest = jnp.minimum((now + dt) / _FEWEST_STEPS, _MAX_RELATIVE_STEP / speed)
-            h = jnp.minimum(remaining, longest)
+            level, kappa, sigma, speed = self._square_root_match(v, longest)
+            h = jnp.minimum(jnp.minimum(remaining, longest), _MAX_RELATIVE_STEP / speed)
             (u,) = random_numbers.uniforms(jax.random.fold_in(key, n), 1, len(v))
             rho = jnp.where(sigma < 0, -self.clock.rho, self.clock.rho)
             v, tick = cir_step(u, v, h, level, kappa, abs(sigma), rho)
             return n + 1, remaining - h, v, jax.tree.map(jnp.add, total, tick)
 
-        zero = jnp.zeros_like(v)
+        clock, zero = self.clock, jnp.zeros_like(v)
+        undefined = clock._faults(find_reach(clock._coefficients, clock.v0, now + dt)).any()
         _, remaining, v, total = jax.lax.while_loop(
-            lambda carry: (carry[1] > 0).any() & (carry[0] < MAX_EVENTS),
+            lambda carry: (carry[1] > 0).any() & ~undefined & (carry[0] < MAX_EVENTS),
             substep,
             (0, zero + dt, v, Tick(zero, zero, zero, zero)),
         )
-        return (v, now + dt), total._replace(time=jnp.where(remaining > 0, jnp.nan, total.time))
+        failed = (remaining > 0) | undefined
+        return (v, now + dt), total._replace(time=jnp.where(failed, jnp.nan, total.time))
 
-    def _square_root_match(self, v: PerPath) -> tuple[PerPath, PerPath, PerPath, PerPath]:
+    def _square_root_match(self, v: PerPath, longest: Scalar) -> tuple[PerPath, ...]:
         """The a, κ and σ of dv = (a − κv)dt + σ√v dW that match at v, and how fast v changes."""
         v = jnp.maximum(v, _SMALLEST)
         (drift, diffusion, _), slopes = jax.jvp(self.clock._coefficients, (v,), (jnp.ones_like(v),))
         kappa = jnp.maximum(-slopes.drift, -drift / v)
-        # Near 0 the relative noise of a process such as Heston's is large but harmless.
-        proportional = abs(slopes.diffusion) * v >= 0.99 * abs(diffusion)
-        speed = abs(kappa) + jnp.where(proportional, (diffusion / v) ** 2, 0.0)
-        return jnp.maximum(drift + kappa * v, 0.0), kappa, diffusion / jnp.sqrt(v), speed
+        level = jnp.maximum(drift + kappa * v, 0.0)
+        # The match lasts if the diffusion grows as √v. Nor do values matter that the drift leaves
+        # behind within a step.
+        mismatch = jnp.minimum(abs(2 * slopes.diffusion * v - diffusion), abs(diffusion))
+        speed = abs(kappa) + mismatch * abs(diffusion) / (v + level * longest) ** 2
+        return level, kappa, diffusion / jnp.sqrt(v), speed
 
     def activity(self, state: Any) -> PerPath:
         return state[0]

@@ -2,8 +2,10 @@
 
 A step's drift and noise Z enter the factors at its start. Its business time U is then m + cZ, and
 Z is a Brownian motion at time U. So U is a first passage time, which is inverse Gaussian and never
-negative, however rough v is. The bias falls in proportion to the step.
+negative, however rough v is. The bias falls about in proportion to the step.
 """
+
+from typing import NamedTuple
 
 import jax.numpy as jnp
 from jaxtyping import Array, Float, PRNGKeyArray
@@ -18,35 +20,47 @@ from dtc_jax.simulation.interface import ClockSampler, PerPath, Tick
 from dtc_jax.simulation.limits import TINY
 from dtc_jax.simulation.registry import register_sampler
 
-Factors = Float[Array, "factors paths"]
+
+class _State(NamedTuple):
+    """The factors in the middle of the last step, and the share of each that lasts to its end.
+
+    Each push comes half a step early. So these, and not the later ones, stand for the step's end.
+    """
+
+    factors: Float[Array, "factors paths"]
+    lasting: Float[Array, " factors"]
 
 
 @register_sampler(RoughClock)
 class RoughSampler(ClockSampler):
     clock: RoughClock
 
-    def start(self, paths: int) -> Factors:
-        return jnp.tile(self.clock.state[:, None], (1, paths))
+    def start(self, paths: int) -> _State:
+        today = self.clock.state
+        return _State(jnp.tile(today[:, None], (1, paths)), jnp.ones_like(today))
 
-    def step(self, state: Factors, key: PRNGKeyArray, dt: Scalar) -> tuple[Factors, Tick]:
+    def step(self, state: _State, key: PRNGKeyArray, dt: Scalar) -> tuple[_State, Tick]:
         c, rates = self.clock, jnp.asarray(fresh(KERNEL.rates))
         weights, spans = KERNEL.weights(c.hurst + 0.5), jnp.asarray(decay_integral(rates, dt))
         gain = (weights * spans).sum()
         damping = 1 / (1 + c.kappa * gain)
-        mean = jnp.maximum(matmul(spans, state) + gain * c.kappa * c.theta * dt, 0.0) * damping
+        remembered = matmul(spans * state.lasting, state.factors)
+        mean = jnp.maximum(remembered + gain * c.kappa * c.theta * dt, 0.0) * damping
         time, noise = _first_passage(key, mean, gain * c.sigma * damping)
         push = c.kappa * (c.theta * dt - time) + c.sigma * noise
-        state = jnp.exp(-rates * dt)[:, None] * (state + weights[:, None] * push[None])
+        pushed = state.lasting[:, None] * state.factors + weights[:, None] * push[None]
+        lasting = jnp.exp(-rates * dt / 2)
+        state = _State(lasting[:, None] * pushed, lasting)
         return state, Tick(time, (1 - c.rho**2) * time, c.rho * (noise - c.rho * time / 2))
 
-    def activity(self, state: Factors) -> PerPath:
-        return jnp.maximum(state.sum(axis=0), 0.0)
+    def activity(self, state: _State) -> PerPath:
+        return jnp.maximum(state.factors.sum(axis=0), 0.0)
 
-    def factors(self, state: Factors) -> list[PerPath]:
-        return list(state)
+    def factors(self, state: _State) -> list[PerPath]:
+        return list(state.factors)
 
     def steps(self, horizon: Scalar) -> Scalar:
-        return 256 + 32 * self.clock.kappa * horizon
+        return 512 + 32 * self.clock.kappa * horizon
 
 
 def _first_passage(key: PRNGKeyArray, mean: PerPath, slope: Scalar) -> tuple[PerPath, PerPath]:

@@ -7,6 +7,6 @@ The parts, from top to bottom:
 - `checks`: the errors for bad input, for too much work, and for derivatives;
 - `chunks`: the loop over chunks of paths, and its reports of progress.
 
-It may import `simulation.interface`, `simulation.registry`, `models`, `market`, `core`, `jax_tools`
-and `array_types`.
+It may import `simulation.interface`, `simulation.registry`, `models`, `market`, `clocks`, `core`,
+`jax_tools` and `array_types`.
 """

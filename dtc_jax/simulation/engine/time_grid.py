@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from dtc_jax.array_types import Scalar
+from dtc_jax.clocks.common.numerical import numerical_clocks, why_undefined
 from dtc_jax.core.masking import mask_invalid
 from dtc_jax.jax_tools.tracers import is_traced
 from dtc_jax.models.composition.model import Model
@@ -47,8 +48,12 @@ def steps_between(steps: Any, now: Any, date: Any, xp: Any = jnp) -> Any:
 def count_steps(model: Model, dates: Any, steps: int | None, paths: int) -> np.ndarray | None:
     """About how many steps lie between each date and the one before, or `None` if that is traced.
 
-    It raises an error if the whole run would take too many.
+    It raises an error if the whole run would take too many, or if a clock defines no prices.
     """
+    if not is_traced(model, dates) and (
+        why := why_undefined(numerical_clocks(model.parts()), dates)
+    ):
+        raise ValueError(f"This model cannot be simulated: {why}.")
     counts, total = None, max(steps or 1, len(dates))
     if not is_traced(dates):
         chosen = steps or _model_default_steps(model, dates[-1])

@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 from scipy import linalg
 
-from dtc_jax.numerics.diffusion.exponential import HALF_WIDTH, Scheme, Terms, weighted_exponential
+from dtc_jax.numerics.diffusion.banded import HALF_WIDTH
+from dtc_jax.numerics.diffusion.exponential import Scheme, Terms, weighted_exponential
 
 SIZE, CAPACITY = 18, 30
 OFFSETS = np.arange(-HALF_WIDTH, HALF_WIDTH + 1)

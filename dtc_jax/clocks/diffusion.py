@@ -56,8 +56,8 @@ class DiffusionClock(NumericalClock):
     """The base class of clocks whose activity rate is dv = drift(v)dt + diffusion(v)dW.
 
     W has correlation ρ with the price. A subclass declares any further parameters, and defines the
-    two functions. They must be smooth at all v > 0, or `.error` may be too small. If v can reach 0, the drift there must not be
-    negative, and the diffusion must vanish at least as fast as √v.
+    two functions. They must be smooth at all v > 0, or `.error` may be too small. If v can reach 0,
+    the drift there must not be negative, and the diffusion must vanish at least as fast as √v.
 
     The transform is solved on a grid, as finely as `tol` needs, and the default `tol` is 1e-6.
     Prices are NaN, and `price` says why, if the grid cannot reach that or if the price is not a
@@ -140,11 +140,10 @@ class DiffusionClock(NumericalClock):
                 return reason
         v = np.asarray(reach.interval(_DEPTHS[-1], _FARTHEST[-1])).clip(min=1e-20) * [0.5, 2]
         v = np.geomspace(*v, 200)
-        with np.errstate(all="ignore"):
-            finite = np.isfinite(self._coefficients(jnp.asarray(v))).all(axis=0)
-        if not finite.all():
-            return f"drift or diffusion is not finite at v = {v[~finite][0]:.3g}. Define both for all v > 0"
-        return None
+        bad = v[~np.isfinite(self._coefficients(jnp.asarray(v))).all(axis=0)]
+        if not len(bad):
+            return None
+        return f"drift or diffusion is not finite at v = {bad[0]:.3g}. Define both for all v > 0"
 
     def shift_vol(self, move: Scalar) -> Self:
         return replace(self, v0=shift_variance(self.v0, move))

@@ -138,8 +138,8 @@ class DiffusionClock(NumericalClock):
         for reason, holds in zip(_FAULTS, self._faults(reach), strict=True):
             if holds:
                 return reason
-        v = np.asarray(reach.interval(_DEPTHS[-1], _FARTHEST[-1])).clip(min=1e-20) * [0.5, 2]
-        v = np.geomspace(*v, 200)
+        low, high = np.asarray(reach.interval(_DEPTHS[-1], _FARTHEST[-1])).clip(min=1e-20)
+        v = np.geomspace(low / 2, 2 * high, 200)
         bad = v[~np.isfinite(self._coefficients(jnp.asarray(v))).all(axis=0)]
         if not len(bad):
             return None

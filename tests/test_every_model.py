@@ -55,6 +55,14 @@ def test_martingale(name):
     np.testing.assert_allclose(phi, 1, atol=1e-12)
 
 
+@each(quick=MODELS)
+def test_saving(name, tmp_path):
+    dtc.save(MODELS[name], tmp_path / "model.json")
+    loaded = dtc.load(tmp_path / "model.json")
+    assert type(loaded) is type(MODELS[name])
+    np.testing.assert_equal(vars(loaded), vars(MODELS[name]))
+
+
 @each(quick=["Kou"])
 def test_parity(name):
     call, put = (

@@ -151,8 +151,18 @@ def test_price_gives_the_reason():
     model = alone(UNDEFINED["3/2 with too much leverage"][0])
     with pytest.warns(dtc.AccuracyWarning, match="ThreeHalves's .* not a martingale. Lower rho"):
         assert np.isnan(dtc.price(model, dtc.Call(100.0, 1.0), MARKET))
-    with pytest.warns(dtc.AccuracyWarning, match="cannot resolve its transform"):
-        dtc.price(alone(ThreeHalves(1e-5, -0.2, 60.0, 1.0, 0.5)), dtc.Call(100.0, 0.5), MARKET)
+
+
+class Kinked(SquareRoot):
+    def diffusion(self, v):
+        return self.sigma * jnp.minimum(v, 1e-3 + 4 * abs(v - 0.04))
+
+
+@pytest.mark.slow
+def test_price_says_when_the_grid_cannot_resolve_a_clock():
+    model = alone(Kinked(0.05, -0.5, 0.2, 0.05, 3.0))
+    with pytest.warns(dtc.AccuracyWarning, match="Kinked is solved cannot resolve its transform"):
+        assert np.isnan(dtc.price(model, dtc.Call(100.0, 1.0), MARKET))
 
 
 @pytest.mark.slow

@@ -16,6 +16,7 @@ from dtc_jax.cli.arguments import catalog
 from dtc_jax.cli.commands import price
 from dtc_jax.core.classes import required_fields
 from tests.oracles import black_scholes
+from tests.test_every_model import MODELS
 
 FLAT = "--model black-scholes sigma=0.2 --spot 100"
 HESTON = "--model heston v0=0.04 kappa=1.5 theta=0.05 sigma=0.6 rho=-0.7"
@@ -175,3 +176,14 @@ def test_a_value_from_some_time_on(cli):
     )
     wanted = black_scholes(1, 1, 0.5, np.sqrt((0.09 + 0.04) / 2))
     assert result.json["results"][0]["price"] == pytest.approx(wanted, abs=1e-10)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", [name for name in MODELS if "Wishart" not in name])
+def test_each_model_is_priced_from_its_fields(cli, name):
+    model = MODELS[name]
+    (command,) = (key for key, kind in catalog.models().items() if kind is type(model))
+    fields = " ".join(f"{field}={value}" for field, value in vars(model).items())
+    result = cli(f"price --model {command} {fields} --spot 100 --strike 105 --maturity 1 --json")
+    wanted = float(dtc.price(model, dtc.Call(105.0, 1.0), dtc.Market(100.0)))
+    assert result.json["results"][0]["price"] == pytest.approx(wanted, abs=1e-9)

@@ -84,7 +84,8 @@ class StrikeInversion(Method):
         """The prices that these tails give, and whether their errors meet the tolerance."""
         payoff, law, strikes = payoff_of(problem), self.law(problem), self.strikes(problem)
         tail, error = jnp.where(strikes.wanted, tail, 0.0), jnp.where(strikes.wanted, error, 0.0)
-        ok = _is_accurate(strikes, tail, error) & jnp.isfinite(tail)
+        error = jnp.where(jnp.isfinite(tail), error, jnp.inf)  # the plan could not foresee a NaN
+        ok = _is_accurate(strikes, tail, error)
 
         # The tail is the out-of-the-money value. Parity gives the value in the money.
         layout, contract = problem.layout, problem.contract

@@ -10,5 +10,6 @@ From top to bottom, each part imports only those after it:
 - `contour_sums`, `hyperbola`: the sums on any hyperbolas, and their nodes;
 - `law`, `strikes`: the inputs.
 
-It may import `models`, `jumps`, `jax_tools`, `array_types` and the files directly in `quadrature`.
+It may import `models`, `clocks`, `jumps`, `jax_tools`, `array_types` and the files directly in
+`quadrature`.
 """

@@ -16,6 +16,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
+from dtc_jax.clocks.common.numerical import numerical_clocks
 from dtc_jax.jax_tools.fourier_sum import BLOCK, fourier_sum
 from dtc_jax.jax_tools.loops import ragged_sum
 from dtc_jax.jax_tools.materialize import materialize
@@ -148,6 +149,6 @@ def block_nodes(
 def blocks_per_chunk(law: Law, k: Table) -> int:
     """The blocks to evaluate at once: few enough to limit padding and a derivative's memory."""
     rows, width = k.shape
-    if law.model._is_numerical and jax.default_backend() == "cpu":
-        return min(rows, 2)  # the transform is so dear that padding outweighs the loop's turns
+    if numerical_clocks(law.model) and jax.default_backend() == "cpu":
+        return min(rows, 2)  # they are solved in small chunks anyway, so more would only pad
     return max(2, min(rows, 16, 2**14 // width), rows // 8)

@@ -5,6 +5,7 @@ of this project. Each model is given as a class, with no start.
 """
 
 import argparse
+import math
 import warnings
 from pathlib import Path
 
@@ -15,6 +16,7 @@ import dtc_jax as dtc
 FOLDER = Path(__file__).resolve().parents[2] / "shared" / "chains"
 MODELS = (dtc.Heston, dtc.Bates, dtc.Fang, dtc.Wishart)
 MORE_MODELS = dtc.Meixner, dtc.SchobelZhu, dtc.GarchDiffusion, dtc.RoughHeston, dtc.SantaClaraYan
+MOST_QUOTES = {dtc.GarchDiffusion: 900}  # which already takes minutes
 
 # Each European chain, and what its file leaves for the reader to say.
 CHAINS = {
@@ -62,7 +64,12 @@ def print_errors(chains, models):
     print("\n| Chain | Quotes | " + " | ".join(kind.__name__ for kind in models) + " |")
     print("|---" + "|--:" * (len(models) + 1) + "|")
     for name, chain in chains.items():
-        cells = [cell(dtc.calibrate(kind, chain)) for kind in models]
+        cells = [
+            cell(dtc.calibrate(kind, chain))
+            if len(chain) <= MOST_QUOTES.get(kind, math.inf)
+            else ""
+            for kind in models
+        ]
         print(f"| `{name}` | {len(chain):,} | " + " | ".join(cells) + " |", flush=True)
 
 

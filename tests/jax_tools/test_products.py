@@ -21,7 +21,6 @@ ON_THE_HOST = (
     "chains/",
     "books/risks.py",
     "calibration/diagnosis.py",
-    "numerics/ode/fractional_grid.py",
 )
 
 

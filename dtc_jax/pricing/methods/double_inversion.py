@@ -129,7 +129,8 @@ def _choose_lines(
     (period_p, margin_p), (period_s, margin_s) = _periods(p, log_size.T), _periods(s, log_size)
     period = jnp.stack([period_p.T, period_s], axis=2).reshape(-1, 2)
     margin = jnp.stack([margin_p.T, margin_s], axis=2).reshape(-1, 2)
-    log_rounding = log_size.ravel() + math.log(np.finfo(log_size.dtype).eps)
+    noise = np.finfo(log_size.dtype).eps + integrand.model._noise
+    log_rounding = log_size.ravel() + jnp.log(noise)
     cost = jnp.log(period).sum(axis=1) + jnp.maximum(log_rounding + 1 + 4 * order, 0.0)
     best = cost.argmin()
     centre = jnp.asarray(np.stack(np.meshgrid(p, s, indexing="ij"), axis=2).reshape(-1, 2))[best]
@@ -178,7 +179,7 @@ class DoubleInversion(Method):
             count = jnp.maximum(jnp.minimum(guess / step[:, n], 1024), min_cutoff / step[:, n])
             tiles.append(tiles_for((1 + n) * count, integrand.tile_size[n]))
         phase = 12 * abs(integrand.log_forward) / jnp.sqrt(typical)
-        noise = np.finfo(step.dtype).eps * (16 + phase.clip(max=1e4) / 8) + model.accuracy
+        noise = np.finfo(step.dtype).eps * (16 + phase.clip(max=1e4) / 8) + model._noise
         allowed = jnp.where(lines.found, _allowed(problem), jnp.inf)[:, None]
         start = Lattice(step, jnp.stack(tiles, axis=1))
         return lines, plan_sum(integrand, start, Accuracy(allowed, noise, typical), order)

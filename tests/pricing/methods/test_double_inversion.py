@@ -8,6 +8,7 @@ from jax.scipy.special import loggamma
 
 import dtc_jax as dtc
 from tests.cases import EXAMPLES, MARKET
+from tests.own_clocks import on_a_grid
 from tests.volatility_cases import SEASONED, as_fang, book
 
 MODELS = {name: as_fang(EXAMPLES[name]) for name in ("BlackScholes", "Merton", "Heston", "Bates")}
@@ -111,3 +112,25 @@ def test_a_malformed_strip_is_refused(bad):
 
     with pytest.raises(ValueError, match=r"Odd\.strip must be"):
         Odd(notional=500, maturity=1)
+
+
+class Quiet(dtc.FourierPayoff):
+    """(S − strike)⁺·(budget − TV)⁺, whose strip is wide enough to amplify an error greatly."""
+
+    strike: float = dtc.term()
+    budget: float = dtc.term()
+    strip = (1, INF), (-INF, 0)
+
+    def transform(self, z, w):
+        return call_transform(z, self.strike) * -jnp.exp(1j * w * self.budget) / w**2
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("solver", ["diffusion", "rough"])
+def test_the_lines_leave_room_for_the_error_of_a_numerical_transform(solver):
+    fields, contract = (0.04, 3.0, 0.05, 0.5, -0.6), Quiet(strike=100.0, budget=0.1, maturity=1.0)
+    heston = dtc.Heston(*fields)
+    model = on_a_grid(heston) if solver == "diffusion" else dtc.RoughHeston(*fields, hurst=0.5)
+    result = dtc.value(model, contract, MARKET)
+    assert result.price > 0.1
+    assert abs(result.price - dtc.price(heston, contract, MARKET)) <= result.error

@@ -12,6 +12,7 @@ import numpy as np
 from jaxtyping import Array, Bool, Float
 
 from dtc_jax.array_types import RealArray
+from dtc_jax.jax_tools.tangent_rules import with_tangent
 
 A = TypeVar("A")
 T = TypeVar("T")
@@ -46,15 +47,8 @@ def with_value(x: Float[Array, "..."], value: Float[Array, "..."]) -> Float[Arra
 
     The usual `x + stop_gradient(value - x)` rounds `value`, and is NaN where `x` is not finite.
     """
-    return _with_value(*jnp.broadcast_arrays(x, jax.lax.stop_gradient(value)))
-
-
-@jax.custom_jvp
-def _with_value(x: Array, value: Array) -> Array:
-    return _batched_like(value, x)
-
-
-_with_value.defjvp(lambda primals, tangents: (_with_value(*primals), tangents[0]))
+    x, value = jnp.broadcast_arrays(x, jax.lax.stop_gradient(value))
+    return with_tangent(value, lambda value, x, tangents: tangents[0], x)
 
 
 def nan_derivative(inputs: Float[Array, "..."], bad: Bool[Array, "..."]) -> Float[Array, "..."]:

@@ -18,6 +18,7 @@ from jax import lax
 
 from dtc_jax.array_types import ComplexArray, RealArray
 from dtc_jax.jax_tools.materialize import materialize, materialize_real
+from dtc_jax.jax_tools.tangent_rules import with_tangent
 
 _SIN = [(-1) ** n / math.factorial(2 * n + 1) for n in range(8)]
 _COS = [(-1) ** n / math.factorial(2 * n) for n in range(9)]
@@ -86,14 +87,14 @@ def _log(x: RealArray) -> RealArray:
     return jnp.where(x < jnp.inf, value, x)  # 0 gives −709, which exp takes back to about 0
 
 
-@jax.custom_jvp
-@jax.jit
 def real_log(x: RealArray) -> RealArray:
     """log x, for x ≥ 0. In double precision it is −709 at 0."""
+    return with_tangent(_real_log(lax.stop_gradient(x)), lambda _, x, dx: dx[0] / x, x)
+
+
+@jax.jit
+def _real_log(x: RealArray) -> RealArray:
     return materialize_real(_log(x)) if x.dtype == jnp.float64 else jnp.log(x)
-
-
-real_log.defjvp(lambda x, dx: (real_log(*x), dx[0] / x[0]))
 
 
 def _angle(z: ComplexArray) -> RealArray:
@@ -138,9 +139,12 @@ def _holomorphic(
             return builtin(z)
         return materialize(lax.complex(*parts(z)))
 
-    function = jax.custom_jvp(lambda z: value(z))
-    function.defjvp(lambda z, dz: ((f := function(*z)), dz[0] * derivative(z[0], f)))
-    return lambda z: function(jnp.asarray(z, complex))
+    def function(z: ComplexArray) -> ComplexArray:
+        z = jnp.asarray(z, complex)
+        found = value(lax.stop_gradient(z))
+        return with_tangent(found, lambda f, z, dz: dz[0] * derivative(z, f), z)
+
+    return function
 
 
 exp = _holomorphic(_exp_parts, jnp.exp, lambda z, f: f)

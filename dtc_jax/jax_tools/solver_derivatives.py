@@ -13,6 +13,8 @@ import numpy as np
 from jax.custom_derivatives import SymbolicZero
 from jaxtyping import Array
 
+from dtc_jax.jax_tools.tangent_rules import Tangents, with_tangent
+
 A = TypeVar("A")
 T = TypeVar("T")
 
@@ -23,17 +25,7 @@ def differentiate_as(value: T, function: Callable[[A], T], args: A) -> T:
     Unlike `with_value`, it does not call the function unless a derivative is taken. The function
     must not close over any array.
     """
-
-    @jax.custom_jvp
-    def known(value: T, args: A) -> T:
-        return value
-
-    @functools.partial(known.defjvp, symbolic_zeros=True)
-    def _(primals: tuple[T, A], tangents: tuple[Any, Any]) -> tuple[T, Any]:
-        moved = _moved(primals[1], tangents[1])
-        return known(*primals), _jvp(function, primals[1], moved)
-
-    return known(jax.lax.stop_gradient(value), args)
+    return with_tangent(value, lambda _, args, moved: _jvp(function, args, moved), args)
 
 
 def reversible(function: Callable[[A], T]) -> Callable[[A], T]:
@@ -72,17 +64,17 @@ def reversible(function: Callable[[A], T]) -> Callable[[A], T]:
     return wrapped
 
 
-def _moved(args: Any, tangents: Any) -> dict[int, Array]:
+def _moved(args: Any, tangents: Any) -> Tangents:
     """The tangents that are not known to be zero, by the index of their leaf."""
     tree: Any = jax.tree.structure(args)
     along = tree.flatten_up_to(tangents)
     return {i: t for i, t in enumerate(along) if not isinstance(t, SymbolicZero)}
 
 
-def _jvp(function: Callable[[A], T], args: A, moved: dict[int, Array]) -> T:
+def _jvp(function: Callable[[A], T], args: A, moved: Tangents) -> T:
     leaves, tree = jax.tree.flatten(args)
 
-    def restricted(given: dict[int, Array]) -> T:
+    def restricted(given: Tangents) -> T:
         return function(jax.tree.unflatten(tree, (dict(enumerate(leaves)) | given).values()))
 
     return jax.jvp(restricted, ({i: leaves[i] for i in moved},), (moved,))[1]

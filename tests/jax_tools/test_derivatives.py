@@ -3,7 +3,6 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from dtc_jax.jax_tools import derivatives
 from dtc_jax.jax_tools.derivatives import (
     nan_derivative,
     safe_sqrt,
@@ -63,7 +62,7 @@ def gradient_of_a_batch(function):
 def test_batched_like_is_still_needed_as_an_unbatched_value_gets_a_wrong_gradient():
     plain = jax.custom_jvp(lambda x, value: value)
     plain.defjvp(lambda primals, tangents: (plain(*primals), tangents[0]))
-    assert gradient_of_a_batch(derivatives._with_value) == [1, 1, 1]
+    assert gradient_of_a_batch(with_value) == [1, 1, 1]
     assert gradient_of_a_batch(plain) != [1, 1, 1], "Delete _batched_like."
 
 

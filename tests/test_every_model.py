@@ -90,6 +90,22 @@ def test_jit_vmap_and_grad_agree_with_plain_calls_and_lower_for_cuda(name):
     assert gradients[0] @ move == pytest.approx(values[1:] @ [1, -8, 8, -1] / 12, rel=1e-5)
 
 
+@each(quick=[])
+def test_the_hessian_of_a_loss_through_a_loop_agrees_with_differences(name):
+    x, rebuild = ravel_pytree(MODELS[name])
+    move = x * np.cos(np.arange(len(x)))
+
+    def loss(t):
+        def price(maturity):
+            return dtc.price(rebuild(x + t * move), dtc.Call(105.0, maturity), MARKET)
+
+        return (jax.lax.map(price, np.array([0.5, 1.0])) ** 2).sum()
+
+    both = jax.jit(lambda t: jax.jvp(jax.grad(loss), [t], [1.0]))
+    slopes = np.array([both(t)[0] for t in (-4e-3, -2e-3, 2e-3, 4e-3)])
+    assert both(0.0)[1] == pytest.approx(slopes @ [1, -8, 8, -1] / 24e-3, rel=1e-5)
+
+
 @each(quick=["Kou"])
 def test_agrees_with_simulation(name):
     model = MODELS[name]

@@ -23,6 +23,7 @@ from dtc_jax.calibration.solvers.stopping import REFIT_MAX_STEPS, REFIT_TOL, has
 from dtc_jax.jax_tools.compilation.programs import Program
 from dtc_jax.jax_tools.lapack import pinv
 from dtc_jax.jax_tools.products import matmul
+from dtc_jax.jax_tools.tangent_rules import Tangents, with_tangent
 
 # Curvature below this fraction of the largest counts as none, and the fit does not move that way.
 _MIN_CURVATURE = 1e-12
@@ -87,18 +88,14 @@ def refit(problem: FitProblem, fallback: bool, vol: Float[Any, " quotes"]) -> Th
     """
     least_squares, start = problem.least_squares, problem.theta
 
-    @jax.custom_jvp
-    def minimum(table: Table) -> Theta:
-        shifted = least_squares.with_market_vol(table)
-        state = minimize(shifted, start, REFIT_MAX_STEPS, REFIT_TOL, fallback, WARM_RADIUS)
-        return jnp.where(has_converged(state.status), state.best.theta, np.nan)
-
-    @minimum.defjvp
-    def _(primals: tuple[Table], tangents: tuple[Table]) -> tuple[Theta, Theta]:
-        theta = minimum(*primals)
-        jacobian = sensitivity(least_squares.with_market_vol(*primals), theta, fallback=fallback)
+    def tangent(theta: Theta, table: Table, tangents: Tangents) -> Theta:
+        jacobian = sensitivity(least_squares.with_market_vol(table), theta, fallback=fallback)
         jacobian = jnp.where(jnp.isnan(theta)[:, None], np.nan, jacobian)
-        return theta, matmul(jacobian, tangents[0].ravel())
+        return matmul(jacobian, tangents[0].ravel())
 
     table = least_squares.quotes.vol
-    return minimum(jnp.ravel(table).at[problem.cells].set(vol).reshape(table.shape))
+    table = jnp.ravel(table).at[problem.cells].set(vol).reshape(table.shape)
+    shifted = least_squares.with_market_vol(jax.lax.stop_gradient(table))
+    state = minimize(shifted, start, REFIT_MAX_STEPS, REFIT_TOL, fallback, WARM_RADIUS)
+    minimum = jnp.where(has_converged(state.status), state.best.theta, np.nan)
+    return with_tangent(minimum, tangent, table)

@@ -55,6 +55,19 @@ def test_a_flat_models_volatility_moves_with_the_mean_quote():
     np.testing.assert_allclose(slope, 1 / 45, rtol=1e-4)
 
 
+@pytest.mark.slow
+def test_a_second_derivative_through_a_loop_of_refits():
+    fit = dtc.calibrate(dtc.BlackScholes, flat(0.2))
+
+    def variance(scale):
+        sigma = jax.lax.map(
+            lambda x: fit.refit(x * scale * fit.chain.implied_vol).sigma, np.ones(2)
+        )
+        return (sigma**2).mean()
+
+    assert jax.jit(jax.hessian(variance))(1.0) == pytest.approx(2 * 0.2**2, rel=1e-4)
+
+
 def test_a_flat_models_risk_is_its_vega_shared_among_the_quotes():
     fit = dtc.calibrate(dtc.BlackScholes, heston_chain())
     up, down = (black_scholes(100, 110, 0.7, fit.model.sigma + move) for move in (1e-5, -1e-5))

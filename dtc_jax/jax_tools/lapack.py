@@ -16,6 +16,7 @@ from jax.custom_batching import sequential_vmap
 from jaxtyping import Array, Float, Inexact
 
 from dtc_jax.jax_tools.products import matmul
+from dtc_jax.jax_tools.tangent_rules import Tangents, with_tangent
 
 Matrix = Inexact[Array, "n n"]
 
@@ -34,40 +35,33 @@ def _one_at_a_time(function: Callable[[Matrix], Any]) -> Callable[[Matrix], Any]
 _eigh, eigvals = _one_at_a_time(jnp.linalg.eigh), _one_at_a_time(jnp.linalg.eigvals)
 
 
-@jax.custom_jvp
 def eigh(matrix: Float[Array, "n n"]) -> tuple[Float[Array, " n"], Float[Array, "n n"]]:
     """The eigenvalues, in ascending order, and eigenvectors of a real matrix's symmetric part."""
-    values, vectors = _eigh(matrix)
-    return values, vectors
+    return with_tangent(tuple(_eigh(matrix)), _eigh_tangent, matrix)
 
 
-@eigh.defjvp
-def _eigh_jvp(primals: tuple[Array], tangents: tuple[Array]) -> Any:
-    values, vectors = eigh(*primals)
+def _eigh_tangent(result: tuple[Array, Array], _: Array, tangents: Tangents) -> tuple[Array, Array]:
+    values, vectors = result
     change = matmul(vectors.T, (tangents[0] + tangents[0].T) / 2, vectors)
     # Vectors that share an eigenvalue do not rotate toward each other, so derivatives stay finite.
     gaps = values[None] - values[:, None]
     rotation = change * jnp.where(gaps == 0, 0.0, 1 / jnp.where(gaps == 0, 1.0, gaps))
-    return (values, vectors), (jnp.diag(change), matmul(vectors, rotation))
+    return jnp.diag(change), matmul(vectors, rotation)
 
 
-@functools.partial(jax.custom_jvp, nondiff_argnums=(1, 2))
 def pinv(
     matrix: Float[Array, "m n"], rtol: float | None = None, hermitian: bool = False
 ) -> Float[Array, "n m"]:
     """The pseudo-inverse of a real matrix, differentiable while its rank stays the same."""
     function = functools.partial(jnp.linalg.pinv, rtol=rtol, hermitian=hermitian)
-    return _one_at_a_time(function)(matrix)
+    tangent = functools.partial(_pinv_tangent, hermitian)
+    return with_tangent(_one_at_a_time(function)(matrix), tangent, matrix)
 
 
-@pinv.defjvp
-def _pinv_jvp(
-    rtol: float | None, hermitian: bool, primals: tuple[Array], tangents: tuple[Array]
-) -> tuple[Array, Array]:
-    (a,), (change,) = primals, tangents
-    p = pinv(a, rtol, hermitian)
+def _pinv_tangent(hermitian: bool, p: Array, a: Array, tangents: Tangents) -> Array:
+    change = tangents[0]
     change = (change + change.T) / 2 if hermitian else change
     # The inverse's derivative, and a term for what lies outside each of the two ranges.
     left, right = jnp.eye(len(a)) - matmul(a, p), jnp.eye(len(p)) - matmul(p, a)
     outside = matmul(p, p.T, change.T, left) + matmul(right, change.T, p.T, p)
-    return p, outside - matmul(p, change, p)
+    return outside - matmul(p, change, p)

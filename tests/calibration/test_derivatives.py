@@ -60,10 +60,8 @@ def test_a_second_derivative_through_a_loop_of_refits():
     fit = dtc.calibrate(dtc.BlackScholes, flat(0.2))
 
     def variance(scale):
-        sigma = jax.lax.map(
-            lambda x: fit.refit(x * scale * fit.chain.implied_vol).sigma, np.ones(2)
-        )
-        return (sigma**2).mean()
+        vols = scale * np.stack([fit.chain.implied_vol] * 2)
+        return (jax.lax.map(fit.refit, vols).sigma ** 2).mean()
 
     assert jax.jit(jax.hessian(variance))(1.0) == pytest.approx(2 * 0.2**2, rel=1e-4)
 

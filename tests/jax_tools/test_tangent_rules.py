@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from jax import lax
 
-from dtc_jax.jax_tools import elementary
+from dtc_jax.jax_tools import elementary, lapack
 from dtc_jax.jax_tools.derivatives import with_value
 from dtc_jax.jax_tools.solver_derivatives import differentiate_as
 from dtc_jax.jax_tools.tangent_rules import with_tangent
@@ -20,6 +20,8 @@ LOGARITHMS = {
     "differentiate_as": lambda x: differentiate_as(frozen_log(x), jnp.log, x),
     "real_log": elementary.real_log,
     "log": lambda x: elementary.log(x * (1 + 1j) / 2**0.5).real,
+    "eigh": lambda x: jnp.log(lapack.eigh(x * np.ones((2, 2)) / 2)[0][1]),
+    "pinv": lambda x: -jnp.log(lapack.pinv(x * np.eye(2))[0, 0]),
 }
 SCALES = np.array([0.5, 3.0])
 CURVATURE = sum(2 * (1 - np.log(2 * SCALES)) / 2**2)  # of Σ log²(scale·x), at x = 2

@@ -18,6 +18,18 @@ def test_the_order_counts_the_derivatives_taken():
     assert jax.hessian(f)(0.0) == jax.grad(jax.grad(f))(0.0) == 2
 
 
+def test_only_reverse_mode_through_a_loop_hides_a_later_derivative():
+    def f(x):
+        return jnp.exp(x) * with_derivative_order(lambda x, order: 0 * x + order, x)
+
+    def loop(x):
+        return lax.map(f, x * np.ones(1)).sum()
+
+    assert jax.jacfwd(jax.jacfwd(loop))(0.0) == 2
+    assert jax.hessian(lambda x: jax.vmap(f)(x * np.ones(1)).sum())(0.0) == 2
+    assert jax.hessian(loop)(0.0) == 1, "Remove the exception from docs/method.md."
+
+
 def test_a_nan_derivative_reaches_only_the_bad_element():
     def f(x):
         return 2 * x + nan_derivative(x + jnp.zeros(2), jnp.array([False, True]))

@@ -25,12 +25,12 @@ def read_workbook(name: str, data: bytes, tab: str | None, budget: Budget) -> li
             raise ValueError(f"`sheet` is {tab!r}, but the sheets are {quote(titles, 300)}.")
         sheets = {}
         for title in titles if tab is None else [tab]:
-            worksheet = book.get_sheet_by_name(title)
+            worksheet = book.get_sheet_by_name(title, load_merged_cells=False)
             budget.spend("rows", worksheet.height)
             budget.spend("cells", worksheet.height * worksheet.width)
             sheets[title] = Sheet(name, worksheet.to_python(), tab=title, optional=True)
         return list(sheets.values())
-    except (ValueError, KeyboardInterrupt, SystemExit):
+    except (ValueError, Warning, KeyboardInterrupt, SystemExit):
         raise
     except BaseException:  # a panic in the Rust parser is not an Exception
         raise ValueError("The workbook is damaged, or has a password.") from None

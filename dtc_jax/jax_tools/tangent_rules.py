@@ -1,8 +1,8 @@
 """A derivative rule that still holds when a reverse derivative is differentiated again.
 
-Reverse mode through a `scan` replaces each `custom_jvp` in the loop by its body, so a Hessian
-differentiates that body. The result is wrong, with no error, if the body stops gradients or works
-on bits. JAX cannot see into a primitive, so a rule that is attached by one is kept.
+In JAX 0.10, reverse mode through a `scan` replaces each `custom_jvp` in the loop by its body, so a
+Hessian differentiates that body. The result is wrong, with no error, if the body stops gradients or
+works on bits. JAX cannot see into a primitive, so a rule that is attached by one is kept.
 """
 
 from collections.abc import Callable, Sequence

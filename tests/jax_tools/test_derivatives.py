@@ -9,6 +9,7 @@ from dtc_jax.jax_tools.derivatives import (
     with_derivative_order,
     with_value,
 )
+from tests.jax_tools.inspection import assert_needed_by_old_jax
 
 
 def test_the_order_counts_the_derivatives_taken():
@@ -27,7 +28,8 @@ def test_only_reverse_mode_through_a_loop_hides_a_later_derivative():
 
     assert jax.jacfwd(jax.jacfwd(loop))(0.0) == 2
     assert jax.hessian(lambda x: jax.vmap(f)(x * np.ones(1)).sum())(0.0) == 2
-    assert jax.hessian(loop)(0.0) == 1, "Remove the exception from docs/method.md."
+    hidden = jax.hessian(loop)(0.0) != 2
+    assert_needed_by_old_jax(hidden, "Remove the exception from docs/method.md.")
 
 
 def test_a_nan_derivative_reaches_only_the_bad_element():

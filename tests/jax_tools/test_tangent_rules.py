@@ -8,6 +8,7 @@ from dtc_jax.jax_tools import elementary, lapack
 from dtc_jax.jax_tools.derivatives import with_value
 from dtc_jax.jax_tools.solver_derivatives import differentiate_as
 from dtc_jax.jax_tools.tangent_rules import with_tangent
+from tests.jax_tools.inspection import assert_needed_by_old_jax
 
 
 def frozen_log(x):
@@ -43,7 +44,8 @@ def test_a_second_derivative_through_a_loop(name, outer):
 def test_still_needed_as_a_loop_drops_the_rule_of_a_custom_jvp():
     plain = jax.custom_jvp(frozen_log)
     plain.defjvp(lambda x, dx: (plain(*x), dx[0] / x[0]))
-    assert curvature_through_a_loop(plain) != pytest.approx(CURVATURE), "Use jax.custom_jvp."
+    wrong = curvature_through_a_loop(plain) != pytest.approx(CURVATURE)
+    assert_needed_by_old_jax(wrong, "Use jax.custom_jvp in place of with_tangent.")
 
 
 def test_only_the_arguments_that_move_have_tangents_along_any_batch_axis():

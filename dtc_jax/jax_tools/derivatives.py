@@ -1,6 +1,6 @@
 """Custom derivative rules, for cases where plain autodiff gives a wrong or inaccurate derivative.
 
-They rely on how JAX applies, batches and transposes the rule of a `custom_jvp`.
+They rely on how JAX applies, batches and transposes a derivative rule.
 """
 
 from collections.abc import Callable
@@ -12,7 +12,7 @@ import numpy as np
 from jaxtyping import Array, Bool, Float
 
 from dtc_jax.array_types import RealArray
-from dtc_jax.jax_tools.tangent_rules import with_tangent
+from dtc_jax.jax_tools.tangent_rules import Tangents, with_tangent
 
 A = TypeVar("A")
 T = TypeVar("T")
@@ -58,33 +58,16 @@ def nan_derivative(inputs: Float[Array, "..."], bad: Bool[Array, "..."]) -> Floa
     derivative that is simply NaN would spread, as 0·NaN, to gradients that do not depend on the bad
     element.
     """
-    return _nan_derivative(*jnp.broadcast_arrays(inputs, bad))
+    inputs, bad = jnp.broadcast_arrays(inputs, bad)
+    return with_tangent(jnp.zeros_like(inputs), _nan_tangent, (inputs, bad))
 
 
-@jax.custom_jvp
-def _nan_derivative(inputs: Array, bad: Array) -> Array:
-    return _batched_like(_batched_like(jnp.zeros_like(inputs), inputs), bad)
-
-
-def _batched_like(value: Array, other: Array) -> Array:
-    """`value`, batched under `vmap` wherever `other` is.
-
-    If a custom derivative is batched and its value is not, `grad` of `vmap` fails or is wrong.
-    """
-    return jax.lax.select(other == other, value, value)
-
-
-@_nan_derivative.defjvp
-def _nan_derivative_jvp(
-    primals: tuple[Array, Array], tangents: tuple[Array, Any]
-) -> tuple[Array, Array]:
+def _nan_tangent(_: Array, args: tuple[Array, Array], tangents: Tangents) -> Array:
     def mark(_: Any, t: Array) -> Array:
-        return jnp.where(primals[1] & (abs(t) > 0), jnp.nan, jnp.zeros_like(t))
+        return jnp.where(args[1] & (abs(t) > 0), jnp.nan, jnp.zeros_like(t))
 
     # A linear solve is JAX's public way to declare a map that is its own transpose.
-    return _nan_derivative(*primals), jax.lax.custom_linear_solve(
-        lambda t: t, tangents[0], mark, symmetric=True
-    )
+    return jax.lax.custom_linear_solve(lambda t: t, tangents[0], mark, symmetric=True)
 
 
 def safe_sqrt(x: RealArray) -> RealArray:

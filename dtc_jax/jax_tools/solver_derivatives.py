@@ -74,7 +74,7 @@ def _moved(args: Any, tangents: Any) -> Tangents:
 def _jvp(function: Callable[[A], T], args: A, moved: Tangents) -> T:
     leaves, tree = jax.tree.flatten(args)
 
-    def restricted(given: Tangents) -> T:
+    def restricted(given: dict[int, Array]) -> T:
         return function(jax.tree.unflatten(tree, (dict(enumerate(leaves)) | given).values()))
 
     return jax.jvp(restricted, ({i: leaves[i] for i in moved},), (moved,))[1]

@@ -73,11 +73,11 @@ def gradient_of_a_batch(function):
     return jax.grad(lambda x: batch(x).sum())(np.ones(3)).tolist()
 
 
-def test_batched_like_is_still_needed_as_an_unbatched_value_gets_a_wrong_gradient():
+def test_a_value_must_still_be_batched_with_its_tangent_or_its_gradient_is_wrong():
     plain = jax.custom_jvp(lambda x, value: value)
     plain.defjvp(lambda primals, tangents: (plain(*primals), tangents[0]))
     assert gradient_of_a_batch(with_value) == [1, 1, 1]
-    assert gradient_of_a_batch(plain) != [1, 1, 1], "Delete _batched_like."
+    assert gradient_of_a_batch(plain) != [1, 1, 1], "A custom_jvp no longer needs a batched value."
 
 
 def test_safe_sqrt_is_still_needed_as_a_masked_square_root_has_a_nan_gradient():

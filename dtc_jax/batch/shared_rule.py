@@ -67,7 +67,7 @@ def plan_rule(problem: Problem, columns: Columns, table: np.ndarray) -> Rule | N
         return None
     if problem.layout.rows > _MOST_ROWS or 16 * size > _MOST_EXPONENTIALS:
         return None
-    if not isinstance(method_for(problem.contract), StrikeInversion):
+    if not isinstance(method_for(problem), StrikeInversion):
         return None
     planned = _plan(problem, columns, table[_sample(table)])
     if planned is None or not (np.asarray(planned[0].hyperbolas.error) < np.inf).all():
@@ -125,7 +125,7 @@ class _WorstLaw(Law):
 
 
 def _inversion(problem: Problem) -> StrikeInversion:
-    method = method_for(problem.contract)
+    method = method_for(problem)
     assert isinstance(method, StrikeInversion)
     return method
 

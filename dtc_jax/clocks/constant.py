@@ -10,6 +10,7 @@ from dtc_jax.clocks.common.vega_shift import shift_variance
 from dtc_jax.clocks.interface import Clock, Factors, State, Time
 from dtc_jax.core.domains import NON_NEGATIVE
 from dtc_jax.core.fields import parameter, replace
+from dtc_jax.numerics.diffusion.states import Resolution, States, single_state
 
 
 class ConstantClock(Clock):
@@ -39,6 +40,13 @@ class ConstantClock(Clock):
     @property
     def sector(self) -> float:
         return math.pi / 2
+
+    @property
+    def _diffusions(self) -> float:
+        return 0
+
+    def _states(self, at: Resolution) -> States:
+        return single_state(self.rate)
 
     def shift_vol(self, move: Scalar) -> Self:
         return replace(self, rate=shift_variance(self.rate, move))

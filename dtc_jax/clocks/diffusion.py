@@ -31,6 +31,7 @@ from dtc_jax.numerics.diffusion.reach import (
     passes_zero,
     stays_at_zero,
 )
+from dtc_jax.numerics.diffusion.states import Resolution, States, positive_states
 from dtc_jax.numerics.refinement import map_chunks, refine
 
 # Each level has more points and time steps than the one before, and reaches further into the
@@ -144,6 +145,15 @@ class DiffusionClock(NumericalClock):
         if not len(bad):
             return None
         return f"drift or diffusion is not finite at v = {bad[0]:.3g}. Define both for all v > 0"
+
+    @property
+    def _diffusions(self) -> float:
+        return 1
+
+    def _states(self, at: Resolution) -> States:
+        states = positive_states(self._coefficients, self.v0, at)
+        faults = self._faults(find_reach(self._coefficients, self.v0, at.horizon))
+        return states._replace(today=jnp.where(faults.any(), jnp.nan, states.today))
 
     def shift_vol(self, move: Scalar) -> Self:
         return replace(self, v0=shift_variance(self.v0, move))

@@ -1,5 +1,6 @@
 """The base classes `Clock` and `ClockPair`, which say what a pricer needs from a clock."""
 
+import math
 from abc import abstractmethod
 from collections.abc import Callable
 from typing import Any, NamedTuple, Self
@@ -9,6 +10,7 @@ from jaxtyping import Array, Complex, Float
 
 from dtc_jax.array_types import ComplexArray, RealArray, Scalar
 from dtc_jax.core.fields import Checked
+from dtc_jax.numerics.diffusion.states import Matrix, PerState, Resolution, States
 
 #: Times in years.
 Time = Float[Array, "..."]
@@ -49,6 +51,16 @@ class Exponents(NamedTuple):
         return self.jump_exponent(self.p, self.s)
 
 
+class PairStates(NamedTuple):
+    """A pair of clocks on a few states: `States`, with the activity rate of each clock."""
+
+    plain: Matrix
+    leverage: Matrix
+    variance: PerState
+    jump_rate: PerState
+    today: PerState
+
+
 class _ClockBase(Checked):
     """The optional members that a single clock and a pair of clocks have in common."""
 
@@ -84,6 +96,11 @@ class _ClockBase(Checked):
         The VIX's floor depends on it. Only a clock whose factors can make it negative defines it.
         """
         return jnp.zeros(weights.shape[:-1])
+
+    @property
+    def _diffusions(self) -> float:
+        """How many diffusions make up the state. It is infinite if the state is anything else."""
+        return math.inf
 
     def _not_affine(self) -> ValueError:
         return ValueError(
@@ -128,6 +145,10 @@ class Clock(_ClockBase):
         """a and b such that E[exp(−xT − terminal·y(τ))] = exp(−a − b·y), from any state y."""
         raise self._not_affine()
 
+    def _states(self, at: Resolution) -> States:
+        """The clock on a few states, if it has at most one of `_diffusions`."""
+        raise NotImplementedError
+
 
 class ClockPair(_ClockBase):
     """The base class of pairs of clocks: T for the Brownian motion, and U for the jumps.
@@ -151,6 +172,10 @@ class ClockPair(_ClockBase):
     ) -> tuple[ComplexArray, Factors]:
         """a and b such that E[exp(−ζT − ξU − terminal·y(τ))] = exp(−a − b·y), from any state y."""
         raise self._not_affine()
+
+    def _states(self, at: Resolution) -> PairStates:
+        """The clocks on a few states, if they have at most one of `_diffusions`."""
+        raise NotImplementedError
 
     def log_laplace_of_jump_clock(self, x: ComplexArray, tau: Time) -> ComplexArray:
         """log E[exp(−xU)], the transform of the jumps' clock alone."""

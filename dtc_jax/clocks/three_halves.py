@@ -6,12 +6,14 @@ from typing import Any, Self
 
 import jax.numpy as jnp
 
-from dtc_jax.array_types import ComplexArray, Scalar
+from dtc_jax.array_types import ComplexArray, RealArray, Scalar
 from dtc_jax.clocks.common.vega_shift import shift_variance
 from dtc_jax.clocks.interface import Clock, Time
 from dtc_jax.core.domains import CORRELATION, NON_NEGATIVE, POSITIVE_VOL_OF_VOL
 from dtc_jax.core.fields import parameter, replace
 from dtc_jax.jax_tools.elementary import inverse, sqrt
+from dtc_jax.numerics.diffusion.reach import Coefficients
+from dtc_jax.numerics.diffusion.states import Resolution, States, positive_states
 from dtc_jax.numerics.special.exprel import exprel
 from dtc_jax.numerics.special.kummer import log_kummer
 
@@ -71,6 +73,17 @@ class ThreeHalvesClock(Clock):
     @property
     def sector(self) -> float:
         return math.pi / 4
+
+    @property
+    def _diffusions(self) -> float:
+        return 1
+
+    def _states(self, at: Resolution) -> States:
+        def dynamics(v: RealArray) -> Coefficients:
+            drift, leverage = self.kappa * v * (self.theta - v), self.rho * self.sigma * v**2
+            return Coefficients(drift, self.sigma * v * jnp.sqrt(v), leverage)
+
+        return positive_states(dynamics, self.v0, at)
 
     def shift_vol(self, move: Scalar) -> Self:
         return replace(self, v0=shift_variance(self.v0, move))

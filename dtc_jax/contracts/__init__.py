@@ -12,6 +12,9 @@ The parts, from top to bottom:
 It may import `core`, `jax_tools` and `array_types`.
 """
 
+from dtc_jax.contracts.asian import AsianCall, AsianPut
+from dtc_jax.contracts.barrier import BarrierCall, BarrierPut, NoTouch, OneTouch
+from dtc_jax.contracts.early_exercise import AmericanCall, AmericanPut, BermudanCall, BermudanPut
 from dtc_jax.contracts.forward_start import Cliquet, ForwardStartCall, ForwardStartPut
 from dtc_jax.contracts.fourier import FourierPayoff
 from dtc_jax.contracts.interface import Contract
@@ -34,6 +37,14 @@ from dtc_jax.contracts.variance import (
 from dtc_jax.contracts.vix import VixCall, VixFuture, VixPut
 
 __all__ = [
+    "AmericanCall",
+    "AmericanPut",
+    "AsianCall",
+    "AsianPut",
+    "BarrierCall",
+    "BarrierPut",
+    "BermudanCall",
+    "BermudanPut",
     "Call",
     "Cliquet",
     "Contract",
@@ -43,6 +54,8 @@ __all__ = [
     "ForwardStartCall",
     "ForwardStartPut",
     "FourierPayoff",
+    "NoTouch",
+    "OneTouch",
     "Put",
     "TargetVolCall",
     "TargetVolPut",

@@ -20,7 +20,7 @@ class Fixings(NamedTuple):
 
 
 class Contract(Checked):
-    """The base class of contracts: European claims on the price and its realized variance.
+    """The base class of contracts: claims on the price and its realized variance.
 
     Realized variance means the quadratic variation of log-price. The terms broadcast, so one
     instance is a whole array of contracts. Every contract has a `maturity`, the time left in years.
@@ -47,6 +47,14 @@ class Contract(Checked):
     def legs(self) -> int:
         """The number of options whose prices add up to this one's. They share its tolerance."""
         return 1
+
+    @property
+    def reads_path(self) -> bool:
+        """Whether the forward's growth from one date to the next is part of the method's work.
+
+        Elements then share a row only if they have the same market, apart from its spot.
+        """
+        return False
 
     @abstractmethod
     def payoff(self, spot: Values, variance: Values) -> Float[Array, "..."]:

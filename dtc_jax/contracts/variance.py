@@ -9,12 +9,13 @@ from jaxtyping import Array, Float
 
 from dtc_jax.array_types import Values
 from dtc_jax.contracts.common.realized import RealizedContract
+from dtc_jax.contracts.common.schedule import Scheduled
 from dtc_jax.core.domains import NON_NEGATIVE, VARIANCE
 from dtc_jax.core.fields import term
 from dtc_jax.jax_tools.derivatives import safe_sqrt
 
 
-class VarianceContract(RealizedContract):
+class VarianceContract(Scheduled, RealizedContract):
     """A contract on variance alone. Its underlying is RV, or √RV if `on_volatility`."""
 
     on_volatility: ClassVar[bool] = False
@@ -35,7 +36,9 @@ class VarianceContract(RealizedContract):
         return super().period if self.annualized else 1.0
 
     def rules(self) -> Iterator[tuple[Any, str]]:
-        return super().rules() if self.annualized else iter(())
+        yield from self._schedule_rules()
+        if self.annualized:
+            yield from RealizedContract.rules(self)
 
     def underlying(self, variance: Values) -> Values:
         """What is compared with the strike, given the quadratic variation still to come."""

@@ -80,6 +80,28 @@ class Boolean(Domain):
         return "true or false (1 or 0)"
 
 
+@dataclasses.dataclass(frozen=True)
+class UpperLimit(Domain):
+    """Positive numbers, and infinity for no limit."""
+
+    def contains(self, x: Float[Array, "..."]) -> Bool[Array, "..."]:
+        return x > 0
+
+    def __str__(self) -> str:
+        return "positive, or inf for no limit"
+
+
+@dataclasses.dataclass(frozen=True)
+class Count(Domain):
+    """Whole numbers from 0 up, which a field holds as floats."""
+
+    def contains(self, x: Float[Array, "..."]) -> Bool[Array, "..."]:
+        return (x >= 0) & (x < math.inf) & (x == x.round())
+
+    def __str__(self) -> str:
+        return "a whole number, 0 or more"
+
+
 def _tolerance(x: Float[Array, "n n"]) -> Float[Array, ""]:
     """The tolerance that keeps a singular matrix inside its domain despite rounding errors."""
     return 1e4 * np.finfo(x.dtype).eps * abs(x).max()
@@ -127,6 +149,8 @@ class Stable(Domain):
 
 
 BOOLEAN = Boolean()
+COUNT = Count()
+UPPER_LIMIT = UpperLimit()
 REAL = Interval()
 NON_NEGATIVE = Interval(0.0)
 POSITIVE = Interval(0.0, open_low=True)

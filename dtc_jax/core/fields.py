@@ -28,7 +28,7 @@ def parameter(
     """Declares a parameter of a model, a clock or a jump law, with the domain of its values.
 
     It is one number, or an array of `shape`, where `None` allows any length. `options`, such as
-    `default`, go to `equinox.field`.
+    `default`, go to `equinox.field`. With `default=None` it may be left out.
 
     >>> class FixedJumps(dtc.JumpLaw):
     ...     size: float = dtc.parameter(dtc.Interval(-1, 0), doc="log jump")
@@ -57,6 +57,8 @@ class Spec(NamedTuple):
     domain: Domain
     shape: tuple[int | None, ...] | None
     doc: str
+    #: Whether the field may be `None`.
+    optional: bool = False
 
 
 @functools.cache
@@ -65,11 +67,18 @@ def specs(cls: type) -> dict[str, Spec | None]:
 
     It is `None` for a field that holds other objects, such as a model's clocks.
     """
-    return {
-        f.name: Spec(*(f.metadata[key] for key in Spec._fields)) if "domain" in f.metadata else None
-        for f in dataclasses.fields(cls)
-        if not f.metadata.get("static")
-    }
+    fields = (f for f in dataclasses.fields(cls) if not f.metadata.get("static"))
+    return {f.name: _spec(f) if "domain" in f.metadata else None for f in fields}
+
+
+def _spec(field: dataclasses.Field) -> Spec:
+    declared = field.metadata
+    return Spec(declared["domain"], declared["shape"], declared["doc"], field.default is None)
+
+
+def _holds_numbers(value: Any, spec: Spec) -> bool:
+    """Whether a declared field holds numbers, and neither an object nor a permitted `None`."""
+    return not isinstance(value, Checked) and not (value is None and spec.optional)
 
 
 def replace(tree: Tree, **changes: Any) -> Tree:
@@ -105,7 +114,7 @@ class Checked(eqx.Module):
         owner = type(self).__name__
         for name, spec in specs(type(self)).items():
             value = getattr(self, name)
-            if spec is None or isinstance(value, Checked):
+            if spec is None or not _holds_numbers(value, spec):
                 for part in _nested(value):
                     part.check()
             else:
@@ -118,7 +127,7 @@ class Checked(eqx.Module):
     def _percent_candidates(self) -> Iterator[NamedValue]:
         """The numbers that may be in percent. Nested objects were checked when they were built."""
         for name, spec in specs(type(self)).items():
-            if spec and not isinstance(value := getattr(self, name), Checked):
+            if spec and _holds_numbers(value := getattr(self, name), spec):
                 yield NamedValue(f"{type(self).__name__}.{name}", value, spec.domain.usual)
 
     def terms(self) -> dict[str, Values]:
@@ -127,7 +136,7 @@ class Checked(eqx.Module):
         return {
             f"{owner}.{name}": fields[name]
             for name, spec in specs(type(self)).items()
-            if spec and spec.shape is None and not isinstance(fields[name], Checked)
+            if spec and spec.shape is None and _holds_numbers(fields[name], spec)
         }
 
 
@@ -147,7 +156,7 @@ def map_fields(
         changes = {}
         for name, spec in specs(type(node)).items():
             value = getattr(node, name)
-            if spec is None or isinstance(value, Checked):
+            if spec is None or not _holds_numbers(value, spec):
                 changes[name] = jax.tree.map(visit, value, is_leaf=lambda x: isinstance(x, Checked))
             else:
                 changes[name] = function(value, spec)

@@ -62,6 +62,10 @@ class Market(Checked):
         )
         return jnp.exp(rate - dividend)
 
+    def _growth_terms(self) -> list[Values]:
+        """The terms that `growth` and `discount` depend on."""
+        return [x for x in (self.rate, self.dividend) if not isinstance(x, Curve)]
+
     def _shifted(self, spot: Scalar, rate: Scalar, time: Scalar) -> "Market":
         """The market after the moves that define delta, rho and theta."""
         return replace(

@@ -1,6 +1,5 @@
 """The interface of a pricing method, and the registry that finds the method for a contract."""
 
-import functools
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -8,7 +7,6 @@ from typing import Any, NamedTuple
 from jaxtyping import Array, Bool, Float
 
 from dtc_jax.array_types import RealArray, Scalar
-from dtc_jax.contracts.interface import Contract
 from dtc_jax.pricing.problem import Problem
 from dtc_jax.pricing.quadrature.fallback import Fallback
 
@@ -66,7 +64,25 @@ class Method(ABC):
         """Raises `ValueError` if the inputs explain a failure. It runs after one, outside `jit`."""
 
 
-@functools.singledispatch
-def method_for(contract: Contract) -> Method:
+Condition = Callable[[Problem], bool]
+
+_REGISTERED: dict[type, list[tuple[Method, Condition | None]]] = {}
+
+
+def register(kind: type, method: Method, when: Condition | None = None) -> None:
+    """Makes `method` price this class of contracts, or just the problems for which `when` holds.
+
+    `when` may read only what is known before compiling, such as classes and static fields. The
+    conditions of one class must exclude each other, and come before its method that has none.
+    """
+    methods = _REGISTERED.setdefault(kind, [])
+    methods.insert(len(methods) if when is None else 0, (method, when))
+
+
+def method_for(problem: Problem) -> Method:
     """The method for the contract's family. Each file in `methods` registers its own."""
-    raise TypeError(f"No pricing method is known for {type(contract).__name__}.")
+    for kind in type(problem.contract).__mro__:
+        for method, when in _REGISTERED.get(kind, ()):
+            if when is None or when(problem):
+                return method
+    raise TypeError(f"No pricing method is known for {type(problem.contract).__name__}.")

@@ -90,7 +90,10 @@ def make_problem(
     tol = terms.get("tol")
     if not jax.config.read("jax_enable_x64") and not _suits_float32(tol):
         require_x64(f", or ask for tol={FLOAT32_TOL:g}, which single precision can reach")
-    layout = lay_out(joint_shape(terms), [getattr(contract, name) for name in kind.shared_terms])
+    shared = [getattr(contract, name) for name in kind.shared_terms]
+    if kind.reads_path is not Contract.reads_path and contract.reads_path:
+        shared += market._growth_terms()
+    layout = lay_out(joint_shape(terms), shared)
     return Problem(model, contract, market, tol, terms.get("rtol"), layout)
 
 

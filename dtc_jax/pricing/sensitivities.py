@@ -120,7 +120,7 @@ def _derivatives(
 
     The first derivatives are in the order of a `Bump`. The second are gamma, vanna and volga.
     """
-    method = method_for(problem.contract)
+    method = method_for(problem)
     plan = with_derivative_order(
         lambda problem, order: method.plan(problem, order, fallback), problem, order=2
     )

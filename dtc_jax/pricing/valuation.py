@@ -113,7 +113,7 @@ def run_with_fallback(program: Program, problem: Problem) -> tuple[Any, np.ndarr
     result = program(table, fallback=Fallback.SHARED if is_eager() else Fallback.SINGLE)
     failed = not is_traced(result.ok) and not all_ok(result)
     if failed and not is_traced(problem):
-        method_for(problem.contract).diagnose(problem)
+        method_for(problem).diagnose(problem)
     return result, places, failed
 
 
@@ -125,7 +125,7 @@ def value_problem(problem: Problem, *, fallback: Fallback) -> Valuation:
         empty = jnp.zeros(problem.layout.shape)
         return Valuation(empty, empty, empty == 0)
     masked, valid = problem.masked()
-    method = method_for(masked.contract)
+    method = method_for(masked)
     plan = with_derivative_order(
         lambda problem, order: method.plan(problem, order, fallback), masked
     )

@@ -8,8 +8,18 @@ import jax.numpy as jnp
 
 from dtc_jax.array_types import ComplexArray, RealArray, Scalar
 from dtc_jax.clocks.common.affine_state import stacked_lowest, stacked_riccati
-from dtc_jax.clocks.interface import Clock, ClockPair, Exponents, Factors, State, Time, Weights
+from dtc_jax.clocks.interface import (
+    Clock,
+    ClockPair,
+    Exponents,
+    Factors,
+    PairStates,
+    State,
+    Time,
+    Weights,
+)
 from dtc_jax.core.fields import replace
+from dtc_jax.numerics.diffusion.states import Resolution, single_state
 
 
 class IndependentClocks(ClockPair):
@@ -77,6 +87,20 @@ class IndependentClocks(ClockPair):
             x and x._scale_accuracy(factor, envelope) for x in (self.variance, self.jumps)
         )
         return replace(self, variance=variance, jumps=jumps)
+
+    @property
+    def _diffusions(self) -> float:
+        return sum(clock._diffusions for clock in self._present())
+
+    def _states(self, at: Resolution) -> PairStates:
+        first, second = (
+            single_state(0.0) if x is None else x._states(at) for x in (self.variance, self.jumps)
+        )
+        # One of the two has a single state, which broadcasts. The jumps' clock has no leverage.
+        plain, today = first.plain + second.plain, first.today * second.today
+        variance, rate = jnp.broadcast_arrays(first.activity, second.activity)
+        leverage = jnp.broadcast_to(first.leverage, plain.shape)
+        return PairStates(plain, leverage, variance, rate, today)
 
     def shift_vol(self, move: Scalar) -> Self:
         if self.variance is None:

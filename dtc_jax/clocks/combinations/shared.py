@@ -4,9 +4,19 @@ from collections.abc import Iterator
 from typing import Any, Self
 
 from dtc_jax.array_types import ComplexArray, RealArray, Scalar
-from dtc_jax.clocks.interface import Clock, ClockPair, Exponents, Factors, State, Time, Weights
+from dtc_jax.clocks.interface import (
+    Clock,
+    ClockPair,
+    Exponents,
+    Factors,
+    PairStates,
+    State,
+    Time,
+    Weights,
+)
 from dtc_jax.core.domains import NON_NEGATIVE
 from dtc_jax.core.fields import parameter, replace
+from dtc_jax.numerics.diffusion.states import Resolution
 
 
 class SharedClock(ClockPair):
@@ -53,6 +63,14 @@ class SharedClock(ClockPair):
 
     def _scale_accuracy(self, factor: Scalar, envelope: bool = False) -> Self:
         return replace(self, clock=self.clock._scale_accuracy(factor, envelope))
+
+    @property
+    def _diffusions(self) -> float:
+        return self.clock._diffusions
+
+    def _states(self, at: Resolution) -> PairStates:
+        plain, leverage, activity, today = self.clock._states(at)
+        return PairStates(plain, leverage, activity, self.intensity * activity, today)
 
     def shift_vol(self, move: Scalar) -> Self:
         return replace(self, clock=self.clock.shift_vol(move))

@@ -41,8 +41,7 @@ class RealizedContract(Contract):
 
     def _shifted(self, time: Scalar, accrued_variance: Scalar) -> Self:
         return replace(
-            self,
-            maturity=self.maturity - time,
+            super()._shifted(time, accrued_variance),
             elapsed=self.elapsed + time,
             accrued_variance=self.accrued_variance + accrued_variance,
         )

@@ -4,6 +4,7 @@ The Riccati equations are solved backward in time, and each period's solution is
 condition of the period before it.
 """
 
+import math
 from collections.abc import Callable
 from typing import Self
 
@@ -65,6 +66,10 @@ class Chained(DTCModel):
     @property
     def accuracy(self) -> float:
         return self.clocks.accuracy * (1 + len(self.later))
+
+    @property
+    def _diffusions(self) -> float:
+        return math.inf
 
     @property
     def knots(self) -> Values:

@@ -180,6 +180,11 @@ class DTCModel(Model):
         """Whether the transform is solved numerically, which makes each value of it dear."""
         return not is_static_zero(self.accuracy)
 
+    @property
+    def _diffusions(self) -> float:
+        """How many diffusions make up the state. It is infinite if the law also depends on more."""
+        return self.clocks._diffusions
+
     def _scale_accuracy(self, factor: Scalar, envelope: bool = False) -> Self:
         """The model with its `accuracy` multiplied by `factor`, as far as its clocks allow."""
         return replace(self, clocks=self.clocks._scale_accuracy(factor, envelope))

@@ -1,6 +1,6 @@
 """Pricing methods, one family of contracts to a file.
 
-Each file registers its method with `method_for` when it is imported, so a new one must be listed
+Each file calls `register` for its method when it is imported, so a new one must be listed
 below. No method imports another: what several of them need is in `common`.
 
 It may import `common`, the parts of `pricing` from `tolerance` down (`quadrature` among them), and

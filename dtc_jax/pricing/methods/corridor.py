@@ -13,7 +13,7 @@ from jaxtyping import Array, Int
 from dtc_jax.array_types import Values
 from dtc_jax.contracts.joint import CorridorContract
 from dtc_jax.jax_tools.elementary import exp, inverse
-from dtc_jax.pricing.interface import Method, Prices, method_for
+from dtc_jax.pricing.interface import Method, Prices, register
 from dtc_jax.pricing.methods.common.paired_sums import price_pair, stack_twice, unstack_pair
 from dtc_jax.pricing.problem import Problem
 from dtc_jax.pricing.quadrature.fallback import Fallback
@@ -158,4 +158,4 @@ def _integrand(problem: Problem, centre: Row | None) -> _BelowLevel:
     )
 
 
-method_for.register(CorridorContract, lambda _: Corridor())
+register(CorridorContract, Corridor())

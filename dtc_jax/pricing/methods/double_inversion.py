@@ -17,7 +17,7 @@ from jaxtyping import Array, Bool, Float, Int
 
 from dtc_jax.contracts.fourier import FourierPayoff
 from dtc_jax.jax_tools.elementary import exp
-from dtc_jax.pricing.interface import Method, Prices, method_for
+from dtc_jax.pricing.interface import Method, Prices, register
 from dtc_jax.pricing.problem import Problem
 from dtc_jax.pricing.quadrature.fallback import Fallback
 from dtc_jax.pricing.quadrature.probe import before_explosion
@@ -220,4 +220,4 @@ def _integrand(problem: Problem, lines: Lines | None = None) -> _DoubleIntegrand
     return _DoubleIntegrand(model, contract.maturity, contract, jnp.log(forward), lines)
 
 
-method_for.register(FourierPayoff, lambda _: DoubleInversion())
+register(FourierPayoff, DoubleInversion())

@@ -8,7 +8,7 @@ from dtc_jax.array_types import RealArray
 from dtc_jax.contracts.forward_start import Cliquet, ForwardStart, ForwardStartCall
 from dtc_jax.core.fields import unchecked
 from dtc_jax.jax_tools.elementary import exp
-from dtc_jax.pricing.interface import Method, Prices, method_for
+from dtc_jax.pricing.interface import Method, Prices, register
 from dtc_jax.pricing.layout import Layout
 from dtc_jax.pricing.methods.common.strike_inversion import StrikeInversion
 from dtc_jax.pricing.problem import Problem
@@ -87,5 +87,5 @@ def _call_strip(problem: Problem) -> Problem:
     return problem._replace(contract=calls, tol=tol, layout=layout)
 
 
-method_for.register(ForwardStart, lambda _: ForwardInversion())
-method_for.register(Cliquet, lambda _: Cliquets())
+register(ForwardStart, ForwardInversion())
+register(Cliquet, Cliquets())

@@ -1,7 +1,7 @@
 """Prices variance and volatility swaps."""
 
 from dtc_jax.contracts.variance import Swap
-from dtc_jax.pricing.interface import Method, Prices, method_for
+from dtc_jax.pricing.interface import Method, Prices, register
 from dtc_jax.pricing.methods.common.realized_mean import MeanPlan, evaluate_mean, plan_mean
 from dtc_jax.pricing.problem import Problem
 from dtc_jax.pricing.quadrature.fallback import Fallback
@@ -22,4 +22,4 @@ class Swaps(Method):
         return check_prices(problem, price, discount * error, time_value=discount * mean)
 
 
-method_for.register(Swap, lambda _: Swaps())
+register(Swap, Swaps())

@@ -15,7 +15,7 @@ from dtc_jax.array_types import RealArray
 from dtc_jax.contracts.joint import TargetVolOption
 from dtc_jax.jax_tools.derivatives import nan_derivative, with_value
 from dtc_jax.jax_tools.elementary import exp
-from dtc_jax.pricing.interface import Method, Prices, method_for
+from dtc_jax.pricing.interface import Method, Prices, register
 from dtc_jax.pricing.methods.common.strike_inversion import StrikeInversion
 from dtc_jax.pricing.problem import Problem
 from dtc_jax.pricing.quadrature.fallback import Fallback
@@ -137,4 +137,4 @@ def _error_factor(problem: Problem) -> RealArray:
     return _discounted_notional(problem) * max_payoff
 
 
-method_for.register(TargetVolOption, lambda _: TargetVol())
+register(TargetVolOption, TargetVol())

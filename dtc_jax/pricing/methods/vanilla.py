@@ -2,7 +2,7 @@
 
 from dtc_jax.array_types import RealArray
 from dtc_jax.contracts.common.strike import StrikeContract
-from dtc_jax.pricing.interface import method_for
+from dtc_jax.pricing.interface import register
 from dtc_jax.pricing.methods.common.strike_inversion import StrikeInversion
 from dtc_jax.pricing.problem import Problem
 from dtc_jax.pricing.quadrature.log_price.law import Law
@@ -19,4 +19,4 @@ class VanillaInversion(StrikeInversion):
         return problem.market.forward(maturity), problem.market.discount(maturity)
 
 
-method_for.register(StrikeContract, lambda _: VanillaInversion())
+register(StrikeContract, VanillaInversion())

@@ -15,7 +15,7 @@ from jaxtyping import Array, Int
 from dtc_jax.contracts.variance import VarianceOption
 from dtc_jax.jax_tools.derivatives import nan_derivative, with_value
 from dtc_jax.jax_tools.elementary import exp, inverse
-from dtc_jax.pricing.interface import Method, Prices, method_for
+from dtc_jax.pricing.interface import Method, Prices, register
 from dtc_jax.pricing.methods.common.realized_mean import (
     MeanPlan,
     annualization,
@@ -191,4 +191,4 @@ def _terms(problem: Problem) -> tuple[Row, Row, Row]:
     return flatten(contract.maturity), flatten(strike), flatten(contract.accrued_variance)
 
 
-method_for.register(VarianceOption, lambda _: VarianceOptions())
+register(VarianceOption, VarianceOptions())

@@ -21,7 +21,7 @@ from dtc_jax.jax_tools.materialize import materialize
 from dtc_jax.market.market import Market
 from dtc_jax.models.composition.model import DTCModel
 from dtc_jax.models.composition.vix import vix_squared
-from dtc_jax.pricing.interface import Method, Prices, method_for
+from dtc_jax.pricing.interface import Method, Prices, method_for, register
 from dtc_jax.pricing.problem import Problem
 from dtc_jax.pricing.quadrature.fallback import Fallback
 from dtc_jax.pricing.tolerance import allowed_error
@@ -52,11 +52,11 @@ class Vix(Method):
 
     def plan(self, problem: Problem, order: int, fallback: Fallback) -> Any:
         equivalent, _ = _as_volatility_problem(problem)
-        return method_for(equivalent.contract).plan(equivalent, order, fallback)
+        return method_for(equivalent).plan(equivalent, order, fallback)
 
     def evaluate(self, problem: Problem, plan: Any) -> Prices:
         equivalent, error = _as_volatility_problem(problem)
-        prices = method_for(equivalent.contract).evaluate(equivalent, plan)
+        prices = method_for(equivalent).evaluate(equivalent, plan)
         error = prices.error + error * (abs(prices.price) + equivalent.contract.strike)
         return Prices(prices.price, error, prices.ok & (error <= allowed_error(problem)))
 
@@ -83,4 +83,4 @@ def _as_volatility_problem(problem: Problem) -> tuple[Problem, RealArray]:
     return equivalent._replace(model=index, tol=0.9 * problem.tol), error
 
 
-method_for.register(VixContract, lambda _: Vix())
+register(VixContract, Vix())

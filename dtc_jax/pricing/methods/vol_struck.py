@@ -29,7 +29,7 @@ from dtc_jax.contracts.vanilla import Call
 from dtc_jax.jax_tools.derivatives import nan_derivative
 from dtc_jax.jax_tools.elementary import exp
 from dtc_jax.numerics.special.exprel import exprel
-from dtc_jax.pricing.interface import Method, Prices, method_for
+from dtc_jax.pricing.interface import Method, Prices, register
 from dtc_jax.pricing.methods.common.paired_sums import price_pair, stack_twice, unstack_pair
 from dtc_jax.pricing.problem import Problem
 from dtc_jax.pricing.quadrature.fallback import Fallback
@@ -245,4 +245,4 @@ def _terms(problem: Problem) -> tuple[Row, Row, Table, TableMask]:
     return *rows, layout.to_table(jnp.where(has_strike, k, 0.0)), layout.to_table(has_strike)
 
 
-method_for.register(VolStruckCall, lambda _: VolStruck())
+register(VolStruckCall, VolStruck())

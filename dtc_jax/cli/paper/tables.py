@@ -55,7 +55,7 @@ def compute_rows(
 def _contracts(terms: dict[str, list[float]]) -> list[Contract]:
     """The three contracts, each an array with one element for each table."""
     strike, maturity = terms["strike"], terms["maturity"]
-    past = {name: terms[name] for name in ("elapsed", "accrued_variance")}
+    past: dict[str, Any] = {name: terms[name] for name in ("elapsed", "accrued_variance")}
     return [
         Call(strike, maturity),
         VolatilityCall(terms["vol_strike"], maturity, annualized=False, **past),

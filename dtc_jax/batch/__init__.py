@@ -3,7 +3,7 @@
 The parts, from top to bottom. Each imports only from the lines below its own.
 
 1. `prices` (`price_batch`) and `fits` (`calibrate_batch`)
-2. `shared_rule` (one set of contours for all the scenarios)
+2. `shared_rule` (one set of contours for all the scenarios) and `fingerprint` (of a job)
 3. `scenarios`, `checkpoint` (output that can be resumed) and `process_group` (several hosts)
 4. `formats`, `lock`, `devices` and `liveness`
 

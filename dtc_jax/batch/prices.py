@@ -1,6 +1,5 @@
 """`price_batch`, which prices contracts under many scenarios, one chunk of them at a time."""
 
-import hashlib
 import math
 import os
 import warnings
@@ -14,6 +13,7 @@ from jaxtyping import Array, Float
 
 from dtc_jax.batch.checkpoint import open_output
 from dtc_jax.batch.devices import check_chunk, on_all_cores
+from dtc_jax.batch.fingerprint import fingerprint
 from dtc_jax.batch.formats import Csv, Format, Npy, Parquet, checked_suffix
 from dtc_jax.batch.process_group import ProcessGroup, process_group
 from dtc_jax.batch.scenarios import NAME, Columns, base_market, read_columns, tabulate
@@ -95,7 +95,7 @@ def price_batch(
                 pass
         else:
             file_format = _file_format(suffix, problem, shape, given.get(NAME))
-            job = _fingerprint(problem, columns, table, given.get(NAME))
+            job = fingerprint(problem, columns, table, given.get(NAME))
             with open_output(path, job, file_format) as output:
                 for part in run(output.written.done):
                     output.append(part)
@@ -185,19 +185,6 @@ def _collect(chunks: Iterator[np.ndarray], shape: tuple[int, ...]) -> np.ndarray
         prices[done : done + len(part)] = part
         done += len(part)
     return prices
-
-
-def _fingerprint(
-    problem: Problem, columns: Columns, table: np.ndarray, names: list[str] | None = None
-) -> str:
-    """A hash of the job's inputs. Checkpoints on disk hold it, so it must not change."""
-    leaves, tree = jax.tree.flatten(problem)
-    digest = hashlib.sha256(repr((tree, columns.names, list(map(np.shape, leaves)))).encode())
-    for array in (table, *leaves):
-        digest.update(np.ascontiguousarray(array).data)
-    if names is not None:
-        digest.update(repr(names).encode())
-    return digest.hexdigest()
 
 
 def _file_format(

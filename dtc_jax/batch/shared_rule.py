@@ -14,6 +14,7 @@ import numpy as np
 from jaxtyping import Array, Bool, Float
 
 from dtc_jax.batch.scenarios import Columns
+from dtc_jax.core.validation import joint_shape
 from dtc_jax.jax_tools.compilation.programs import Program
 from dtc_jax.jax_tools.elementary import exp, log, multiply
 from dtc_jax.jax_tools.materialize import materialize
@@ -68,6 +69,9 @@ def plan_rule(problem: Problem, columns: Columns, table: np.ndarray) -> Rule | N
     if problem.layout.rows > _MOST_ROWS or 16 * size > _MOST_EXPONENTIALS:
         return None
     if not isinstance(method_for(problem), StrikeInversion):
+        return None
+    # A scenario must move all of a row's forwards by one factor, which cash dividends prevent.
+    if problem.market.dividends is not None and joint_shape(problem.market.terms()):
         return None
     planned = _plan(problem, columns, table[_sample(table)])
     if planned is None or not (np.asarray(planned[0].hyperbolas.error) < np.inf).all():

@@ -71,8 +71,9 @@ def _at_prices(problem: Problem, price: RealArray) -> BlackGreeks:
     total = jnp.where(vol > 0, vol * jnp.sqrt(maturity), 1e-100)
     d = jnp.clip(jnp.log(forward / options.strike) / total + total / 2, -100.0, 100.0)
     bell = discount * forward * jnp.exp(-(d**2) / 2) / math.sqrt(2 * math.pi)
-    delta = sign * discount * forward / market.spot * ndtr(sign * d)
-    gamma, vega = bell / (market.spot**2 * total), bell * jnp.sqrt(maturity)
+    net_spot = market.spot * market._retained(maturity)  # the cash dividends do not move with it
+    delta = sign * discount * forward / net_spot * ndtr(sign * d)
+    gamma, vega = bell / (net_spot**2 * total), bell * jnp.sqrt(maturity)
     allowed = allowed_error(problem)
     time_value = price - discount * jnp.maximum(sign * (forward - options.strike), 0.0)
     exists = (vol > 0) | ((time_value <= allowed) & (abs(d) == 100))

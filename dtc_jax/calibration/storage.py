@@ -22,7 +22,7 @@ from dtc_jax.calibration.problem.options import Options
 from dtc_jax.calibration.problem.parameters import parameters_of
 from dtc_jax.calibration.result import Fit
 from dtc_jax.chains.chain import Chain
-from dtc_jax.core.fields import Checked, specs
+from dtc_jax.core.fields import Checked, specs, stored_fields
 from dtc_jax.core.files import atomic_write
 from dtc_jax.core.messages import counted
 from dtc_jax.jax_tools.tracers import is_traced
@@ -149,9 +149,11 @@ def _encode(value: Any) -> Any:
     """The value as plain data. The keys of a model, a part or a chain are its public fields."""
     if isinstance(value, Options):
         return _encode_fields(value, _OPTIONS_KEYS)
-    if isinstance(value, Checked | Chain):
-        fields = {f.name: _encode(getattr(value, f.name)) for f in dataclasses.fields(value)}
-        return {"class": type(value).__name__} | fields if isinstance(value, Checked) else fields
+    if isinstance(value, Checked):
+        fields = {f.name: _encode(getattr(value, f.name)) for f in stored_fields(value)}
+        return {"class": type(value).__name__} | fields
+    if isinstance(value, Chain):
+        return {f.name: _encode(getattr(value, f.name)) for f in dataclasses.fields(value)}
     if isinstance(value, np.ndarray | np.generic | jax.Array):
         return _encode(np.asarray(value).tolist())
     if isinstance(value, Mapping):
@@ -183,17 +185,26 @@ def _decode(value: Any, known: dict[str, type]) -> Any:
             f"the class {value['class']!r:.60} is unknown. If it is yours, pass it in classes=[...]"
         )
     wanted = [field.name for field in dataclasses.fields(kind)]
+    fields = dict.fromkeys(getattr(kind, "_added_fields", ())) | fields
     if set(fields) != set(wanted):
         raise ValueError(f"{kind.__name__} has the fields {wanted}, but the file has {[*fields]}")
     # Built field by field, since a constructor of the user's own may take other arguments.
     part = object.__new__(kind)
     for field in dataclasses.fields(kind):
         convert = field.metadata.get("converter", lambda value: value)
-        vars(part)[field.name] = convert(fields[field.name])
+        given = fields[field.name]
+        vars(part)[field.name] = convert(_numbers(given) if "domain" in field.metadata else given)
     for base in kind.__mro__:
         if "__check_init__" in vars(base):
             vars(base)["__check_init__"](part)
     return part
+
+
+def _numbers(value: Any) -> Any:
+    """A field's numbers, with infinity in place of the text that stands for it."""
+    if isinstance(value, tuple):
+        return tuple(map(_numbers, value))
+    return float(value) if isinstance(value, str) and value in ("inf", "-inf") else value
 
 
 def _decode_fit(model: Model, record: dict[str, Any], known: dict[str, type]) -> Fit:

@@ -7,7 +7,7 @@ A concrete value outside its domain raises an error. A traced value cannot raise
 import dataclasses
 import functools
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, ClassVar, NamedTuple, TypeVar
 
 import equinox as eqx
 import jax
@@ -97,6 +97,9 @@ def unchecked(cls: type[Tree], **fields: Any) -> Tree:
 class Checked(eqx.Module):
     """An immutable pytree that checks its fields when built, but never when unflattened."""
 
+    #: Fields that the first release lacked. While they are `None`, what is stored leaves them out.
+    _added_fields: ClassVar[tuple[str, ...]] = ()
+
     def __check_init__(self) -> None:
         self.check()
         warn_if_percent(self._percent_candidates())
@@ -138,6 +141,12 @@ class Checked(eqx.Module):
             for name, spec in specs(type(self)).items()
             if spec and spec.shape is None and _holds_numbers(fields[name], spec)
         }
+
+
+def stored_fields(tree: Checked) -> list[dataclasses.Field]:
+    """The fields that saved files and checkpoints know: all but the added ones that are unused."""
+    unused = [name for name in tree._added_fields if getattr(tree, name) is None]
+    return [field for field in dataclasses.fields(tree) if field.name not in unused]
 
 
 def map_fields(

@@ -104,7 +104,7 @@ def test_a_checkpoint_of_the_first_release_resumes(tmp_path, name):
 def test_jobs_keep_the_fingerprints_of_the_first_release(model, scenarios, contract, start):
     """A fingerprint depends on how JAX and Equinox print a tree, which they could change."""
     base, columns, table = tabulate(model, read_columns(scenarios))
-    assert prices._fingerprint(make_problem(base, contract, MARKET), columns, table).startswith(
+    assert prices.fingerprint(make_problem(base, contract, MARKET), columns, table).startswith(
         start
     )
 

@@ -28,6 +28,7 @@ class Scheduled(Contract):
 
     #: Whether one of `periods` and `times` must be given.
     needs_schedule: ClassVar[bool] = False
+    _added_fields: ClassVar[tuple[str, ...]] = ("periods", "times")
 
     periods: int | None = eqx.field(static=True, default=None, kw_only=True)
     times: Vector | None = parameter(

@@ -34,12 +34,12 @@ class Asian(PathOption, Scheduled):
         yield from super().rules()
 
     def settle(self, seen: Fixings) -> Float[Array, "..."]:
-        prices, past = seen.spot[: len(self.schedule())], self.past_fixings
-        count = past + len(prices)
-        if not self.geometric:
-            return self.payoff((past * self.past_average + prices.sum(axis=0)) / count, 0.0)
-        known = past * jnp.log(jnp.where(past > 0, self.past_average, 1.0))
-        return self.payoff(jnp.exp((known + jnp.log(prices).sum(axis=0)) / count), 0.0)
+        count, past = len(self.schedule()), self.past_fixings
+        prices, known = seen.spot[:count], self.past_average
+        if self.geometric:
+            prices, known = jnp.log(prices), jnp.log(jnp.where(past > 0, known, 1.0))
+        mean = (past * known + count * prices.mean(axis=0)) / (past + count)
+        return self.payoff(jnp.exp(mean) if self.geometric else mean, 0.0)
 
 
 class AsianCall(Asian):

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from typing import Any, ClassVar, NamedTuple
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
@@ -60,10 +61,29 @@ class BarrierContract(Scheduled):
         return jnp.asarray((spot <= self.low) | (spot >= self.high))
 
     def settle(self, seen: Fixings) -> Float[Array, "..."]:
-        parts, option = self.as_knock_out(), self.payoff(seen.spot[-1], 0.0)
-        hit = self.is_outside(seen.spot[: len(self.schedule())]).any(axis=0)
+        count = len(self.schedule())
+        stays = jnp.where(self.is_outside(seen.spot[:count]), 0.0, 1.0)
+        return self.expected_payment(stays, seen.deferral[:count], seen.spot[-1])
+
+    def expected_payment(
+        self, stays: Float[Array, "dates ..."], deferral: Float[Array, "dates ..."], spot: Values
+    ) -> Float[Array, "..."]:
+        """The payment as of maturity, given the final `spot`.
+
+        `stays` is the chance that each period has no hit, and `deferral` is what 1 that is paid at
+        a hit in that period grows to.
+        """
+
+        def period(later: Any, now: Any) -> tuple[Any, None]:
+            (alive, at_hit), (stay, grown) = later, now
+            return (stay * alive, stay * at_hit + (1 - stay) * grown), None
+
+        stays, deferral = jnp.broadcast_arrays(stays, deferral)
+        start = jnp.ones_like(stays[0]), jnp.zeros_like(stays[0])
+        alive, at_hit = jax.lax.scan(period, start, (stays, deferral), reverse=True)[0]
+        parts, option = self.as_knock_out(), self.payoff(spot, 0.0)
         certain = parts.certain_options * option + parts.certain_cash
-        return certain + jnp.where(hit, parts.at_hit, parts.options * option + parts.cash)
+        return certain + alive * (parts.options * option + parts.cash) + at_hit * parts.at_hit
 
 
 def _is_flag(name: str, value: Any) -> tuple[bool, str]:

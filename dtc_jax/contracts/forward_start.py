@@ -36,6 +36,9 @@ class _ReturnContract(Contract):
     def settle(self, seen: Fixings) -> Float[Array, "..."]:
         return self.payoff(seen.spot[1:] / seen.spot[:-1], 0.0).sum(axis=0)
 
+    def settle_today(self, spot: Float[Array, "..."]) -> Float[Array, "..."]:
+        return (len(self.dates()) - 1) * self.payoff(jnp.ones_like(spot), 0.0)
+
     def scale(self, spot: Values) -> Values:
         return 1.0
 

@@ -3,6 +3,7 @@
 from abc import abstractmethod
 from typing import TYPE_CHECKING, ClassVar, NamedTuple, Self
 
+import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from dtc_jax.array_types import Scalar, Values
@@ -17,6 +18,10 @@ class Fixings(NamedTuple):
     #: The quadratic variation of log-price from today.
     variance: Float[Array, "dates ..."]
     vix: Float[Array, "dates ..."]
+    #: The log of the price's growth since today, without the drops of cash dividends.
+    log_return: Float[Array, "dates ..."]
+    #: What 1 that is paid on the date has grown to at maturity.
+    deferral: Float[Array, "dates ..."]
 
 
 class Contract(Checked):
@@ -71,6 +76,11 @@ class Contract(Checked):
     def settle(self, seen: Fixings) -> Float[Array, "..."]:
         """What is paid at maturity on one simulated path, given its values `seen` on `dates`."""
         return self.payoff(seen.spot[-1], seen.variance[-1])
+
+    def settle_today(self, spot: Float[Array, "..."]) -> Float[Array, "..."]:
+        """What is paid if the maturity is 0. All dates are then today, so one stands for them."""
+        zero = jnp.zeros_like(spot)[None]
+        return self.settle(Fixings(spot[None], zero, zero + jnp.nan, zero, zero + 1))
 
     def _shifted(self, time: Scalar, accrued_variance: Scalar) -> Self:
         """The contract after the moves that define theta and the accrued variance Greek."""

@@ -10,6 +10,7 @@ from jaxtyping import Array, Float
 from dtc_jax.array_types import Values
 from dtc_jax.contracts.common.realized import RealizedContract
 from dtc_jax.contracts.common.schedule import Scheduled
+from dtc_jax.contracts.interface import Fixings
 from dtc_jax.core.domains import NON_NEGATIVE, VARIANCE
 from dtc_jax.core.fields import term
 from dtc_jax.jax_tools.derivatives import safe_sqrt
@@ -44,6 +45,12 @@ class VarianceContract(Scheduled, RealizedContract):
         """What is compared with the strike, given the quadratic variation still to come."""
         realized = self.realized(variance)
         return safe_sqrt(realized) if self.on_volatility else realized
+
+    def settle(self, seen: Fixings) -> Float[Array, "..."]:
+        if not self.is_discrete:
+            return super().settle(seen)
+        returns = jnp.diff(seen.log_return[: len(self.schedule())], axis=0, prepend=0.0)
+        return self.payoff(seen.spot[-1], (returns**2).sum(axis=0))
 
     def scale(self, spot: Values) -> Values:
         return 1.0

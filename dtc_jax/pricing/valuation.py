@@ -11,7 +11,7 @@ from jaxtyping import Array, Bool
 
 from dtc_jax.array_types import RealArray, Values
 from dtc_jax.clocks.common.numerical import numerical_clocks, why_undefined
-from dtc_jax.contracts.interface import Contract, Fixings
+from dtc_jax.contracts.interface import Contract
 from dtc_jax.core.messages import counted
 from dtc_jax.core.tables import Tabular
 from dtc_jax.jax_tools.compilation.programs import Program
@@ -136,8 +136,7 @@ def finalize(
     given: Problem, masked: Problem, valid: Bool[Array, "..."], prices: Prices
 ) -> Valuation:
     """Gives expired contracts their payoff, and sets invalid or inaccurate prices to NaN."""
-    spot = jnp.broadcast_to(masked.market.spot, (len(masked.contract.dates()), *valid.shape))
-    payoff = masked.contract.settle(Fixings(spot, 0 * spot, jnp.nan * spot))
+    payoff = masked.contract.settle_today(jnp.broadcast_to(masked.market.spot, valid.shape))
     expired = (masked.contract.maturity == 0) & jnp.isfinite(payoff)
     computed = valid & prices.ok & jnp.isfinite(prices.price)
     ok = computed | (valid & expired)

@@ -5,8 +5,8 @@ To simulate a new clock or jump law, add a file to `clock_samplers` or `jump_sam
 The parts, from top to bottom:
 
 - `estimate` (`monte_carlo`) and `paths` (`simulate`): the public functions;
-- `engine`, which steps paths from date to date, and `clock_samplers` and `jump_samplers`, which
-  hold the schemes. None of the three imports another;
+- `engine`, which steps paths from date to date, `payoffs`, which says what a path pays, and
+  `clock_samplers` and `jump_samplers`, which hold the schemes. None of the four imports another;
 - `common`: random numbers, and the pieces of schemes that several samplers share;
 - `interface`: the samplers' base classes, and `registry`, where the engine looks a sampler up;
 - `limits`: the numerical limits that all samplers observe.

@@ -75,8 +75,7 @@ def simulate(
     size = CHUNK_SIZE if paths > CHUNK_SIZE // 8 else CHUNK_SIZE // 8
 
     def run(_: None, chunk: Any, report: Any) -> tuple[None, Snapshot]:
-        snapshots = simulate_chunk(model, key, chunk, dates, steps, size, counts, report)
-        return None, snapshots._replace(factors=[])
+        return None, simulate_chunk(model, key, chunk, dates, steps, size, counts, report)
 
     chunks = scan_chunks(run, None, paths, size, progress)[1]
     snapshots = jax.tree.map(lambda x: x.swapaxes(1, 2).reshape(-1, len(dates))[:paths], chunks)

@@ -25,6 +25,8 @@ from dtc_jax.simulation.registry import sampler_for
 
 #: The most steps in one compiled call, during which Python cannot act on Ctrl-C.
 STEPS_PER_CALL = 1024
+# A call takes longer than a step, so a long run of close dates is visited this many at a time.
+_DATES_PER_CALL, _MANY_DATES = 32, 100
 
 
 class Snapshot(NamedTuple):
@@ -42,6 +44,7 @@ class _Carry(NamedTuple):
 
     key: PRNGKeyArray
     time: Scalar
+    horizon: Scalar
     log_price: PerPath
     variance: PerPath
     clock_state: Any
@@ -64,13 +67,25 @@ def simulate_chunk(
     paths: int,
     counts: np.ndarray | None,
     report: Report,
+    *,
+    horizon: Scalar = 0.0,
+    factors: bool = False,
 ) -> Snapshot:
     """Chunk number `chunk` of the paths, on sorted dates, as arrays of shape (dates, paths).
 
     `counts`, from `count_steps`, only divides the work into calls, and has no effect on the paths.
+    `horizon` is that of `steps_between`. The clocks' `factors` may be many, so they are optional.
     """
+    start = _start(model, key, chunk, paths, horizon)
+    close = counts is not None and counts.max() * _DATES_PER_CALL <= STEPS_PER_CALL
+    if close and len(dates) >= _MANY_DATES and not factors and not is_traced(start):
+        return _visit_in_blocks(model, start, dates, steps or 0, counts, report)
 
     def visit(carry: _Carry, i: Any) -> tuple[_Carry, Snapshot]:
+        carry, snapshot = advance(carry, i)
+        return carry, snapshot if factors else snapshot._replace(factors=[])
+
+    def advance(carry: _Carry, i: Any) -> tuple[_Carry, Snapshot]:
         if is_traced(i):
             return _advance(model, carry, jnp.asarray(dates)[i], steps or 0, None)
         run = None
@@ -85,11 +100,30 @@ def simulate_chunk(
         jax.block_until_ready(carry.log_price)
         return result
 
-    return scan(visit, _start(model, key, chunk, paths), len(dates))[1]
+    return scan(visit, start, len(dates))[1]
+
+
+def _visit_in_blocks(
+    model: Model, carry: _Carry, dates: Any, steps: int, counts: Any, report: Report
+) -> Snapshot:
+    """The paths on many close dates. The last block is padded with periods of no length."""
+    padded, blocks = np.pad(dates, (0, -len(dates) % _DATES_PER_CALL), mode="edge"), []
+    for first in range(0, len(padded), _DATES_PER_CALL):
+        carry, block = _advance_many(model, carry, padded[first : first + _DATES_PER_CALL], steps)
+        blocks.append(jax.tree.map(np.asarray, block))
+        if counts.sum() > STEPS_PER_CALL:
+            report(counts[:first].sum() / counts.sum())
+    return jax.tree.map(lambda *parts: np.concatenate(parts)[: len(dates)], *blocks)
+
+
+@bounded_jit
+def _advance_many(model: Model, carry: _Carry, dates: Any, steps: Any) -> tuple[_Carry, Snapshot]:
+    carry, seen = jax.lax.scan(lambda x, date: _advance(model, x, date, steps, None), carry, dates)
+    return carry, seen._replace(factors=[])
 
 
 @functools.partial(bounded_jit, static_argnames="paths")
-def _start(model: Model, key: PRNGKeyArray, chunk: Any, paths: int) -> _Carry:
+def _start(model: Model, key: PRNGKeyArray, chunk: Any, paths: int, horizon: Scalar) -> _Carry:
     """The paths today."""
     # Whatever kind of key came in, samplers get the kind that all of jax.random accepts.
     seed = jax.random.bits(jax.random.fold_in(key, chunk), (2,), jnp.uint32)
@@ -98,7 +132,7 @@ def _start(model: Model, key: PRNGKeyArray, chunk: Any, paths: int) -> _Carry:
     state = _clock_sampler(mask_invalid(model)[0].parts()).start(paths)
     # `astype` drops weak types, which would compile `_advance` a second time.
     state = jax.tree.map(lambda x: jnp.asarray(x).astype(jnp.result_type(x)), state)
-    return _Carry(key, jnp.zeros(()), zero, zero, state)
+    return _Carry(key, jnp.zeros(()), jnp.zeros(()) + horizon, zero, zero, state)
 
 
 @bounded_jit
@@ -120,7 +154,7 @@ def _advance(
     variance_rate, jump_rate = clocks.activity(state)
     snapshot = Snapshot(log_price, variance, variance_rate, jump_rate, clocks.factors(state))
     snapshot = jax.tree.map(lambda x: jnp.where(valid, x, jnp.full(paths, jnp.nan)), snapshot)
-    return _Carry(key, date, log_price, variance, state), snapshot
+    return _Carry(key, date, carry.horizon, log_price, variance, state), snapshot
 
 
 def _run_clocks(
@@ -134,8 +168,8 @@ def _run_clocks(
     parts, date, valid = _parts_between(model, now, date)
     clocks, clock_key = _clock_sampler(parts), jax.random.split(carry.key, 4)[1]
     zero = jnp.zeros_like(carry.log_price)
-    steps = jnp.where(steps > 0, steps, default_steps(clocks, date))
-    count = jnp.where(valid, steps_between(steps, now, date), 0)
+    steps = jnp.where(steps > 0, steps, default_steps(clocks, jnp.maximum(date, carry.horizon)))
+    count = jnp.where(valid, steps_between(steps, now, date, jnp, carry.horizon), 0)
     always_zero = [False] * 4
 
     def step(i: int, so_far: tuple[Any, Tick]) -> tuple[Any, Tick]:

@@ -39,13 +39,18 @@ def default_steps(clocks: ClockSampler, date: Scalar) -> Scalar:
     return jnp.clip(clocks.steps(date), 1, MAX_DEFAULT_STEPS)
 
 
-def steps_between(steps: Any, now: Any, date: Any, xp: Any = jnp) -> Any:
-    """The number of steps from `now` to `date`, if none is to be longer than `date`/`steps`."""
-    fraction = 1 - now / xp.where(date > now, date, 1.0)
+def steps_between(steps: Any, now: Any, date: Any, xp: Any = jnp, horizon: Any = 0.0) -> Any:
+    """The number of steps from `now` to `date`, if `steps` of them are to reach from today to it.
+
+    A date before `horizon` is only on the way there, and its steps may be as long as the horizon's.
+    """
+    fraction = (date - now) / xp.where(date > now, xp.maximum(date, horizon), 1.0)
     return xp.where(date > now, xp.maximum(xp.ceil(steps * fraction - 1e-9), 1), 0)
 
 
-def count_steps(model: Model, dates: Any, steps: int | None, paths: int) -> np.ndarray | None:
+def count_steps(
+    model: Model, dates: Any, steps: int | None, paths: int, horizon: Scalar = 0.0
+) -> np.ndarray | None:
     """About how many steps lie between each date and the one before, or `None` if that is traced.
 
     It raises an error if the whole run would take too many, or if a clock defines no prices.
@@ -59,7 +64,7 @@ def count_steps(model: Model, dates: Any, steps: int | None, paths: int) -> np.n
         chosen = steps or _model_default_steps(model, dates[-1])
         if not is_traced(chosen):
             starts = np.append(0.0, dates[:-1])
-            counts = steps_between(float(np.nan_to_num(chosen)), starts, dates, np)
+            counts = steps_between(float(np.nan_to_num(chosen)), starts, dates, np, horizon)
             total = counts.sum()
     check_work(int(paths), int(total))
     return counts

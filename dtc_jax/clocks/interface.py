@@ -10,7 +10,7 @@ from jaxtyping import Array, Complex, Float
 
 from dtc_jax.array_types import ComplexArray, RealArray, Scalar
 from dtc_jax.core.fields import Checked
-from dtc_jax.numerics.diffusion.states import Matrix, PerState, Resolution, States
+from dtc_jax.numerics.diffusion.states import Matrix, PerState, Points, Resolution, States
 
 #: Times in years.
 Time = Float[Array, "..."]
@@ -59,6 +59,7 @@ class PairStates(NamedTuple):
     variance: PerState
     jump_rate: PerState
     today: PerState
+    points: Points
 
 
 class _ClockBase(Checked):

@@ -8,6 +8,7 @@ from typing import Any, ClassVar, NamedTuple
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Bool, Float
 
 from dtc_jax.array_types import Values
@@ -93,8 +94,15 @@ def _is_flag(name: str, value: Any) -> tuple[bool, str]:
 class BarrierOption(PathOption, BarrierContract):
     """A call or a put that a barrier knocks out, or with `knock_in`, in."""
 
+    shared_terms: ClassVar[tuple[str, ...]] = (*BarrierContract.shared_terms, "rebate")
+
     knock_in: bool = eqx.field(default=False, static=True, kw_only=True)
     rebate: Values = term(NON_NEGATIVE, doc="paid if the option is not", default=0.0, kw_only=True)
+
+    @property
+    def shares_spot(self) -> bool:
+        """One pass over the dates serves many strikes or many spots, but not both."""
+        return np.size(self.strike) > 1
 
     def rules(self) -> Iterator[tuple[Any, str]]:
         yield _is_flag("knock_in", self.knock_in)

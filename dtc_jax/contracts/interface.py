@@ -61,6 +61,11 @@ class Contract(Checked):
         """
         return False
 
+    @property
+    def shares_spot(self) -> bool:
+        """Whether the elements of such a row must have the same spot too."""
+        return False
+
     @abstractmethod
     def payoff(self, spot: Values, variance: Values) -> Float[Array, "..."]:
         """What is paid, given the final price and the quadratic variation from now to maturity."""

@@ -6,10 +6,11 @@ From top to bottom, each part imports only those below it:
    each.
 2. `valuation`: `price` and `value`, and the steps of every valuation. `implied`: `implied_vol`.
 3. `methods`: how each family of contracts is priced. `padding`: standard sizes for plain calls.
-4. `tolerance`: what `tol` and `rtol` mean.
-5. `interface`: the class `Method`, which says what a pricing method must provide.
-6. `problem`: the checked arguments of one call.
-7. `layout`: their arrangement in rows. `quadrature`: the rules for the integrals.
+4. `induction`: backward steps over many dates.
+5. `tolerance`: what `tol` and `rtol` mean.
+6. `interface`: the class `Method`, which says what a pricing method must provide.
+7. `problem`: the checked arguments of one call.
+8. `layout`: their arrangement in rows. `quadrature`: the rules for the integrals.
 
 It may import `models`, `contracts`, `market`, `clocks`, `jumps`, `numerics`, `core`, `jax_tools`
 and `array_types`.

@@ -2,8 +2,10 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
+import equinox as eqx
+from jax.flatten_util import ravel_pytree
 from jaxtyping import Array, Bool, Float
 
 from dtc_jax.array_types import RealArray, Scalar
@@ -32,11 +34,32 @@ class Bump(NamedTuple):
     others: Float[Array, " 2+parameters"] | None = None
 
 
+class Bumped(eqx.Module):
+    """A problem as a function of a bump."""
+
+    problem: Problem
+
+    def __call__(self, bump: Bump) -> Problem:
+        problem, model = self.problem, self.problem.model
+        time, accrued = (0.0, 0.0) if bump.others is None else bump.others[:2]
+        if bump.others is not None:
+            parameters, rebuild = ravel_pytree(model)
+            model = rebuild(parameters + bump.others[2:])
+        return problem._replace(
+            model=model.parts().shift_vol(bump.vol)._shifted(time),
+            contract=problem.contract._shifted(time, accrued),
+            market=problem.market._shifted(bump.spot, bump.rate, time),
+        )
+
+
 class Method(ABC):
     """Prices one family of contracts in two steps: plan the quadrature, then evaluate it.
 
     Both steps run inside `jit`, on a problem whose invalid values are masked.
     """
+
+    #: Whether the fallback may give the Greeks of a price that is ok when its Greeks are not.
+    retries_greeks: ClassVar[bool] = True
 
     @abstractmethod
     def plan(self, problem: Problem, order: int, fallback: Fallback) -> Any:
@@ -50,9 +73,7 @@ class Method(ABC):
     def evaluate(self, problem: Problem, plan: Any) -> Prices:
         """The prices on that plan, differentiable in the problem, and finite even where not ok."""
 
-    def expand(
-        self, bumped: Callable[[Bump], Problem], zero: Bump, plan: Any
-    ) -> Callable[[Bump], Prices]:
+    def expand(self, bumped: Bumped, zero: Bump, plan: Any) -> Callable[[Bump], Prices]:
         """`evaluate` as a function of a bump, for `greeks` to differentiate at `zero`.
 
         A method may return a cheaper function with the same first derivatives there, and the same
@@ -64,7 +85,7 @@ class Method(ABC):
         """Raises `ValueError` if the inputs explain a failure. It runs after one, outside `jit`."""
 
 
-Condition = Callable[[Problem], bool]
+Condition = Callable[[Problem], Any]
 
 _REGISTERED: dict[type, list[tuple[Method, Condition | None]]] = {}
 

@@ -90,11 +90,17 @@ def make_problem(
     tol = terms.get("tol")
     if not jax.config.read("jax_enable_x64") and not _suits_float32(tol):
         require_x64(f", or ask for tol={FLOAT32_TOL:g}, which single precision can reach")
+    layout = lay_out(joint_shape(terms), shared_terms(contract, market))
+    return Problem(model, contract, market, tol, terms.get("rtol"), layout)
+
+
+def shared_terms(contract: Contract, market: Market) -> list[Values]:
+    """The terms that the elements of one row have in common."""
+    kind = type(contract)
     shared = [getattr(contract, name) for name in kind.shared_terms]
     if kind.reads_path is not Contract.reads_path and contract.reads_path:
-        shared += market._growth_terms()
-    layout = lay_out(joint_shape(terms), shared)
-    return Problem(model, contract, market, tol, terms.get("rtol"), layout)
+        shared += market._growth_terms() + [market.spot] * contract.shares_spot
+    return shared
 
 
 def _suits_float32(tol: Values | None) -> bool:

@@ -16,7 +16,7 @@ from dtc_jax.jax_tools.compilation.programs import Program
 from dtc_jax.jax_tools.derivatives import with_derivative_order
 from dtc_jax.market.market import Market
 from dtc_jax.models.composition.model import Model
-from dtc_jax.pricing.interface import Bump, Prices, method_for
+from dtc_jax.pricing.interface import Bump, Bumped, Prices, method_for
 from dtc_jax.pricing.padding import unpad
 from dtc_jax.pricing.problem import Problem, make_problem
 from dtc_jax.pricing.quadrature.fallback import Fallback
@@ -97,7 +97,7 @@ def greeks_of_problem(problem: Problem, *, fallback: Fallback) -> Greeks:
     masked, valid = problem.masked()
     parameters, rebuild = ravel_pytree(masked.model)
     if math.prod(shape):
-        prices, first, second = _derivatives(masked, parameters, rebuild, fallback)
+        prices, first, second = _derivatives(masked, len(parameters), fallback)
     else:
         prices = Prices(jnp.zeros(shape), jnp.zeros(shape), valid)
         first, second = jnp.zeros((5 + len(parameters), *shape)), jnp.zeros((3, *shape))
@@ -114,8 +114,8 @@ def greeks_of_problem(problem: Problem, *, fallback: Fallback) -> Greeks:
 
 
 def _derivatives(
-    problem: Problem, parameters: Float[Array, " n"], rebuild: Any, fallback: Fallback
-) -> tuple[Prices, Float[Array, "5+n ..."], Float[Array, "3 ..."]]:
+    problem: Problem, parameters: int, fallback: Fallback
+) -> tuple[Prices, Float[Array, "5+parameters ..."], Float[Array, "3 ..."]]:
     """The prices and their first and second derivatives, all on one plan.
 
     The first derivatives are in the order of a `Bump`. The second are gamma, vanna and volga.
@@ -125,16 +125,7 @@ def _derivatives(
         lambda problem, order: method.plan(problem, order, fallback), problem, order=2
     )
 
-    def bumped(bump: Bump) -> Problem:
-        time, accrued = (0.0, 0.0) if bump.others is None else bump.others[:2]
-        model = problem.model if bump.others is None else rebuild(parameters + bump.others[2:])
-        return problem._replace(
-            model=model.parts().shift_vol(bump.vol)._shifted(time),
-            contract=problem.contract._shifted(time, accrued),
-            market=problem.market._shifted(bump.spot, bump.rate, time),
-        )
-
-    evaluate = method.expand(bumped, Bump(others=jnp.zeros(2 + len(parameters))), plan)
+    evaluate = method.expand(Bumped(problem), Bump(others=jnp.zeros(2 + parameters)), plan)
 
     def slope(direction: Array) -> tuple[RealArray, Prices]:
         def price(x: Array) -> tuple[RealArray, Prices]:
@@ -149,7 +140,7 @@ def _derivatives(
 
         return jax.jvp(inner, (jnp.zeros(2),), (other,))[1]
 
-    first, prices = jax.vmap(slope, out_axes=(0, None))(jnp.eye(5 + len(parameters)))
+    first, prices = jax.vmap(slope, out_axes=(0, None))(jnp.eye(5 + parameters))
     spot, vol = jnp.eye(2)
     second = jax.vmap(curvature)(jnp.stack([spot, spot, vol]), jnp.stack([spot, vol, vol]))
     return prices, first, second

@@ -106,8 +106,11 @@ def run_with_fallback(program: Program, problem: Problem) -> tuple[Any, np.ndarr
     def all_ok(result: Any) -> bool:
         return known_to_hold(result.ok if places is None else np.asarray(result.ok).take(places))
 
-    if is_eager() and all_ok(result := program(table, fallback=Fallback.NONE)):
-        return result, places, False
+    if is_eager():
+        if all_ok(result := program(table, fallback=Fallback.NONE)):
+            return result, places, False
+        if not method_for(problem).retries_greeks and known_to_hold(result.price == result.price):
+            return result, places, True
     problem.check()
     # Under `jit` it is not known to be needed, so it is the one that compiles sooner.
     result = program(table, fallback=Fallback.SHARED if is_eager() else Fallback.SINGLE)

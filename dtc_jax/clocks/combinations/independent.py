@@ -100,7 +100,8 @@ class IndependentClocks(ClockPair):
         plain, today = first.plain + second.plain, first.today * second.today
         variance, rate = jnp.broadcast_arrays(first.activity, second.activity)
         leverage = jnp.broadcast_to(first.leverage, plain.shape)
-        return PairStates(plain, leverage, variance, rate, today)
+        points = (first if len(first.today) > 1 else second).points
+        return PairStates(plain, leverage, variance, rate, today, points)
 
     def shift_vol(self, move: Scalar) -> Self:
         if self.variance is None:

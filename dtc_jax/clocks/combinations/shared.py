@@ -69,8 +69,8 @@ class SharedClock(ClockPair):
         return self.clock._diffusions
 
     def _states(self, at: Resolution) -> PairStates:
-        plain, leverage, activity, today = self.clock._states(at)
-        return PairStates(plain, leverage, activity, self.intensity * activity, today)
+        plain, leverage, activity, today, points = self.clock._states(at)
+        return PairStates(plain, leverage, activity, self.intensity * activity, today, points)
 
     def shift_vol(self, move: Scalar) -> Self:
         return replace(self, clock=self.clock.shift_vol(move))

@@ -43,17 +43,22 @@ class Grid(NamedTuple):
         return jax.lax.dynamic_update_slice_in_dim(jnp.zeros_like(self.v), weights, first, 0)
 
 
-def make_grid(reach: Reach, ends: Float[Array, " 2"], size: Int[Array, ""], capacity: int) -> Grid:
-    """`size` points that cover the values between these `ends`, each in the middle of its cell."""
+def make_grid(
+    reach: Reach, ends: Float[Array, " 2"], size: Int[Array, ""], capacity: int, margin: float = 0.7
+) -> Grid:
+    """`size` points that cover the values between these `ends`, each in the middle of its cell.
+
+    With little noise the likely values would touch the ends, where differences are less accurate.
+    So the grid reaches beyond them by at least `margin` times their range.
+    """
     bulk = reach.interval(_BULK_DEPTH)
     c = jnp.maximum(bulk[0], 0.3 * jnp.minimum(jnp.maximum(reach.typical, reach.start), bulk[1]))
     c = jnp.where(reach.logarithmic, jnp.maximum(ends[0] / 4, reach.start * 1e-12), c)
     y = jnp.arcsinh(jnp.sqrt(jnp.concatenate([bulk, ends]) / c))
     centre, width = (y[0] + y[1]) / 2, y[1] - y[0]
     xi = jnp.arcsinh((y - centre) / width) + jnp.arcsinh((y + centre) / width)
-    # With little noise the bulk would touch the ends, where differences are less accurate.
-    margin = 0.7 * (xi[1] - xi[0])
-    low, high = jnp.minimum(xi[2], xi[0] - margin), jnp.maximum(xi[3], xi[1] + margin)
+    spare = margin * (xi[1] - xi[0])
+    low, high = jnp.minimum(xi[2], xi[0] - spare), jnp.maximum(xi[3], xi[1] + spare)
     low = jnp.where(low < 0.15 * (high - low), 0.0, low)
 
     def value(index: RealArray) -> RealArray:

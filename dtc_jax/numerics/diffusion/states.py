@@ -32,6 +32,20 @@ class Resolution(NamedTuple):
     depth: float
 
 
+class Points(NamedTuple):
+    """The process's value y in each state. Functions of it are smooth in log(y + `offset`)."""
+
+    y: PerState
+    offset: Scalar
+
+    def interpolation(self, to: "Points") -> Matrix:
+        """The matrix that gives a function at other points, from its values at these."""
+        y, size = self.y, len(self.y)
+        grid = Grid(jnp.asarray(size), y, y, y, self.offset)
+        within = jnp.clip(to.y, y[0] - (y[1] - y[0]) / 4, y[-1])
+        return jax.vmap(lambda y: grid.interpolation(y, 8))(within)
+
+
 class States(NamedTuple):
     """The generator is `plain` + p·`leverage`, under the leverage-neutral measure of p."""
 
@@ -40,18 +54,20 @@ class States(NamedTuple):
     activity: PerState
     #: The weights that give a function at today's state, from its values.
     today: PerState
+    points: Points
 
 
 def single_state(activity: Scalar) -> States:
     """A process that does not move."""
     zero = jnp.zeros((1, 1))
-    return States(zero, zero, jnp.reshape(activity, 1), jnp.ones(1))
+    return States(zero, zero, jnp.reshape(activity, 1), jnp.ones(1), Points(zero[0], 0.0))
 
 
 def positive_states(dynamics: Dynamics, v0: Scalar, at: Resolution) -> States:
     """A positive diffusion that is its own activity."""
     reach = jax.lax.stop_gradient(find_reach(dynamics, v0, at.horizon))
-    grid = make_grid(reach, reach.interval(at.depth, 0.8 * at.depth), jnp.asarray(at.size), at.size)
+    ends = reach.interval(at.depth, 0.8 * at.depth)
+    grid = make_grid(reach, ends, jnp.asarray(at.size), at.size, margin=0.35)
     return _on_grid(dynamics, grid, v0, grid.v)
 
 
@@ -83,7 +99,7 @@ def squared_gaussian_states(
 def _on_grid(dynamics: Dynamics, grid: Grid, start: Scalar, activity: PerState) -> States:
     plain, leverage, _ = make_generator(dynamics, grid)
     today = grid.interpolation(start, 2 * HALF_WIDTH)
-    return States(_dense(plain), _dense(leverage), activity, today)
+    return States(_dense(plain), _dense(leverage), activity, today, Points(grid.v, grid.c))
 
 
 def _dense(bands: RealBands) -> Matrix:

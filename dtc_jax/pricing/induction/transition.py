@@ -45,7 +45,12 @@ def relative_transition(model: DTCModel, states: PairStates, p: Points, length: 
     """`transition` without the factor that `common_exponent` gives."""
     if len(states.today) == 1:
         return jnp.ones((len(p), 1, 1), complex)
+    return matrix_exponential(length * relative_generator(model, states, p))
+
+
+def relative_generator(model: DTCModel, states: PairStates, p: Points) -> Matrices:
+    """The rate at which `relative_transition` grows from the identity."""
     at = model.exponents(p[:, None, None], STATIC_ZERO)
     variance, jump_rate = (jnp.diag(x - x.min())[None] for x in (states.variance, states.jump_rate))
     moves = states.plain[None] + at.p * states.leverage[None]
-    return matrix_exponential(length * (moves - at.zeta * variance - at.xi * jump_rate))
+    return moves - at.zeta * variance - at.xi * jump_rate

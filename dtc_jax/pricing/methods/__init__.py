@@ -11,6 +11,7 @@ from dtc_jax.pricing.methods import (  # noqa: F401
     corridor,
     double_inversion,
     forward_start,
+    many_dates,
     swaps,
     target_vol,
     vanilla,

@@ -4,6 +4,9 @@
   volatility options.
 - `realized_mean`: expected variance and volatility, for swaps and for options on them.
 - `paired_sums`: a price made of two windowed sums, for corridors and calls struck at volatility.
+- `levels`: refinement until two resolutions agree, for prices and Greeks. `by_induction`: the
+  levels and the grid of a backward induction.
+- `knock_outs`: a barrier contract, from its knock-out part.
 
 It may import the parts of `pricing` from `tolerance` down (`quadrature` among them), and the layers
 below `pricing`.

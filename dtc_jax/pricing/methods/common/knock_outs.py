@@ -1,0 +1,59 @@
+"""A barrier contract as a knock-out, plus what it pays whether or not a barrier is hit."""
+
+from collections.abc import Callable
+from typing import Any, ClassVar
+
+import jax.numpy as jnp
+
+from dtc_jax.contracts.barrier import BarrierContract, BarrierOption
+from dtc_jax.contracts.vanilla import Vanilla
+from dtc_jax.core.fields import unchecked
+from dtc_jax.jax_tools.derivatives import with_value
+from dtc_jax.pricing.interface import Bump, Bumped, Method, Prices, method_for
+from dtc_jax.pricing.problem import Problem
+from dtc_jax.pricing.quadrature.fallback import Fallback
+
+# The vanilla option's share of the tolerance.
+_SHARE = 0.05
+
+
+class WithCertainPart(Method):
+    """Adds the certain part to `knock_outs`, a method that prices all the rest."""
+
+    retries_greeks: ClassVar[bool] = False
+
+    def __init__(self, knock_outs: Method) -> None:
+        self.knock_outs = knock_outs
+
+    def plan(self, problem: Problem, order: int, fallback: Fallback) -> Any:
+        return [method.plan(part, order, fallback) for method, part in self._parts(problem)]
+
+    def evaluate(self, problem: Problem, plan: Any) -> Prices:
+        pairs = zip(self._parts(problem), plan, strict=True)
+        return _total(problem, [method.evaluate(part, own) for (method, part), own in pairs])
+
+    def expand(self, bumped: Bumped, zero: Bump, plan: Any) -> Callable[[Bump], Prices]:
+        pairs = zip(self._parts(bumped.problem), plan, strict=True)
+        functions = [method.expand(Bumped(part), zero, own) for (method, part), own in pairs]
+        return lambda bump: _total(bumped(bump), [function(bump) for function in functions])
+
+    def _parts(self, problem: Problem) -> list[tuple[Method, Problem]]:
+        contract = problem.contract
+        if not isinstance(contract, BarrierOption) or not contract.as_knock_out().certain_options:
+            return [(self.knock_outs, problem)]
+        terms = {"strike": contract.strike, "maturity": contract.maturity}
+        option = unchecked(Vanilla, **terms, is_call=jnp.asarray(contract.side > 0, float))
+        vanilla = problem._replace(contract=option, tol=_SHARE * problem.tol, rtol=None)
+        rest = problem._replace(tol=(1 - _SHARE) * problem.tol)
+        return [(self.knock_outs, rest), (method_for(vanilla), vanilla)]
+
+
+def _total(problem: Problem, parts: list[Prices]) -> Prices:
+    contract = problem.contract
+    assert isinstance(contract, BarrierContract)
+    cash = contract.as_knock_out().certain_cash * problem.market.discount(contract.maturity)
+    price, error = sum((x.price for x in parts), cash), sum(x.error for x in parts)
+    ok = parts[0].ok & parts[-1].ok
+    if problem.rtol is not None:
+        ok &= error <= problem.rtol * price
+    return Prices(with_value(price, jnp.maximum(price, 0.0)), jnp.asarray(error), ok)

@@ -1,0 +1,267 @@
+"""A method that prices each row at rising levels of resolution, until two levels agree.
+
+Every level refines all of a method's approximations at once, so the difference between two levels
+shows all of its errors. The Greeks are refined and checked in the same way.
+"""
+
+from abc import abstractmethod
+from collections.abc import Callable, Sequence
+from typing import Any, ClassVar, NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.custom_batching import sequential_vmap
+from jaxtyping import Array, Bool, Float, Int
+
+from dtc_jax.core.fields import Spec, map_fields, replace
+from dtc_jax.jax_tools.derivatives import with_value
+from dtc_jax.jax_tools.loops import compute_if
+from dtc_jax.jax_tools.solver_derivatives import differentiate_as
+from dtc_jax.pricing.interface import Bump, Bumped, Method, Prices
+from dtc_jax.pricing.layout import Layout
+from dtc_jax.pricing.problem import Problem, shared_terms
+from dtc_jax.pricing.quadrature.fallback import Fallback
+from dtc_jax.pricing.tolerance import allowed_error
+
+#: Some quantities, such as the price and its derivatives, for each element of a row.
+Outputs = Float[Array, "outputs width"]
+_Compute = Callable[[Problem, Any, Any], Outputs]
+
+# The order of each output of `_jets`: price, delta, vega, gamma, vanna and volga.
+_ORDERS = np.array([0, 1, 1, 2, 2, 2])
+_SPOT_ORDERS = np.array([0, 1, 0, 2, 1, 0])
+# What `greeks` promises: this many times the price's error, or this fraction of a Greek's size.
+_GREEK_FACTOR, _GREEK_RTOL = 100.0, 1e-6
+# Two levels can agree by chance. So an error is not believed to fall faster than this in one level.
+_FASTEST_FALL = 16.0
+
+
+class Refined(NamedTuple):
+    """The outputs at the last level that was tried, and their errors."""
+
+    outputs: Outputs
+    errors: Outputs
+    ok: Bool[Array, "outputs width"]
+    level: Int[Array, ""]
+    #: Whether it stopped for want of a further level.
+    unfinished: Bool[Array, ""]
+
+
+class LevelsPlan(eqx.Module):
+    """What `prepare` and the refinement gave, each with a first axis over the rows."""
+
+    prepared: Any
+    refined: Refined
+    levels: tuple[Any, ...] = eqx.field(static=True)
+    #: Whether the fallback has more levels.
+    partial: bool = eqx.field(static=True)
+
+
+class ByLevels(Method):
+    """A subclass gives the levels, and a row's prices at one of them.
+
+    A row is a `Problem` whose shared terms are numbers, as are its other terms unless they vary.
+    """
+
+    retries_greeks: ClassVar[bool] = False
+    #: Refining stops for Greeks once fewer than this share of a row lack them.
+    unsettled: ClassVar[float] = 0.0
+
+    @abstractmethod
+    def levels(self, problem: Problem) -> tuple[Sequence[Any], Sequence[Any]]:
+        """The levels that usually suffice, and those that the fallback adds. Each is hashable."""
+
+    @abstractmethod
+    def prepare(self, row: Problem) -> Any:
+        """A pytree of what all levels share and no derivative follows, such as a grid's range."""
+
+    @abstractmethod
+    def solve(self, row: Problem, prepared: Any, level: Any) -> Float[Array, "#width"]:
+        """The row's prices at this level."""
+
+    def plan(self, problem: Problem, order: int, fallback: Fallback) -> LevelsPlan:
+        usual, further = self.levels(problem)
+        levels = (*usual, *further) if fallback else tuple(usual)
+        checked = order >= _ORDERS[:, None]
+
+        def of_row(row: Problem) -> tuple[Any, Refined]:
+            prepared = self.prepare(row)
+
+            def compute(level: Any) -> Outputs:
+                if order:
+                    return self._jets(row, prepared, level)
+                return jnp.pad(self._prices(row, prepared, level), [(0, len(_ORDERS) - 1), (0, 0)])
+
+            def allowed(outputs: Outputs) -> Outputs:
+                spot = jnp.broadcast_to(row.market.spot, row.layout.shape)
+                greek = _allowed_in_greeks(row, outputs, spot[None] ** _SPOT_ORDERS[:, None])
+                limits = greek.at[0].set(_allowed_in_price(row, outputs[0]))
+                return jnp.where(checked, limits, jnp.inf)
+
+            def enough(ok: Array) -> Array:
+                return ok[0].all() & ((~ok.all(axis=0)).mean() <= self.unsettled)
+
+            return prepared, _refine(row, levels, compute, allowed, enough)
+
+        prepared, refined = _each_row(of_row, problem)
+        return LevelsPlan(prepared, refined, levels, bool(further) and not fallback)
+
+    def evaluate(self, problem: Problem, plan: LevelsPlan) -> Prices:
+        outputs, errors, ok, *_ = refined = plan.refined
+        price = _attach(self._prices, problem, plan, refined._replace(outputs=outputs[:, :1]))
+        return Prices(*map(problem.layout.from_table, (price[:, 0], errors[:, 0], ok.all(axis=1))))
+
+    def expand(self, bumped: Bumped, zero: Bump, plan: LevelsPlan) -> Callable[[Bump], Prices]:
+        """Taylor's polynomial. Its terms in the rate and the parameters may need fewer levels."""
+        problem, jets = bumped.problem, plan.refined
+        assert zero.others is not None
+        count = len(zero.others)
+
+        def slopes(row: Problem, prepared: Any, level: Any) -> Outputs:
+            def price(x: Array) -> Array:
+                others = jnp.insert(x[1:], 1, 0.0)  # no price here depends on accrued variance
+                return self._prices(Bumped(row)(Bump(rate=x[0], others=others)), prepared, level)[0]
+
+            return jax.jacfwd(price)(jnp.zeros(count)).T
+
+        def of_row(row: Problem, prepared: Any, settled: Array) -> Refined:
+            def enough(ok: Array) -> Array:
+                lacking = ~(ok.all(axis=0) & settled)
+                return ~(lacking & settled).any() | (lacking.mean() <= self.unsettled)
+
+            def allowed(outputs: Outputs) -> Outputs:
+                return _allowed_in_greeks(row, outputs, 1.0)
+
+            return _refine(row, plan.levels, lambda x: slopes(row, prepared, x), allowed, enough)
+
+        rest = _each_row(of_row, problem, plan.prepared, jets.ok.all(axis=1))
+        known = jets.ok.all(axis=1) & rest.ok.all(axis=1)
+        # A row that the fallback could take further is reported as not priced, to call for it.
+        priced = jets.ok[:, 0] & ~((jets.unfinished | rest.unfinished) & plan.partial)[:, None]
+        terms = [_attach(self._jets, problem, plan, jets), _attach(slopes, problem, plan, rest)]
+        price = terms[0][:, 0]
+        terms = [jnp.where(known[:, None], x, jnp.nan) for x in (terms[0][:, 1:], terms[1])]
+
+        def polynomial(bump: Bump) -> Prices:
+            s, v, others = bump.spot, bump.vol, zero.others if bump.others is None else bump.others
+            assert others is not None
+            powers = jnp.stack(
+                [s, v, s * s / 2, s * v, v * v / 2, bump.rate, others[0], *others[2:]]
+            )
+            change = (jnp.concatenate(terms, axis=1) * powers[None, :, None]).sum(axis=1)
+            total = price + with_value(change, jnp.zeros_like(change))
+            return Prices(*map(problem.layout.from_table, (total, jets.errors[:, 0], priced)))
+
+        return polynomial
+
+    def _prices(self, row: Problem, prepared: Any, level: Any) -> Outputs:
+        return jnp.broadcast_to(self.solve(row, prepared, level), (1, *row.layout.shape))
+
+    def _jets(self, row: Problem, prepared: Any, level: Any) -> Outputs:
+        def price(x: Array) -> Array:
+            moved = row._replace(
+                model=row.model.parts().shift_vol(x[1]),
+                market=replace(row.market, spot=row.market.spot + x[0]),
+            )
+            return self._prices(moved, prepared, level)[0]
+
+        def along(one: Array, other: Array) -> Any:
+            return jax.jvp(lambda x: jax.jvp(price, (x,), (one,)), (jnp.zeros(2),), (other,))
+
+        spot, vol = jnp.eye(2)
+        pairs = jnp.stack([spot, spot, vol]), jnp.stack([spot, vol, vol])
+        (value, first), (_, second) = jax.vmap(along)(*pairs)
+        return jnp.concatenate([value[:1], first[::2], second])
+
+
+def _allowed_in_price(row: Problem, price: Array) -> Array:
+    allowed = allowed_error(row)
+    return allowed if row.rtol is None else jnp.minimum(allowed, row.rtol * abs(price))
+
+
+def _allowed_in_greeks(row: Problem, outputs: Outputs, unit: Any) -> Outputs:
+    return jnp.maximum(_GREEK_FACTOR * allowed_error(row)[None] / unit, _GREEK_RTOL * abs(outputs))
+
+
+def _refine(
+    row: Problem,
+    levels: Sequence[Any],
+    compute: Callable[[Any], Outputs],
+    allowed: Callable[[Outputs], Outputs],
+    enough: Callable[[Array], Array],
+) -> Refined:
+    """Goes through the levels until `enough` of the outputs are within the errors `allowed`."""
+    # Each level is traced once, here, and the loop calls what was traced.
+    branches = [jax.jit(lambda level=level: compute(level)) for level in levels]
+    shape = branches[0].eval_shape().shape
+
+    def attempt(state: tuple[Refined, Outputs]) -> tuple[Refined, Outputs]:
+        last, last_change = state
+        level = last.level + 1
+        outputs = jax.lax.switch(level, branches)
+        change = jnp.nan_to_num(abs(outputs - last.outputs), nan=jnp.inf, posinf=jnp.inf)
+        guard = jnp.where(level == 1, 4 * change, last_change / _FASTEST_FALL)
+        errors = jnp.maximum(change, guard)
+        ok = errors <= allowed(outputs)
+        return Refined(outputs, errors, ok, level, ~enough(ok)), change
+
+    def goes_on(state: tuple[Refined, Outputs]) -> Array:
+        return state[0].unfinished & (state[0].level < len(levels) - 1)
+
+    unknown, alive = jnp.full(shape, jnp.inf), row.contract.maturity > 0
+    start = Refined(unknown, unknown, jnp.zeros(shape, bool), jnp.int32(-1), alive)
+    return jax.lax.while_loop(goes_on, attempt, (start, unknown))[0]
+
+
+def _each_row(function: Callable[..., Any], problem: Problem, *per_row: Any) -> Any:
+    """`function(row, *its share of per_row)` for each row. It has no derivatives.
+
+    Rows take different levels, so even under `vmap` they run one after another.
+    """
+
+    @sequential_vmap
+    def run(problem: Problem, per_row: Any) -> Any:
+        return _map_rows(function, problem, *per_row)
+
+    return run(*jax.lax.stop_gradient((problem, per_row)))
+
+
+def _attach(compute: _Compute, problem: Problem, plan: LevelsPlan, refined: Refined) -> Array:
+    """The refined outputs, with the derivatives that they have at each row's level."""
+    levels = plan.levels
+
+    def of_row(row: Problem, prepared: Any, chosen: Array) -> Outputs:
+        terms = [
+            compute_if(chosen == i, lambda level=level: compute(row, prepared, level))  # type: ignore[misc]
+            for i, level in enumerate(levels)
+            if i
+        ]
+        return sum(terms[1:], terms[0])
+
+    usable = jnp.isfinite(refined.outputs).all(axis=(1, 2))
+    args = problem, plan.prepared, jnp.where(usable, refined.level, -1)
+    finite = jnp.nan_to_num(refined.outputs, posinf=0.0, neginf=0.0)
+    return differentiate_as(finite, lambda args: _map_rows(of_row, *args), args)
+
+
+def _map_rows(function: Callable[..., Any], problem: Problem, *per_row: Any) -> Any:
+    layout, shared = problem.layout, shared_terms(problem.contract, problem.market)
+    width = layout.to_table(0.0).shape[1]
+
+    def one(i: Any) -> Any:
+        def take(term: Any) -> Any:
+            if jnp.size(term) == 1:
+                return jnp.reshape(term, ())
+            return layout.to_table(term)[(i, 0) if any(term is x for x in shared) else i]
+
+        def own(value: Any, spec: Spec) -> Any:
+            return take(value) if spec.shape is None else value
+
+        contract, market = map_fields(own, problem.contract), map_fields(own, problem.market)
+        tol, rtol = jax.tree.map(take, (problem.tol, problem.rtol))
+        row = Problem(problem.model, contract, market, tol, rtol, Layout((width,), ()))
+        return function(row, *jax.tree.map(lambda x: x[i], per_row))
+
+    return jax.lax.map(one, jnp.arange(layout.rows))

@@ -1,0 +1,138 @@
+"""Prices Bermudan options by induction, and American ones as their limit.
+
+On each date the value is the larger of holding and of exercising. In units of the strike it is a
+function of x = log(S/K) alone, so one pass prices every strike and spot of a row.
+"""
+
+from typing import ClassVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from dtc_jax.array_types import RealArray, Scalar
+from dtc_jax.contracts.early_exercise import American, Bermudan
+from dtc_jax.jax_tools.derivatives import with_value
+from dtc_jax.jax_tools.tangent_rules import Tangents, with_tangent
+from dtc_jax.numerics.lagrange import smooth_step
+from dtc_jax.pricing.induction.backward import Rule
+from dtc_jax.pricing.induction.periods import periods_between, subdivide
+from dtc_jax.pricing.induction.series import Grid, OnGrid
+from dtc_jax.pricing.interface import register
+from dtc_jax.pricing.methods.common.by_induction import (
+    ByInduction,
+    Ladder,
+    Level,
+    Reach,
+    find_reach,
+    make_induction,
+    scheduled_periods,
+)
+from dtc_jax.pricing.problem import Problem
+
+# A spot near the exercise boundary needs short periods near today. So an American option's time is
+# cut into runs that grow in this ratio, and each run into the same number of periods.
+_LENGTHS = 2.3 ** np.arange(6)
+_RUN_ENDS = np.cumsum(_LENGTHS) / np.cumsum(_LENGTHS)[-1]
+
+# A Bermudan option falls short by terms in Δt and Δt^(3/2) (Howison, 2007), which these remove.
+_STRIDES = 1, 2, 4
+_WEIGHTS = np.linalg.solve(np.array(_STRIDES)[None] ** np.array([[0], [1], [1.5]]), [1, 0, 0])
+
+_LEAST_STRIKE = 1e-11
+
+
+class _EarlyExercise(ByInduction):
+    def prepare(self, row: Problem) -> Reach:
+        return find_reach(row, _moneyness(row)[0], row.market)
+
+
+class Bermudans(_EarlyExercise):
+    """The induction over the contract's own dates."""
+
+    name: ClassVar[str] = "Bermudan options"
+
+    def solve(self, row: Problem, prepared: Reach, level: Level) -> RealArray:
+        contract, (x, strike) = row.contract, _moneyness(row)
+        assert isinstance(contract, Bermudan)
+        dates, periods = scheduled_periods(contract, contract.dates(), row.market)
+        induction = make_induction(row, level, prepared.range(level, jnp.zeros(1)), periods)
+        rule = _exercise(induction.grid, contract.side)
+        value = strike * induction.values(rule, jnp.ones_like(dates), x)[0]
+        return with_value(value, jnp.maximum(value, 0.0))
+
+
+class Americans(_EarlyExercise):
+    """Richardson's extrapolation from three Bermudan options, with a date at each dividend."""
+
+    name: ClassVar[str] = "American options"
+    # Gamma jumps at the exercise boundary, so every level leaves a band there that lacks it.
+    unsettled: ClassVar[float] = 0.3
+    levy: ClassVar[Ladder] = Ladder(
+        4, ((1, 128, 4), (1, 256, 8), (1, 512, 16), (1, 1024, 32), (1, 4096, 64), (1, 16384, 128))
+    )
+    one_factor: ClassVar[Ladder] = Ladder(
+        3, ((16, 128, 4), (24, 256, 8), (32, 256, 16), (40, 512, 32), (52, 1024, 64))
+    )
+
+    def solve(self, row: Problem, prepared: Reach, level: Level) -> RealArray:
+        contract, market, (x, strike) = row.contract, row.market, _moneyness(row)
+        assert isinstance(contract, American)
+        maturity, paid = contract.maturity, market._dividend_times()
+        ends = jnp.sort(
+            jnp.append(maturity * _RUN_ENDS[:], jnp.where(paid < maturity, paid, maturity))
+        )
+        dates, side = subdivide(ends, level.periods), contract.side
+        periods, span = periods_between(dates, market), prepared.range(level, jnp.zeros(1))
+        induction = make_induction(row, level, span, periods, horizons=ends)
+        # A call is best exercised just before a dividend, and a put just after.
+        before = market._retained(dates, before=side > 0) / market._retained(dates)
+        bermudans = strike[None] * induction.values(
+            _exercise(induction.grid, side), before, x, _STRIDES
+        )
+        held = (_WEIGHTS[:, None] * bermudans).sum(axis=0)
+
+        # Well inside the exercise region, what is left of the Bermudans' shortfall is rounding.
+        now = jnp.broadcast_to(side * (market.spot - contract.strike), held.shape)
+        exercised = abs(now - held) < 0.01 * (now - bermudans[0])
+        value = jnp.where(exercised, now, held)
+        return with_value(value, jnp.maximum(value, jnp.maximum(now, 0.0)))
+
+
+def _moneyness(row: Problem) -> tuple[Float[Array, " n"], Float[Array, " n"]]:
+    """x, and the strike, which is kept above a tiny fraction of the spot."""
+    spot = jnp.atleast_1d(row.market.spot)
+    strike = jnp.maximum(row.contract.strike, _LEAST_STRIKE * spot)
+    return jnp.log(spot / strike), strike
+
+
+def _exercise(grid: Grid, side: float) -> Rule:
+    """The rule for a date on which the holder may exercise at `ratio` times the price."""
+
+    def rule(held: OnGrid, ratio: Scalar) -> OnGrid:
+        line = side * jnp.stack([-1.0, ratio])
+        gain = (line[0] + line[1] * grid.price)[None] - held.values
+        cash, asset = (line[None] - held.ends).T
+        ends = jnp.where((cash + asset * jnp.exp(grid.ends) > 0)[:, None], line[None], held.ends)
+        return OnGrid(held.values + _positive_part(gain), ends)
+
+    return rule
+
+
+def _positive_part(gain: Float[Array, "states points"]) -> Float[Array, "states points"]:
+    """max(gain, 0), whose derivatives follow the exercise boundary between the grid's points.
+
+    Those of the plain maximum jump as it passes a point, and the second ones miss its motion.
+    """
+
+    def tangent(_: Array, gain: Array, tangents: Tangents) -> Array:
+        padded = jnp.pad(jax.lax.stop_gradient(gain), [(0, 0), (1, 1)], "edge")
+        slope = abs(padded[:, 2:] - padded[:, :-2]) / 2 + 1e-20
+        return smooth_step(gain / slope, 2) * tangents[0]
+
+    return with_tangent(jnp.maximum(jax.lax.stop_gradient(gain), 0.0), tangent, gain)
+
+
+register(Bermudan, Bermudans())
+register(American, Americans())

@@ -87,6 +87,10 @@ class Contract(Checked):
         zero = jnp.zeros_like(spot)[None]
         return self.settle(Fixings(spot[None], zero, zero + jnp.nan, zero, zero + 1))
 
+    def _default_tol(self) -> float:
+        """`default_tol`, unless the contract's terms call for another."""
+        return self.default_tol
+
     def _shifted(self, time: Scalar, accrued_variance: Scalar) -> Self:
         """The contract after the moves that define theta and the accrued variance Greek."""
         return replace(self, maturity=self.maturity - time)

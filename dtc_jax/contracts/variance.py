@@ -15,6 +15,9 @@ from dtc_jax.core.domains import NON_NEGATIVE, VARIANCE
 from dtc_jax.core.fields import term
 from dtc_jax.jax_tools.derivatives import safe_sqrt
 
+#: The default `tol` of a contract that is not linear in its sampled variance.
+SAMPLED_TOL = 1e-6
+
 
 class VarianceContract(Scheduled, RealizedContract):
     """A contract on variance alone. Its underlying is RV, or √RV if `on_volatility`."""
@@ -55,6 +58,10 @@ class VarianceContract(Scheduled, RealizedContract):
     def scale(self, spot: Values) -> Values:
         return 1.0
 
+    def _default_tol(self) -> float:
+        is_linear = isinstance(self, Swap) and not self.on_volatility
+        return SAMPLED_TOL if self.is_discrete and not is_linear else self.default_tol
+
 
 class Swap(VarianceContract):
     """Pays the underlying less the strike."""
@@ -79,6 +86,10 @@ class VarianceSwap(Swap):
     RV = (`accrued_variance` + V)/(`elapsed` + `maturity`), where V is the quadratic variation of
     log-price from now to maturity. With `annualized=False`, this and the other contracts on
     variance alone do not divide by `elapsed` + `maturity`.
+
+    With `periods` or `times`, V is sampled: it is the sum of the squared log returns from today to
+    the first date, and from each date to the next. The returns include the drift but no cash
+    dividend's drop, and no mean is taken out. Every contract on variance alone takes these too.
 
     >>> swap = dtc.VarianceSwap(strike=0.04, maturity=1.5, elapsed=0.5, accrued_variance=0.03)
     >>> print(f"{swap.payoff(spot=100.0, variance=0.07):.4f}")

@@ -181,6 +181,14 @@ class DTCModel(Model):
         return not is_static_zero(self.accuracy)
 
     @property
+    def _factors(self) -> int | None:
+        """How many factors the clocks are affine in, or `None` if they are not affine."""
+        try:
+            return len(self.clocks.state)
+        except ValueError:
+            return None
+
+    @property
     def _diffusions(self) -> float:
         """How many diffusions make up the state. It is infinite if the law also depends on more."""
         return self.clocks._diffusions

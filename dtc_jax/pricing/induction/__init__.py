@@ -7,5 +7,12 @@ It knows no contract: each is a rule that it applies on a date. From top to bott
 - `transition`: one period of a model, as a matrix for each frequency. `series`: a value function on
   the grid, and its Fourier series. `periods`: the lengths, growth and discounting between dates.
 
-It may import `models`, `market`, `clocks`, `jumps`, `numerics`, `jax_tools` and `array_types`.
+Sampled variance and geometric averages need the states, but no grid of log-prices:
+
+- `sampled_sums`: payoffs on a sum of squared returns, from its transform in `squared_returns`.
+- `linear_sums`: the mean of that sum, and the transform of a weighted sum of returns.
+- `sampling`: the few kinds of period that make up a long schedule.
+
+It may import `quadrature`, `models`, `market`, `clocks`, `jumps`, `numerics`, `jax_tools` and
+`array_types`.
 """

@@ -8,5 +8,5 @@ over forward and V is its quadratic variation.
 - `probe`: trial evaluations of a transform, from which both of those plan their nodes.
 - `payoff`, `fallback` and `rows`: the types that they share.
 
-It may import `models`, `clocks`, `jumps`, `jax_tools` and `array_types`.
+It may import `models`, `clocks`, `jumps`, `numerics`, `jax_tools` and `array_types`.
 """

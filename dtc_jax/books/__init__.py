@@ -5,9 +5,10 @@ The parts, from top to bottom. Each imports only from the lines below its own.
 1. `risks` (`risk`) and `shocks` (`profit_and_loss`)
 2. `inputs` (their checked arguments), `report` (the class `Risk`) and `black_greeks`
 3. `reading` (`read_book`) and `blocks` (tables of one size, so that books share programs)
-4. `symbols` (each position's kind of contract)
-5. `columns` (what a book's headers and cells mean)
-6. `book` (the class `Book`)
+4. `symbols` (each position's kind of contract) and `grouping` (arrays of contracts)
+5. `columns` (what a book's cells hold)
+6. `book` (the class `Book`) and `headers` (what its columns mean)
+7. `schedules` (a position's dates)
 
 It may import `calibration`, `pricing`, `chains`, `models`, `contracts`, `market`, `core`,
 `jax_tools` and `array_types`.

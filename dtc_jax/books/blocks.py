@@ -7,13 +7,15 @@ import jax
 import numpy as np
 
 from dtc_jax.contracts.interface import Contract
-from dtc_jax.core.classes import numeric_fields
+from dtc_jax.core.classes import term_fields
 from dtc_jax.core.fields import replace
 from dtc_jax.pricing.layout import group_by
 from dtc_jax.pricing.padding import PADDED, TABLE
 
 # Other contracts cost more, and their padding costs as much as they do.
 _SMALL_TABLE = 4, 8
+# With many dates, a row costs too much to be padding.
+_ONE_ROW = 1, 16
 
 
 def in_blocks(function: Callable[[Any], Any], contract: Contract) -> Any:
@@ -23,8 +25,8 @@ def in_blocks(function: Callable[[Any], Any], contract: Contract) -> Any:
     0, for which nothing is summed, and other contracts with copies.
     """
     kind = type(contract)
-    height, width = TABLE if kind in PADDED else _SMALL_TABLE
-    terms = {name: np.asarray(getattr(contract, name)) for name in numeric_fields(kind)}
+    height, width = TABLE if kind in PADDED else _ONE_ROW if contract.reads_path else _SMALL_TABLE
+    terms = {name: np.asarray(getattr(contract, name)) for name in term_fields(kind)}
     if terms.keys() <= set(kind.shared_terms):  # no two contracts differ within a row
         width = 1
     groups = group_by(np.stack([terms[name] for name in kind.shared_terms]))

@@ -7,10 +7,11 @@ import numpy as np
 from jaxtyping import Int
 
 from dtc_jax.array_types import Flags, Floats
+from dtc_jax.books.schedules import Dates, as_text
 from dtc_jax.chains.cells.dates import as_date
 from dtc_jax.chains.day_count import years_to_expiry
 from dtc_jax.contracts.interface import Contract
-from dtc_jax.core.classes import numeric_fields
+from dtc_jax.core.classes import term_fields
 from dtc_jax.core.fields import replace
 from dtc_jax.core.messages import counted, quote
 
@@ -77,6 +78,7 @@ class Book:
     # Times are in seconds since 1970. The expiry is NaN for a position with a maturity instead.
     _expiry: Floats
     _now: float | None
+    # A contract's `times` may be `Dates` here. `_on` counts them.
     _groups: tuple[Group, ...]
 
     def __len__(self) -> int:
@@ -94,10 +96,14 @@ class Book:
 
     def _columns(self, groups: tuple[Group, ...]) -> dict[str, Any]:
         """The positions, with the terms that they have in `groups`."""
-        terms: dict[str, Floats] = {"maturity": np.full(len(self), np.nan)}
-        for rows, contract in groups:
+        terms: dict[str, Any] = {"maturity": np.full(len(self), np.nan)}
+        for (rows, contract), (_, given) in zip(groups, self._groups, strict=True):
             for name, values in vars(contract).items():
-                terms.setdefault(name, np.full(len(self), np.nan))[rows] = values
+                if name == "times" and values is not None:
+                    text = as_text(vars(given)[name])
+                    terms.setdefault(name, np.full(len(self), "", object))[rows] = text
+                elif values is not None:
+                    terms.setdefault(name, np.full(len(self), np.nan))[rows] = values
         if "vanilla" not in self.contract:
             terms.pop("is_call", None)
         columns = {"name": self.name, "contract": self.contract}
@@ -124,6 +130,8 @@ class Book:
         for rows, contract in self._groups:
             bad.add(rows[abs(left[rows] - contract.maturity) > 1e-9], NOT_BOTH)
             maturity = np.where(self._is_dated[rows], left[rows], contract.maturity)
+            if isinstance(dates := vars(contract).get("times"), Dates):
+                contract = replace(contract, times=_count_dates(dates, now, rows, bad))
             groups.append(Group(rows, replace(contract, maturity=maturity)))
             # An expiry that cannot be counted yet must not fail a check.
             _check(rows, replace(contract, maturity=np.nan_to_num(maturity, nan=1e3)), bad)
@@ -131,11 +139,26 @@ class Book:
         return tuple(groups)
 
 
+def _count_dates(dates: Dates, now: float | None, rows: Rows, bad: BadRows) -> Floats:
+    """The years to these dates. Until `now` is known, tiny times in their order stand for them."""
+    if now is None:
+        return 1e-20 * (1 + dates.seconds - dates.seconds.min())
+    if ((times := dates.years_from(now)) <= 0).any():
+        bad.add(
+            rows,
+            f"its times must all be after {as_date(now)}. Remove the earlier ones, and count them "
+            "in past_fixings or accrued_variance if it has those.",
+        )
+    return times
+
+
 def _check(rows: Rows, contract: Contract, bad: BadRows) -> None:
     """Records each row whose terms the contract's class would refuse."""
-    for name, spec in numeric_fields(type(contract)).items():
+    for name, spec in term_fields(type(contract)).items():
         values = getattr(contract, name)
         wrong = ~np.asarray(spec.domain.contains(values))
         bad.add(rows[wrong], f"{name} must be {spec.domain}, but is {{}}.", values[wrong].tolist())
+    if (times := vars(contract).get("times")) is not None and (times <= 0).any():
+        bad.add(rows, "times must be positive, since today is not one of the dates.")
     for holds, message in contract.rules():
         bad.add(rows[~np.broadcast_to(holds, rows.shape)], f"{message}.")

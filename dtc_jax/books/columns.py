@@ -1,6 +1,5 @@
-"""Finds what the columns of a book mean, and reads the cells of each as numbers, times or dates."""
+"""Reads the cells of each of a book's columns as numbers, times or dates."""
 
-import difflib
 import math
 import re
 from collections.abc import Callable, Iterable
@@ -8,68 +7,19 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from dtc_jax import contracts
 from dtc_jax.array_types import Flags, Floats
 from dtc_jax.books.book import NOT_BOTH, BadRows
+from dtc_jax.books.headers import match_headers, without_other_path_terms
+from dtc_jax.books.schedules import Dates
 from dtc_jax.chains.cells import dates
+from dtc_jax.chains.cells.contract_terms import parse_switch, parse_years, split_schedule
 from dtc_jax.chains.cells.numbers import is_number
 from dtc_jax.chains.cells.option_symbols import parse_symbol
 from dtc_jax.chains.cells.text import as_label, clean, is_placeholder, squeezed
 from dtc_jax.chains.day_count import in_zone_of
-from dtc_jax.contracts.interface import Contract
-from dtc_jax.core.classes import field_defaults, field_names, public_classes
-from dtc_jax.core.messages import quote
-from dtc_jax.core.names import join_names
 
 if TYPE_CHECKING:
     from dtc_jax.chains.plain_table import PlainTable
-
-CLASSES: dict[str, type[Contract]] = public_classes(contracts, Contract)
-TERMS = list(dict.fromkeys(term for cls in CLASSES.values() for term in field_names(cls)))
-
-# Each column's headers, run together in lower case. Where a table has several, the first counts.
-# In a risk report, "accrued_variance (term)" is the term, and "accrued_variance" a Greek.
-_HEADERS = {term: [squeezed(f"{term} (term)"), squeezed(term)] for term in TERMS} | {
-    column: headers.split()
-    for column, headers in {
-        "contract": "contract",
-        "type": "type",
-        "right": "optiontype putcall callput right cp",
-        "symbol": "optionsymbol contractsymbol occsymbol localsymbol symbol instrument "
-        "financialinstrument instrumentname ticker",
-        "underlying": "underlying underlyingsymbol root",
-        "quantity": "quantity qty qtyquantity position pos netposition contracts lots size units",
-        "side": "side buysell longshort ls direction action bs",
-        "multiplier": "multiplier mult contractmultiplier contractsize lotsize",
-        "name": "name label id tradeid description",
-        "expiry": "expiry expiration expirydate expirationdate expdate exp maturitydate",
-        "strike": "strike strikeprice",
-    }.items()
-}
-_ESSENTIAL = {*_HEADERS["quantity"], *_HEADERS["contract"], *_HEADERS["symbol"]}
-# A misspelling of one of these would leave it at its default, in silence.
-_OPTIONAL = {"multiplier", *(term for cls in CLASSES.values() for term in field_defaults(cls))}
-_SIDES = dict.fromkeys(["buy", "b", "bought", "bot", "long", "l"], 1.0)
-_SIDES |= dict.fromkeys(["sell", "s", "sold", "sld", "short"], -1.0)
-_TRADES = {"buy", "bought", "bot", "sell", "sold", "sld"}
-_MAY_BE_SIDE = {"type", "position", "pos", "positiontype", "positionside", "tradeside"}
-_BOOLEANS = {"true": 1.0, "yes": 1.0, "false": 0.0, "no": 0.0}
-
-
-def side_of(text: str) -> float:
-    """1 for words such as "Buy to open", −1 for "Short", and otherwise NaN."""
-    return _SIDES.get(text.lower().partition(" ")[0], math.nan)
-
-
-def is_side_header(header: str) -> bool:
-    """Whether a header can mean nothing but the side of each position."""
-    return squeezed(header) in _HEADERS["side"]
-
-
-def is_header(row: list[Any]) -> bool:
-    """Whether a row names at least two of a book's columns, one of them essential."""
-    texts = {squeezed(cell) for cell in row if isinstance(cell, str)}
-    return bool(texts & _ESSENTIAL) and sum(bool(texts & {*x}) for x in _HEADERS.values()) > 1
 
 
 def without_footer(table: "PlainTable") -> "PlainTable":
@@ -95,7 +45,12 @@ class Columns:
     def __init__(self, table: "PlainTable", day_first: bool | None, now: dates.Timestamp) -> None:
         self.table, self.day_first, self.size = table, day_first, len(table.lines)
         self.bad = BadRows(table.label, np.array(table.lines))
-        self.headers, self.now = _match_headers(table), now
+        self.headers, self.now = match_headers(table), now
+        self.schedules: list[Dates | Floats] = []
+
+    def keep_path_terms_of(self, kinds: set[str]) -> None:
+        """Ignores the columns of terms, such as a rebate, that none of these contracts takes."""
+        self.headers = without_other_path_terms(self.table, self.headers, kinds)
 
     @property
     def unused(self) -> list[str]:
@@ -128,10 +83,33 @@ class Columns:
 
     def booleans(self, name: str) -> Floats:
         """The cells as 1 for true and 0 for false, with NaN for an empty one."""
-        words = self.map(name, lambda cell: _BOOLEANS.get(clean(str(cell)).lower(), math.nan))
+        words = self.map(name, parse_switch)
         values = np.where(np.isnan(words), self._numbers(name, False), words)
         self._refuse(name, ~np.isin(values, (0, 1)), f"{name} must be true or false, but is {{}}.")
         return values
+
+    def schedule_numbers(self) -> Floats:
+        """Reads the distinct `times` into `schedules`. Gives each row's number there, from 1."""
+        order = self.date_order([*self.cells("expiry"), *self.cells("maturity"), *self._listed()])
+
+        def number(cell: Any) -> float:
+            parts = split_schedule(cell)
+            found: Any = np.array([parse_years(part) for part in parts])
+            if np.isnan(found).all() and all(map(dates.is_date, parts)):
+                moments = (dates.parse_timestamp(part, order) for part in parts)
+                found = Dates(np.array([in_zone_of(x, self.now) for x in moments]))
+            if not parts or np.isnan(found).any():
+                return math.nan
+            self.schedules.append(found)
+            return len(self.schedules)
+
+        numbers = np.array(self.map("times", number), float)
+        cause = "times must list years or times, as in 3m 6m 1.5, or else dates, but is {}."
+        self._refuse("times", np.isnan(numbers), cause)
+        return numbers
+
+    def _listed(self) -> set[str]:
+        return {part for parts in self.map("times", split_schedule) for part in parts}
 
     def expiries_and_maturities(self) -> tuple[Floats, Floats]:
         """Dates in seconds since 1970, and times in years. A maturity may be a date too."""
@@ -184,59 +162,3 @@ class Columns:
         if name in self.headers:
             rows = np.flatnonzero(unread & (self.text(name) != ""))
             self.bad.add(rows, cause, [self.cells(name)[row] for row in rows])
-
-
-def _match_headers(table: "PlainTable") -> dict[str, str]:
-    """The table's own header for each of its columns, by the column's proper name."""
-    headers = {}
-    for name, spellings in _HEADERS.items():
-        for spelling in spellings:
-            if found := [header for header in table.columns if squeezed(header) == spelling]:
-                if len(found) > 1:
-                    both = join_names([quote(header, 40) for header in found])
-                    raise ValueError(f"{table.label} has two columns for the {name}: {both}.")
-                headers[name] = found[0]
-                break
-    may_have_side = "quantity" in headers and "side" not in headers
-    if may_have_side and (side := _unlabelled_side(table, headers)):
-        headers = {name: x for name, x in headers.items() if x != side} | {"side": side}
-    absent = {squeezed(name): name for name in _OPTIONAL if name not in headers}
-    for header in set(table.columns) - {*headers.values()}:
-        if near := difflib.get_close_matches(squeezed(header)[:100], absent, 1, cutoff=0.84):
-            raise ValueError(
-                f"{table.label} has the unknown column {quote(header, 40)}. Did you mean "
-                f"{absent[near[0]]}? Otherwise rename or remove it."
-            )
-    missing = [] if "quantity" in headers else ["quantity"]
-    missing += (
-        [] if headers.keys() & {"contract", "symbol", "type", "right"} else ["contract or symbol"]
-    )
-    if missing:
-        raise ValueError(
-            f"{table.label} needs a column called {join_names(missing, 'and one called')}. It has "
-            f"{quote(list(table.columns), 200)}."
-        )
-    return headers
-
-
-def _unlabelled_side(table: "PlainTable", headers: dict[str, str]) -> str | None:
-    """A column that holds only sides, under a header that does not say so.
-
-    It must not be overlooked. But "Short" may also be a holding period, and "S" an account.
-    """
-    doubtful = []
-    for header, cells in table.columns.items():
-        if header != headers.get("type") and header in headers.values():
-            continue
-        said = {x.strip().lower() for x in set(map(str, cells)) if not is_placeholder(x)}
-        if said and said <= _SIDES.keys():
-            if said <= _TRADES or squeezed(header) in _MAY_BE_SIDE:
-                return header
-            if any(_SIDES[word] < 0 for word in said):
-                doubtful.append(header)
-    if doubtful and not (table.numbers_or_nan(headers["quantity"]) < 0).any():
-        raise ValueError(
-            f"{table.label} has no negative quantity, and its column {quote(doubtful[0], 40)} may "
-            "say which positions are short. If it does, call it side. Otherwise remove it."
-        )
-    return None

@@ -8,25 +8,17 @@ from typing import Any, Literal
 import numpy as np
 
 from dtc_jax.array_types import Flags, Floats
-from dtc_jax.books.book import Book, Group, Rows
-from dtc_jax.books.columns import (
-    CLASSES,
-    TERMS,
-    Columns,
-    is_header,
-    is_side_header,
-    side_of,
-    without_footer,
-)
+from dtc_jax.books.book import Book, Group
+from dtc_jax.books.columns import Columns, without_footer
+from dtc_jax.books.grouping import group_positions
+from dtc_jax.books.headers import CLASSES, TERMS, is_header, is_side_header, side_of
 from dtc_jax.books.symbols import Listings, read_listings
 from dtc_jax.chains.cells.dates import DAY, Timestamp, parse_date_argument
 from dtc_jax.chains.cells.expiries import settlement_days
 from dtc_jax.chains.cells.text import as_label
 from dtc_jax.chains.conventions.venues import US_SHARES
-from dtc_jax.contracts.vanilla import Vanilla
-from dtc_jax.core.classes import field_defaults, field_names, numeric_fields, required_fields
+from dtc_jax.core.classes import field_defaults, term_fields
 from dtc_jax.core.domains import BOOLEAN
-from dtc_jax.core.fields import unchecked
 from dtc_jax.core.messages import counted, quote
 from dtc_jax.core.names import join_names
 from dtc_jax.core.percent import NamedValue, PercentWarning, percent_message
@@ -49,7 +41,8 @@ def read_book(
       such as SPXW260918P06000000, which gives the type, the strike and the expiry.
     - `quantity`, which is negative for a short position.
     - `expiry`, a date, or else `maturity`, in years or as a time such as 3m.
-    - The contract's other terms by their Python names, with an empty cell for a default.
+    - The contract's other terms by their Python names, with an empty cell for a default. `times`
+      lists a schedule in one cell, as times from today ("3m 6m 1y") or as dates.
     - Optionally a `name`, and a `multiplier`, which is 1 by default, for symbols too.
 
     Args:
@@ -107,7 +100,7 @@ def read_book(
         _lines=columns.bad.lines,
         _expiry=expiry,
         _now=now,
-        _groups=tuple(_groups(columns, kind, terms, dated=~np.isnan(expiry))),
+        _groups=tuple(group_positions(columns, kind, terms, dated=~np.isnan(expiry))),
     )
     if message := percent_message(_named_terms(table.label, book._on(now, columns.bad))):
         warnings.warn(message, PercentWarning, stacklevel=2)
@@ -119,13 +112,16 @@ def _terms(columns: Columns, listings: Listings) -> tuple[dict[str, Floats], Flo
     if not (set(listings.kind) - {"call", "put", ""} or "contract" in columns.headers):
         for term in set(TERMS) - {"strike", "maturity"}:  # a broker's High and Low are prices
             columns.headers.pop(term, None)
+    columns.keep_path_terms_of(set(listings.kind))
     expiry, maturity = columns.expiries_and_maturities()
-    specs = {name: x for cls in CLASSES.values() for name, x in numeric_fields(cls).items()}
+    specs = {name: x for cls in CLASSES.values() for name, x in term_fields(cls).items()}
     defaults = {name: x for cls in CLASSES.values() for name, x in field_defaults(cls).items()}
     terms = {"maturity": maturity, "strike": columns.numbers("strike")}
     for term in (term for term in TERMS if term in columns.headers and term not in terms):
         spec = specs.get(term)
-        if isinstance(defaults.get(term), bool) or (spec and spec.domain is BOOLEAN):
+        if term == "times":
+            terms[term] = columns.schedule_numbers()
+        elif isinstance(defaults.get(term), bool) or (spec and spec.domain is BOOLEAN):
             terms[term] = columns.booleans(term)
         else:
             terms[term] = columns.numbers(term, is_time=bool(spec and "years" in spec.doc))
@@ -156,57 +152,6 @@ def _quantities(columns: Columns) -> Floats:
     contrary = (words != "") & (side > 0) & (quantity < 0)
     bad.add(np.flatnonzero(contrary), "its side is long, but its quantity is negative.")
     return np.where(side < 0, -abs(quantity), quantity)
-
-
-def _groups(
-    columns: Columns, kinds: np.ndarray, terms: dict[str, Floats], dated: Flags
-) -> Iterator[Group]:
-    """The positions as arrays of contracts, unchecked. Calls and puts form one `Vanilla`."""
-    plain = np.isin(kinds, ("call", "put"))
-    is_call = terms.get("is_call", np.full(len(kinds), np.nan))
-    terms = terms | {"is_call": np.where(plain, kinds == "call", is_call)}
-    merged = np.where(plain, "vanilla", kinds)
-    for kind in (kind for kind in dict.fromkeys(merged) if kind):
-        cls, rows = Vanilla if kind == "vanilla" else CLASSES[kind], np.flatnonzero(merged == kind)
-        fields = _fields(columns, cls, rows, kinds[rows], terms, dated[rows])
-        # Counts and switches are constants of a program, so each combination is an array.
-        constants = [name for name in fields if name not in numeric_fields(cls)]
-        keys = np.stack([0 * rows, *(fields[name] for name in constants)], axis=1)
-        for key in np.unique(keys, axis=0):
-            chosen = (keys == key).all(axis=1)
-            given = {name: values[chosen] for name, values in fields.items()}
-            for name, value in zip(constants, key[1:].tolist(), strict=True):
-                whole = type(field_defaults(cls)[name])(value) if value.is_integer() else value
-                given[name] = whole
-            yield Group(rows[chosen], unchecked(cls, **given))
-
-
-def _fields(
-    columns: Columns,
-    cls: type,
-    rows: Rows,
-    kinds: np.ndarray,
-    terms: dict[str, Floats],
-    dated: Flags,
-) -> dict[str, Floats]:
-    """The terms of one class in these rows, with defaults in place of empty cells."""
-    fields, defaults = {}, field_defaults(cls)
-    for name in set(terms) - set(field_names(cls)):
-        # A spreadsheet's column of defaults may well run through every row.
-        given = np.nan_to_num(terms[name][rows]) != 0
-        columns.bad.add(
-            rows[given], f"leave {name} empty, since a {{}} has none.", kinds[given], str
-        )
-    for name in field_names(cls):
-        values = terms[name][rows] if name in terms else np.full(len(rows), np.nan)
-        fields[name] = np.where(np.isnan(values), defaults.get(name, np.nan), values)
-    for name in required_fields(cls):
-        missing = np.isnan(fields[name]) & ~(dated & (name == "maturity"))
-        wanted = "an expiry or a maturity" if name == "maturity" else name
-        columns.bad.add(
-            rows[missing], f"a {{}} needs {wanted}, and this has none.", kinds[missing], str
-        )
-    return fields
 
 
 def _underlying(label: str, listings: Listings) -> str | None:
@@ -247,8 +192,11 @@ def _notes(
             "Calls and puts on the ticker VIX are read as vix-call and vix-put, with multipliers "
             "100 times as large, so that they are valued in index points."
         )
-    if underlying in US_SHARES:
-        yield f"Listed options on {underlying} are American, but are priced as European."
+    if underlying in US_SHARES and {"call", "put"} & set(listings.kind):
+        yield (
+            f"Listed options on {underlying} are American, but are priced as European. To change "
+            "that, say american-call or american-put in a column `contract`."
+        )
     if "side" in columns.headers and not is_side_header(header := columns.headers["side"]):
         yield f"The column {quote(header, 30)} is read as the side, which signs the quantities."
     if columns.unused:
@@ -258,5 +206,5 @@ def _notes(
 
 def _named_terms(label: str, groups: tuple[Group, ...]) -> Iterator[NamedValue]:
     for _, contract in groups:
-        for name, spec in numeric_fields(type(contract)).items():
+        for name, spec in term_fields(type(contract)).items():
             yield NamedValue(f"{label}: {name}", getattr(contract, name), spec.domain.usual)

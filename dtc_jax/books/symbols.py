@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dtc_jax.array_types import Flags, Floats
-from dtc_jax.books.columns import CLASSES, Columns
+from dtc_jax.books.columns import Columns
+from dtc_jax.books.headers import CLASSES
 from dtc_jax.chains.cells import dates
 from dtc_jax.chains.cells.option_symbols import OptionSymbol, parse_symbol, ticker_of
 from dtc_jax.chains.cells.option_types import CALL, PUT, TYPE_WORDS
@@ -57,7 +58,8 @@ def read_listings(columns: Columns) -> Listings:
     unread = np.flatnonzero((kind == "") & (text != "") & ~is_symbol & ~(is_ticker & typed))
     columns.bad.add(unread, "{} is not an option symbol such as SPXW260918C06600000.", text[unread])
     for other in (by_symbol, *by_type):
-        differs = (kind != "") & (other != "") & (kind != other)
+        # A symbol does not say how its option is exercised.
+        differs = (kind != "") & (other != "") & (kind != other) & (kind != "american-" + other)
         columns.bad.add(np.flatnonzero(differs), "its contract, type and symbol do not agree.")
         kind = np.where(kind == "", other, kind)
     columns.bad.add(np.flatnonzero(kind == ""), "it names no contract and no option symbol.")

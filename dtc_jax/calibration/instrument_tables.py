@@ -1,5 +1,6 @@
 """Reads the quoted prices that are fitted together with a chain, from a file or a frame."""
 
+import math
 import warnings
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any
@@ -9,15 +10,18 @@ import numpy as np
 from dtc_jax import contracts
 from dtc_jax.array_types import Floats
 from dtc_jax.calibration.problem.instruments import Instruments
+from dtc_jax.chains.cells.contract_terms import parse_switch, parse_years, split_schedule
 from dtc_jax.chains.cells.numbers import is_number
 from dtc_jax.chains.cells.text import clean, squeezed
 from dtc_jax.contracts.interface import Contract
 from dtc_jax.core.classes import (
+    as_constant,
     dashed_name,
     field_defaults,
-    numeric_fields,
+    field_names,
     public_classes,
     required_fields,
+    term_fields,
 )
 from dtc_jax.core.messages import quote
 from dtc_jax.core.names import choose_name, join_names, match_name
@@ -37,11 +41,12 @@ def read_instruments(source: Any) -> list[Instruments]:
     - `price`: its quoted price. A swap is quoted by its fair strike, at a price of 0.
     - Its terms, such as `maturity` and `strike`. Times are in years, and volatilities and the VIX
       are fractions. A cell is left empty where the contract has no such term, or for its default.
+      A switch is true or false, and `times` lists a schedule in one cell, as in "3m 6m 1y".
     - `weight`, which is optional: how many quotes of the chain it counts as, 1 by default.
 
     Case, dashes and underscores do not matter in the names. Other columns are ignored if they hold
-    only text, and refused if they hold numbers. `periods` and `annualized` keep their defaults. The
-    result has one `Instruments` for each kind of contract, in the order of their first rows.
+    only text, and refused if they hold numbers. The result has one `Instruments` for each kind of
+    contract with the same dates and switches, in the order of their first rows.
 
     >>> futures, swaps = dtc.read_instruments({
     ...     "contract": ["vix-future", "vix-future", "variance-swap"],
@@ -62,15 +67,21 @@ def read_instruments(source: Any) -> list[Instruments]:
         choose_name(clean(str(name)), classes, f"{_at(table, line)}: there is no contract called")
         for line, name in names
     ]
-    columns = {name: table.numbers(x, blank=name != "price") for name, x in headers.items()}
+    numeric = {"price", "weight", *(term for cls in classes.values() for term in term_fields(cls))}
+    columns = {n: table.numbers(x, blank=n != "price") for n, x in headers.items() if n in numeric}
+    others = {name: x for name, x in headers.items() if name not in numeric}
+    groups: dict[Any, list[int]] = {}
+    for row, kind in enumerate(kinds):
+        cls = classes[kind]
+        groups.setdefault((cls, *_constants(table, cls, row, others)), []).append(row)
 
     found = []
-    for kind in dict.fromkeys(kinds):
-        cls, rows = classes[kind], np.flatnonzero(np.array(kinds) == kind)
+    for (cls, *constants), members in groups.items():
+        rows = np.array(members)
         fields = _fields(table, cls, rows, columns)
         if message := percent_message(_named_terms(table, cls, fields)):
             warnings.warn(message, PercentWarning, stacklevel=2)
-        found.append(_build(table, cls, rows, fields))
+        found.append(_build(table, cls, rows, fields, dict(constants)))
     return found
 
 
@@ -94,16 +105,10 @@ def _at(table: "PlainTable", line: int) -> str:
 
 def _match_headers(table: "PlainTable", classes: Mapping[str, type]) -> dict[str, str]:
     """The table's own header for each of its columns, by the column's proper name."""
-    terms = (term for cls in classes.values() for term in numeric_fields(cls))
+    terms = (term for cls in classes.values() for term in field_names(cls))
     known = ["contract", "price", "weight", *dict.fromkeys(terms)]
     headers: dict[str, str] = {}
-    unsupported = {name for cls in classes.values() for name in field_defaults(cls)} - set(known)
     for header, cells in table.columns.items():
-        if name := match_name(header, unsupported):
-            raise ValueError(
-                f"{table.label} cannot have a column for {name}, which always keeps its default. "
-                "For another value, build the Instruments in Python."
-            )
         # Remarks are harmless, but numbers under an unknown header may be a misspelled term.
         if not match_name(header, known) and not any(map(is_number, cells)):
             continue
@@ -119,6 +124,31 @@ def _match_headers(table: "PlainTable", classes: Mapping[str, type]) -> dict[str
     return headers
 
 
+def _constants(
+    table: "PlainTable", cls: type, row: int, headers: Mapping[str, str]
+) -> Iterator[tuple[str, Any]]:
+    """A row's count, switches and schedule, where they are not the defaults."""
+    where = _at(table, table.lines[row])
+    for name, header in headers.items():
+        cell = table.columns[header][row]
+        if not (parts := split_schedule(cell)):
+            continue
+        if name not in field_names(cls):
+            kind = dashed_name(cls)
+            raise ValueError(f"{where}: leave {name} empty, since a {kind} has no such term.")
+        switch, numbers = parse_switch(cell), tuple(map(parse_years, parts))
+        numbers = numbers if math.isnan(switch) or name == "times" else (switch,)
+        if np.isnan(numbers).any() or (name != "times" and len(numbers) > 1):
+            wanted = {"times": "a list such as 3m 6m 1.5", "periods": "a whole number"}
+            raise ValueError(
+                f"{where}: {name} must be {wanted.get(name, 'true or false')}, but is "
+                f"{quote(cell, 40)}."
+            )
+        value = numbers if name == "times" else as_constant(cls, name, numbers[0])
+        if value != field_defaults(cls)[name]:
+            yield name, value
+
+
 def _fields(
     table: "PlainTable", cls: type, rows: np.ndarray, columns: Mapping[str, Floats]
 ) -> dict[str, Floats]:
@@ -129,7 +159,7 @@ def _fields(
         empty = np.isnan(column[rows])
         if empty.all():
             continue
-        if name not in (*numeric_fields(cls), "price", "weight"):
+        if name not in (*term_fields(cls), "price", "weight"):
             where = _at(table, table.lines[rows[empty.argmin()]])
             raise ValueError(f"{where}: leave {name} empty, since a {kind} has no such term.")
         fields[name] = np.where(empty, defaults.get(name, np.nan), column[rows])
@@ -143,20 +173,20 @@ def _fields(
 def _named_terms(
     table: "PlainTable", cls: type, fields: Mapping[str, Floats]
 ) -> Iterator[NamedValue]:
-    for name, spec in numeric_fields(cls).items():
+    for name, spec in term_fields(cls).items():
         if name in fields:
             yield NamedValue(f"{table.label}: {name}", fields[name], spec.domain.usual)
 
 
 def _build(
-    table: "PlainTable", cls: type, rows: np.ndarray, fields: Mapping[str, Floats]
+    table: "PlainTable", cls: type, rows: np.ndarray, fields: Mapping[str, Floats], constants: Any
 ) -> Instruments:
     """The instruments of one kind. An error names the first line that is at fault."""
 
     def build(which: int | slice) -> Instruments:
         terms = {name: column[which] for name, column in fields.items()}
         quoted = {name: terms.pop(name) for name in ("price", "weight") if name in terms}
-        return Instruments(cls(**terms), **quoted)
+        return Instruments(cls(**terms, **constants), **quoted)
 
     try:
         return build(slice(None))

@@ -87,7 +87,7 @@ def run(args: Sequence[str]) -> int:
                 console.error(_usage_message(error))
             return error.exit_code
         except ValueError as error:
-            console.error(str(error))
+            console.error(str(error).replace("dtc.monte_carlo", "'dtc-jax price --paths 100000'"))
         except OSError as error:
             console.error(f"{error.filename}: {error.strerror}." if error.filename else str(error))
         except MemoryError:

@@ -37,10 +37,29 @@ def numeric_fields(cls: type) -> dict[str, Spec]:
     return {name: spec for name in order if (spec := specs(cls).get(name))}
 
 
+def term_fields(cls: type) -> dict[str, Spec]:
+    """The numeric fields that broadcast. A schedule's `times` do not: all elements share them."""
+    return {name: spec for name, spec in numeric_fields(cls).items() if spec.shape is None}
+
+
 def field_names(cls: type) -> list[str]:
     """The numeric fields of a class, and then those that are a boolean or a count."""
-    others = [name for name, value in field_defaults(cls).items() if isinstance(value, int)]
+    fields = dataclasses.fields(cls)
+    others = [f.name for f in fields if isinstance(f.default, int) or f.type == int | None]
     return [*numeric_fields(cls), *others]
+
+
+def as_constant(cls: type, name: str, value: float) -> Any:
+    """A table's number as a boolean or a count. An optional count of 0 is `None`.
+
+    A number that is neither is returned as it is, for the class to refuse.
+    """
+    default = field_defaults(cls)[name]
+    if isinstance(default, bool):
+        return bool(value) if value in (0, 1) else value
+    if default is None and not value:
+        return None
+    return int(value) if value.is_integer() else value
 
 
 def field_defaults(cls: type) -> dict[str, Any]:

@@ -256,10 +256,12 @@ TERMS |= {"notional": 400, "floor": 0.0, "cap": 0.05, "start": 0.25, "is_call": 
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", dtc.books.columns.CLASSES)
+@pytest.mark.parametrize("name", dtc.books.headers.CLASSES)
 def test_every_contract_has_the_greeks_that_it_has_alone(name):
-    kind, model = dtc.books.columns.CLASSES[name], dtc.Merton(0.18, 0.8, -0.1, 0.12)
+    kind, model = dtc.books.headers.CLASSES[name], dtc.Merton(0.18, 0.8, -0.1, 0.12)
     terms = {x: TERMS[x] for x in dtc.core.classes.required_fields(kind)}
+    if getattr(kind, "needs_schedule", False) or "barrier" in name or "touch" in name:
+        terms |= {"periods": 4} | ({"low": 90} if hasattr(kind, "low") else {})
     if "strike" in terms and not kind.reads_spot:
         terms["strike"] = 1.0 if "start" in terms else 0.05 if "variance" in name else 0.21
     terms["maturity"] = np.array([0.75, 0.5, 0.75])

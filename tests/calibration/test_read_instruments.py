@@ -59,7 +59,7 @@ def test_a_mapping_a_frame_and_a_workbook_read_alike(tmp_path):
         (TABLE | {"Price": 1.0}, "two columns for the price: 'price' and 'Price'"),
         (TABLE | {"maturty": 1.0}, "unknown column 'maturty'. Did you mean maturity"),
         ({"contract": ["vix-future"], "maturity": [0.1]}, "needs a column called price"),
-        (TABLE | {"Annualized": "no"}, "cannot have a column for annualized"),
+        (TABLE | {"Annualized": "no"}, "line 2: leave annualized empty"),
         (TABLE | {"weight": [1, "#N/A", 1]}, "line 3: 'weight' must be a number"),
         (dtc.VixFuture(0.1), "Instruments are read from a path"),
     ],

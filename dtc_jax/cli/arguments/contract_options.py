@@ -12,7 +12,7 @@ import typer
 from dtc_jax.calibration import Fit
 from dtc_jax.calibration.extrapolation import extrapolation_notes, outside_quotes
 from dtc_jax.cli.arguments import catalog, values
-from dtc_jax.cli.arguments.date_options import Date, Expiry, parse_expiries
+from dtc_jax.cli.arguments.date_options import Date, Expiry, has_dates, parse_expiries, parse_times
 from dtc_jax.cli.display.console import note
 from dtc_jax.contracts import Contract
 from dtc_jax.core.classes import (
@@ -21,6 +21,7 @@ from dtc_jax.core.classes import (
     field_names,
     numeric_fields,
     required_fields,
+    term_fields,
 )
 from dtc_jax.core.domains import POSITIVE
 from dtc_jax.core.fields import replace
@@ -32,7 +33,7 @@ ContractName: TypeAlias = Annotated[
     str,
     typer.Option(
         metavar="NAME",
-        help="call, put, digital-call, variance-swap, or another from 'dtc-jax models'.",
+        help="call, put, american-put, variance-swap, or another from 'dtc-jax models'.",
         rich_help_panel="Contract",
     ),
 ]
@@ -42,7 +43,17 @@ _HELP = {
     "maturity": "the time left: years, or a time such as 30d, 2w or 6m",
     "strike": "a price, or a variance or a volatility for a contract on one of those",
     "start": "the time until a forward start's strike is set, or a cliquet begins",
-    "periods": "the number of periods in a cliquet, 12 by default",
+    "periods": "the number of equal periods to maturity. Without it, a barrier or variance is "
+    "watched continuously, and a cliquet has 12",
+    "times": "uneven dates in place of --periods: times such as 3m,6m, or dates",
+    "low": "the lower barrier, or the least realized volatility that pays",
+    "high": "the upper barrier, or the greatest realized volatility that pays",
+    "knock_in": "whether the barrier knocks the option in, and not out",
+    "rebate": "what a barrier option pays if it is knocked out, or never knocked in",
+    "at_hit": "whether a one-touch pays at the hit, as it does by default, or at maturity",
+    "geometric": "whether an Asian option's mean is geometric, and not arithmetic",
+    "past_fixings": "the number of an Asian option's fixings so far",
+    "past_average": "the mean of the fixings so far",
     "annualized": "whether variance is divided by the contract's life, as it is by default",
 }
 
@@ -132,16 +143,27 @@ class ContractGrid(NamedTuple):
         return {"expiry": np.repeat(self.expiries, dense[0][0].size)} | columns
 
 
-def build_grid(cls: type[Contract], terms: dict[str, Any], fit: Fit | None = None) -> ContractGrid:
+def build_grid(
+    cls: type[Contract],
+    terms: dict[str, Any],
+    fit: Fit | None = None,
+    dividends: list[str] | None = None,
+) -> ContractGrid:
     """Parses the text of the terms' flags. Each term gets its own axis, and maturity the first.
 
-    The saved `fit`, if there is one, gives the default date from which an expiry counts.
+    The saved `fit`, if there is one, gives the default date from which an expiry counts. Dates
+    among the `dividends` count from `--date` too.
     """
-    name, specs = dashed_name(cls), numeric_fields(cls)
+    name, specs = dashed_name(cls), term_fields(cls)
     given = {term: text for term, text in terms.items() if text is not None}
     if "expiry" in given and "maturity" in given:
         raise ValueError("Give --maturity or --expiry, not both.")
-    expiries = parse_expiries(given.pop("expiry", None), given.pop("date", None), fit)
+    expiry, date = given.pop("expiry", None), given.pop("date", None)
+    if date is not None and not (
+        expiry or has_dates([*given.get("times", ()), *(dividends or ())])
+    ):
+        raise ValueError("--date is the day from which --expiry counts, so give that too.")
+    expiries = parse_expiries(expiry, date, fit) if expiry else []
     if expiries:
         given["maturity"] = [f"{maturity!r}y" for _, maturity in expiries]
     if extra := [flag_name(term) for term in given if term not in field_names(cls)]:
@@ -153,6 +175,12 @@ def build_grid(cls: type[Contract], terms: dict[str, Any], fit: Fit | None = Non
     if missing := [term for term in required_fields(cls) if term not in given]:
         wanted = join_names([f"{flag_name(term)} ({specs[term].doc})" for term in missing])
         raise ValueError(f"The contract {name} needs {wanted}.")
+    if getattr(cls, "needs_schedule", False) and not given.keys() & {"periods", "times"}:
+        raise ValueError(f"The contract {name} needs dates, as in --periods 12 or --times 3m,1y.")
+    if "times" in given:
+        given["times"] = parse_times("--times", ",".join(given["times"]).split(","), date, fit)
+        if min(given["times"]) <= 0:
+            raise ValueError("--times must all be later than the day from which they are counted.")
 
     axes = {}
     for term in dict.fromkeys(["maturity", *(term for term in specs if term in given)]):

@@ -1,4 +1,4 @@
-"""`--spot`, `--rate` and `--dividend`, and the market that they describe."""
+"""`--spot`, `--rate`, `--dividend` and `--dividends`, and the market that they describe."""
 
 from typing import Annotated, Any, TypeAlias
 
@@ -6,11 +6,14 @@ import typer
 
 from dtc_jax.calibration import Fit
 from dtc_jax.cli.arguments import values
+from dtc_jax.cli.arguments.date_options import has_dates, parse_times
+from dtc_jax.cli.arguments.flags import option
 from dtc_jax.cli.display import console
-from dtc_jax.core.domains import POSITIVE, RATE, REAL
+from dtc_jax.core.domains import NON_NEGATIVE, POSITIVE, RATE, REAL
+from dtc_jax.core.messages import counted
 from dtc_jax.core.names import join_names
 from dtc_jax.core.validation import check_value
-from dtc_jax.market import Market
+from dtc_jax.market import Dividends, Market
 
 
 def _option(text: str) -> Any:
@@ -24,6 +27,14 @@ Rate: TypeAlias = Annotated[
 Dividend: TypeAlias = Annotated[
     str | None, _option("The dividend yield (0.01 for 1%). By default, the saved fit's, or 0.")
 ]
+CashDividends: TypeAlias = Annotated[
+    list[str] | None,
+    option(
+        "WHEN=AMOUNT",
+        "Cash dividends, as in 3m=1.5,9m=1.5 or 2026-06-18=1.5. They replace a saved fit's yield.",
+        "Market",
+    ),
+]
 
 
 def build_market(
@@ -31,11 +42,16 @@ def build_market(
     spot: str | None,
     rate: str | None,
     dividend: str | None,
+    dividends: list[str] | None = None,
+    date: str | None = None,
     *,
     needs_spot: bool = True,
 ) -> Market:
     """The market that the flags give. The saved fit, if there is one, supplies what they omit."""
-    if spot is None and not needs_spot:
+    cash = _parse_dividends(dividends, date, fit) if dividends else None
+    if dividends and dividend is None:
+        dividend = "0"  # the fit's yield stands for the same dividends, which must not count twice
+    if spot is None and not needs_spot and cash is None:
         spot = "1"  # a market must have one, but it will not affect the prices
     flags, fields = {"spot": spot, "rate": rate, "dividend": dividend}, {}
     if fit is not None and None in flags.values():
@@ -52,4 +68,31 @@ def build_market(
                 values.warn_of_percentage(f"--{name}", fields[name], RATE.usual)
     if "spot" not in fields:
         raise ValueError("Give the underlying's price today, as in --spot 100.")
-    return Market(**fields)
+    return Market(**fields, dividends=cash)
+
+
+def _parse_dividends(texts: list[str], date: str | None, fit: Fit | None) -> Dividends | None:
+    """The dividends still to come. A time may be a range, as in 3m:2y:3m=1.5."""
+    pairs = [pair.rpartition("=")[::2] for pair in ",".join(texts).split(",")]
+    if not all(when.strip() for when, _ in pairs):
+        raise ValueError(
+            "--dividends takes each dividend's time or date and its amount, as in "
+            "3m=1.5,9m=1.5. For a yield, use --dividend."
+        )
+    whens, flag = [when.strip() for when, _ in pairs], "--dividends"
+    dated = has_dates(whens)
+    if dated:
+        times = [[time] for time in parse_times(flag, whens, date, fit)]
+    else:
+        times = [parse_times(flag, [when], date, fit) for when in whens]
+    amounts: dict[float, float] = {}
+    for own, (_, text) in zip(times, pairs, strict=True):
+        check_value(f"An amount of {flag}", amount := values.parse_number(flag, text), NON_NEGATIVE)
+        for time in own:
+            amounts[time] = amounts.get(time, 0.0) + amount
+    future = sorted(time for time in amounts if time > 0)
+    if passed := len(amounts) - len(future):
+        if not dated:
+            raise ValueError(f"The times of {flag} must be positive.")
+        console.note(f"Note: {counted(passed, 'dividend is', 'dividends are')} past, and left out.")
+    return Dividends(future, [amounts[time] for time in future]) if future else None

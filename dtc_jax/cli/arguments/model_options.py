@@ -79,7 +79,8 @@ def parse_parameters(cls: type[Model], pairs: list[str]) -> dict[str, Any]:
     if pairs and None in specs(cls).values():
         raise ValueError("This saved model is composed of parts, so NAME=VALUE cannot change it.")
     known, found = numeric_fields(cls), {}
-    options = ["spot", "rate", "dividend", "model", "contract", "tol", "expiry", *term_options()]
+    options = ["spot", "rate", "dividend", "dividends", "model", "contract", "tol", "expiry"]
+    options += term_options()
     for given, text in values.split_pairs(pairs, "kappa=1.5 or --strike 90,100").items():
         if not match_name(given, known) and (option := match_name(given, options)):
             raise ValueError(f"{given} is not a parameter: write {flag_name(option)} {text:.60}.")

@@ -18,7 +18,7 @@ from dtc_jax.cli.arguments.contract_options import (
     note_extrapolation,
     with_term_options,
 )
-from dtc_jax.cli.arguments.market_options import Dividend, Rate, Spot, build_market
+from dtc_jax.cli.arguments.market_options import CashDividends, Dividend, Rate, Spot, build_market
 from dtc_jax.cli.arguments.model_options import (
     ModelName,
     ParameterPairs,
@@ -63,6 +63,7 @@ def batch(
     spot: Spot = None,
     rate: Rate = None,
     dividend: Dividend = None,
+    dividends: CashDividends = None,
     tol: Tol = None,
     rtol: Rtol = None,
     **terms: Any,
@@ -80,7 +81,7 @@ def batch(
     checked_suffix(out)  # refuses a format that cannot be written, before anything is read
     check_outputs(out, inputs=[scenarios, Path(model)])
     source, cls = find_source(model), catalog.find_contract(contract)
-    grid, from_file = build_grid(cls, terms, source.fit), read_columns(scenarios)
+    grid, from_file = build_grid(cls, terms, source.fit, dividends), read_columns(scenarios)
     base: Model | type[Model]
     if source.model is None:
         base, typed = source.cls, _typed_columns(source.cls, parameters or [])
@@ -92,7 +93,11 @@ def batch(
     for column in list(meanings.named_values(table))[: len(from_file.keys() - {NAME})]:
         values.warn_of_percentage(*column)
     needs_spot = cls.reads_spot and not match_name("spot", columns)
-    market = build_market(source.fit, spot, rate, dividend, needs_spot=needs_spot)
+    if dividends and spot is None and "spot" in meanings.names:  # they are checked against a spot
+        spot = repr(float(table[:, meanings.names.index("spot")].max()))
+    market = build_market(
+        source.fit, spot, rate, dividend, dividends, terms["date"], needs_spot=needs_spot
+    )
     note_extrapolation(source.fit, grid, market)
 
     # `price_batch` warns of failed prices only after it has finished the file.

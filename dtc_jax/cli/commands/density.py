@@ -13,7 +13,7 @@ from dtc_jax.cli.arguments.accuracy_options import Tol, parse_tolerances
 from dtc_jax.cli.arguments.contract_options import build_grid, note_extrapolation
 from dtc_jax.cli.arguments.date_options import Date, Expiry
 from dtc_jax.cli.arguments.flags import option
-from dtc_jax.cli.arguments.market_options import Dividend, Rate, Spot, build_market
+from dtc_jax.cli.arguments.market_options import CashDividends, Dividend, Rate, Spot, build_market
 from dtc_jax.cli.arguments.model_options import ModelName, ParameterPairs, build_model, find_source
 from dtc_jax.cli.arguments.output_options import (
     AsCsv,
@@ -51,6 +51,7 @@ def density(
     spot: Spot = None,
     rate: Rate = None,
     dividend: Dividend = None,
+    dividends: CashDividends = None,
     tol: Tol = None,
     plot: Annotated[
         Path | None, option("FILE", "Plot the densities: .png, .pdf or .svg.", "Output")
@@ -67,12 +68,13 @@ def density(
     check_plot(plot)
     check_outputs(plot, inputs=[Path(model)])
     source = find_source(model)
-    built, market = build_model(source, parameters), build_market(source.fit, spot, rate, dividend)
+    built = build_model(source, parameters)
+    market = build_market(source.fit, spot, rate, dividend, dividends, date)
     check_value(
         "--level", min(values.parse_list("--level", ",".join(level or ["1"]))), NON_NEGATIVE
     )
     terms = {"maturity": maturity or (None if expiry else ["3m"]), "expiry": expiry, "date": date}
-    grid = build_grid(Call, terms | {"strike": level or ["1"]}, source.fit)
+    grid = build_grid(Call, terms | {"strike": level or ["1"]}, source.fit, dividends)
     grid.require_time_left()
     if level is None:
         grid = grid.with_strikes(_default_levels(built, max(grid.axes["maturity"]), market))

@@ -16,7 +16,7 @@ from dtc_jax.cli.arguments.contract_options import (
     with_term_options,
 )
 from dtc_jax.cli.arguments.desk_options import DeskUnits, StrikeVol, VegaNotional, parse_swap_terms
-from dtc_jax.cli.arguments.market_options import Dividend, Rate, Spot, build_market
+from dtc_jax.cli.arguments.market_options import CashDividends, Dividend, Rate, Spot, build_market
 from dtc_jax.cli.arguments.model_options import ModelName, ParameterPairs, build_model, find_source
 from dtc_jax.cli.arguments.output_options import (
     AsCsv,
@@ -42,6 +42,7 @@ def greeks(
     spot: Spot = None,
     rate: Rate = None,
     dividend: Dividend = None,
+    dividends: CashDividends = None,
     tol: Tol = None,
     rtol: Rtol = None,
     plot: Annotated[
@@ -70,8 +71,11 @@ def greeks(
     check_outputs(plot, inputs=[Path(model)])
     source, cls = find_source(model), catalog.find_contract(contract)
     terms, swap = parse_swap_terms(cls, terms, strike_vol, vega_notional)
-    built, grid = build_model(source, parameters), build_grid(cls, terms, source.fit)
-    market = build_market(source.fit, spot, rate, dividend, needs_spot=cls.reads_spot)
+    built = build_model(source, parameters)
+    grid = build_grid(cls, terms, source.fit, dividends)
+    market = build_market(
+        source.fit, spot, rate, dividend, dividends, terms["date"], needs_spot=cls.reads_spot
+    )
     varying = {term for term, axis in grid.axes.items() if len(axis) > 1} - {"maturity"}
     if plot is not None and varying != {"strike"}:
         raise ValueError(

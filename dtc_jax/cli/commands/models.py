@@ -74,7 +74,11 @@ def _list_all() -> None:
     parameters = [" ".join(numeric_fields(cls)) for cls in catalog.models().values()]
     print_table({"model": list(catalog.models()), "parameters": parameters})
     say()
-    flags = [" ".join(map(flag_name, required_fields(c))) for c in catalog.contracts().values()]
+    flags = [
+        " ".join(map(flag_name, required_fields(cls)))
+        + " --periods" * getattr(cls, "needs_schedule", False)
+        for cls in catalog.contracts().values()
+    ]
     print_table({"contract": list(catalog.contracts()), "required terms": flags})
     say("\nFor meanings, ranges and an example: dtc-jax models NAME")
 

@@ -19,7 +19,7 @@ from dtc_jax.cli.arguments.chain_options import with_reading_flags
 from dtc_jax.cli.arguments.date_options import Date
 from dtc_jax.cli.arguments.desk_options import DeskUnits
 from dtc_jax.cli.arguments.flags import option
-from dtc_jax.cli.arguments.market_options import Dividend, Rate, Spot, build_market
+from dtc_jax.cli.arguments.market_options import CashDividends, Dividend, Rate, Spot, build_market
 from dtc_jax.cli.arguments.model_options import ModelName, ParameterPairs, build_model, find_source
 from dtc_jax.cli.arguments.output_options import (
     AsCsv,
@@ -68,6 +68,7 @@ def risk(
     spot: Spot = None,
     rate: Rate = None,
     dividend: Dividend = None,
+    dividends: CashDividends = None,
     tol: Tol = None,
     shock: Annotated[
         list[str] | None,
@@ -113,7 +114,7 @@ def risk(
     subject: Any = built if fit is None or parameters else fit
     positions = _read_book(book, date=date, day_first=day_first, decimal=decimal)
     needs_spot = any(contract.reads_spot for _, contract in positions._groups)
-    market = build_market(fit, spot, rate, dividend, needs_spot=needs_spot)
+    market = build_market(fit, spot, rate, dividend, dividends, date, needs_spot=needs_spot)
 
     # The reports hold their warnings, which are printed last.
     with warnings.catch_warnings(action="ignore", category=AccuracyWarning):

@@ -10,7 +10,7 @@ from dtc_jax.cli.arguments.accuracy_options import Tol, parse_tolerances
 from dtc_jax.cli.arguments.contract_options import ContractGrid, build_grid, note_extrapolation
 from dtc_jax.cli.arguments.date_options import Date, Expiry
 from dtc_jax.cli.arguments.flags import option
-from dtc_jax.cli.arguments.market_options import Dividend, Rate, Spot, build_market
+from dtc_jax.cli.arguments.market_options import CashDividends, Dividend, Rate, Spot, build_market
 from dtc_jax.cli.arguments.model_options import ModelName, ParameterPairs, build_model, find_source
 from dtc_jax.cli.arguments.output_options import (
     AsCsv,
@@ -47,6 +47,7 @@ def surface(
     spot: Spot = None,
     rate: Rate = None,
     dividend: Dividend = None,
+    dividends: CashDividends = None,
     tol: Tol = None,
     rtol: Annotated[
         str,
@@ -72,14 +73,15 @@ def surface(
     check_plot(plot)
     check_outputs(plot, inputs=[Path(model)])
     source = find_source(model)
-    built, market = build_model(source, parameters), build_market(source.fit, spot, rate, dividend)
+    built = build_model(source, parameters)
+    market = build_market(source.fit, spot, rate, dividend, dividends, date)
     terms = {
         "strike": strike or _default_strikes(float(market.spot)),
         "maturity": maturity or (None if expiry else ["1m,3m,6m,1y,2y"]),
         "expiry": expiry,
         "date": date,
     }
-    grid = build_grid(Call, terms, source.fit)
+    grid = build_grid(Call, terms, source.fit, dividends)
     grid.require_time_left()
     check_value("--strike", min(grid.axes["strike"]), POSITIVE)
     note_extrapolation(source.fit, grid, market, "option")

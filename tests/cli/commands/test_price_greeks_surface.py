@@ -127,6 +127,8 @@ def test_every_contract_prices_as_in_python(cli, name):
     if name.startswith(("variance", "volatility", "vix")):
         usual["strike"] = 0.1
     terms = {term: usual.get(term, 0.1) for term in required_fields(cls)}
+    if getattr(cls, "needs_schedule", False) or "barrier" in name or "touch" in name:
+        terms |= {"periods": 4} | ({"low": 0.9} if hasattr(cls, "low") else {})
     flags = " ".join(f"--{term.replace('_', '-')} {x}" for term, x in terms.items())
     result = cli(f"price {HESTON} --spot 1 --contract {name} {flags} --json")
     model = dtc.Heston(v0=0.04, kappa=1.5, theta=0.05, sigma=0.6, rho=-0.7)

@@ -177,6 +177,27 @@ def test_a_seasoned_asian_is_the_mean_over_the_simulated_paths(geometric):
     assert result.price == pytest.approx(np.exp(-RATE) * np.maximum(105 - mean, 0).mean())
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "contract",
+    [
+        dtc.VarianceSwap(0.0, 1.0, times=[0.2, 0.3, 0.8]),
+        dtc.VolatilityCall(0.2, 1.0, periods=4),
+        dtc.AsianPut(100.0, 1.0, times=[0.2, 0.3, 0.8], geometric=True),
+        dtc.AsianCall(95.0, 1.0, periods=4, past_fixings=2, past_average=90.0),
+        dtc.BarrierCall(95.0, 1.0, times=[0.2, 0.3, 0.8], low=88.0, rebate=20.0),
+        dtc.OneTouch(1.0, periods=4, high=110.0),
+        dtc.BermudanCall(90.0, 1.0, times=[0.29, 0.3, 0.74]),
+        dtc.AmericanCall(85.0, 0.75),
+        dtc.Cliquet(-0.05, 0.05, 1.0, 4),
+    ],
+    ids=lambda contract: type(contract).__name__,
+)
+def test_simulation_and_price_treat_dates_and_dividends_alike(contract):
+    wanted = dtc.price(HESTON, contract, CASH, tol=1e-4)
+    assert_near(dtc.monte_carlo(HESTON, contract, CASH, key=KEY), wanted)
+
+
 EXPIRED = [
     (dtc.AmericanPut(110.0, 0.0), 10),
     (dtc.BermudanCall(90.0, 0.0, periods=3), 10),

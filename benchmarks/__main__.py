@@ -8,6 +8,7 @@ from benchmarks.timing import machine
 USUAL = ["surface", "batch", "accuracy", "calibration"]
 OTHERS = [
     "first_call",
+    "american",
     "risk",
     "daily_fits",
     "volatility",

@@ -46,6 +46,7 @@ def read_chain(
     atm: Literal["delta-neutral", "forward", "spot"] | None = None,
     strike_scale: float | None = None,
     price_scale: float | None = None,
+    exercise: Literal["european", "american"] | None = None,
 ) -> Chain:
     """Reads option quotes from a file, a folder, a frame or a mapping into a `Chain`.
 
@@ -59,6 +60,10 @@ def read_chain(
             snapshot from a file that has several.
         rate, dividend: Continuously compounded fractions, or curves. `rate` sets the discounts,
             and `dividend` sets the forwards from the spot.
+        exercise: "american" takes the early-exercise premium out of prices, and needs the spot.
+            Forwards and volatilities are then those at which American Black-Scholes prices match
+            the quotes, and bids and asks are those of European options. "european" reads prices as
+            they are, and so does the default, which warns if they seem to be American.
         expiry: The expiry date, for a table that has none.
         underlying, sheet: Select one where the source has several.
         min_maturity, max_maturity: Limits on the maturity, in years.

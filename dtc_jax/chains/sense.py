@@ -22,6 +22,7 @@ _ABSURD = ("crossed", "volatility over 2000%", "expires in over 100 years")
 # These say nothing against the reading.
 _DELIBERATE = {"in the money", "another underlying", "another expiry", "adjusted contract"}
 _DELIBERATE |= {"repeated contract", "quoted after the time asked for", "another session"}
+_DELIBERATE |= {"at its exercise value"}
 
 
 def check_sense(

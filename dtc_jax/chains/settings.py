@@ -23,6 +23,7 @@ CHOICES: dict[str, tuple[Any, ...]] = {
     "grid_rows": ("strike", "maturity"),
     "delta": ("forward", "spot", "forward-adjusted", "spot-adjusted"),
     "atm": ("delta-neutral", "forward", "spot"),
+    "exercise": ("european", "american"),
     "day_first": (True, False),
     "in_coin": (True, False),
     "keep_stale": (True, False),
@@ -75,6 +76,7 @@ class Settings:
     atm: str | None
     strike_scale: float | None
     price_scale: float | None
+    exercise: str | None
 
     def __post_init__(self) -> None:
         given = {name: value for name, value in vars(self).items() if value is not None}

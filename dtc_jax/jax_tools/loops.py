@@ -76,6 +76,26 @@ def compute_if(needed: Bool[Array, ""], compute: Callable[[], T], forward_only: 
     return dynamic_sum(lambda _: compute(), needed, None, forward_only)
 
 
+def map_where(
+    function: Callable[[Any], T], rows: Any, needed: Bool[Array, " rows"], chunk: int = 1
+) -> T:
+    """`function` of each row that is needed, `chunk` at a time. The other results are zeros."""
+    order, count = jnp.argsort(~needed), needed.sum()
+
+    def term(i: Array) -> T:
+        wanted = i * chunk + jnp.arange(chunk)
+        index = order[jnp.minimum(wanted, count - 1)]  # the last chunk repeats a needed row
+        places = jnp.where(wanted < count, index, len(needed))
+
+        def spread(values: Array) -> Array:
+            empty = jnp.zeros((len(needed), *values.shape[1:]), values.dtype)
+            return empty.at[places].add(values, mode="drop")
+
+        return jax.tree.map(spread, jax.vmap(function)(jax.tree.map(lambda x: x[index], rows)))
+
+    return dynamic_sum(term, (count + chunk - 1) // chunk)
+
+
 def bounded_loop(
     step: Callable[[Int[Array, ""], T], T], state: T, count: Int[Array, ""], most: int | None
 ) -> T:

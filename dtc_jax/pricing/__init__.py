@@ -4,7 +4,8 @@ From top to bottom, each part imports only those below it:
 
 1. `densities`, `fair_strikes`, `model_vols`, `sensitivities` and `transform`: one public function
    each.
-2. `valuation`: `price` and `value`, and the steps of every valuation. `implied`: `implied_vol`.
+2. `implied` and then `american_vols`: `implied_vol`. Below them `valuation`: `price` and `value`,
+   and the steps of every valuation.
 3. `methods`: how each family of contracts is priced. `padding`: standard sizes for plain calls.
 4. `induction`: backward steps over many dates.
 5. `tolerance`: what `tol` and `rtol` mean.

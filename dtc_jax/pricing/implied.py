@@ -1,4 +1,4 @@
-"""Finds implied volatilities by inverting Black's formula."""
+"""Finds implied volatilities by inverting Black's formula or an American option's price."""
 
 from typing import TypeAlias
 
@@ -6,6 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from dtc_jax.array_types import RealArray, Values
+from dtc_jax.contracts.early_exercise import American
 from dtc_jax.contracts.forward_start import ForwardStart
 from dtc_jax.contracts.vanilla import Call, Put, Vanilla
 from dtc_jax.core.masking import mask_invalid
@@ -15,11 +16,12 @@ from dtc_jax.jax_tools.compilation.memory_maps import bounded_jit
 from dtc_jax.jax_tools.derivatives import nan_derivative
 from dtc_jax.market.market import Market
 from dtc_jax.numerics.special.black import total_vol
+from dtc_jax.pricing.american_vols import american_vol
 
 Option: TypeAlias = Call | Put | Vanilla | ForwardStart
 
 
-def implied_vol(price: Values, contract: Option, market: Market) -> RealArray:
+def implied_vol(price: Values, contract: Option | American, market: Market) -> RealArray:
     """The Black-Scholes volatility at which each call or put is worth `price`.
 
     The result is a fraction: 0.2 is 20%. It is 0 at the intrinsic value, and NaN outside the
@@ -29,14 +31,18 @@ def implied_vol(price: Values, contract: Option, market: Market) -> RealArray:
     Far in the wings the volatility is only as accurate as the price. There, give `dtc.price` an
     `rtol`, and use the out-of-the-money option, since the other's time value is lost to rounding.
 
+    An American option's volatility is also NaN at the value of exercising now, which a range of
+    volatilities gives, and wherever the pricer's error leaves it uncertain by more than 0.001. With
+    a `Curve` or cash dividends, each option takes several backward inductions, which is far slower.
+
     >>> call, market = dtc.Call(strike=100, maturity=1), dtc.Market(spot=100)
     >>> print(f"{dtc.implied_vol(7.965567455, call, market):.6f}")
     0.200000
     """
-    if not isinstance(contract, Option):
+    if not isinstance(contract, Option | American):
         raise TypeError(
-            "implied_vol needs a Call, a Put, a Vanilla, a ForwardStartCall or a ForwardStartPut, "
-            f"but got a {type(contract).__name__}."
+            "implied_vol needs a Call, a Put, a Vanilla, an AmericanCall, an AmericanPut, a "
+            f"ForwardStartCall or a ForwardStartPut, but got a {type(contract).__name__}."
         )
     require_type("market", market, Market, "dtc.Market(spot=100)")
     require_x64()
@@ -44,6 +50,8 @@ def implied_vol(price: Values, contract: Option, market: Market) -> RealArray:
     market.check()
     price = as_floats(price)
     joint_shape({"price": price} | contract.terms() | market.terms())
+    if isinstance(contract, American):
+        return american_vol(price, contract, market)
     return _invert(price, contract, market)
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from dtc_jax.array_types import Values
+from dtc_jax.contracts.early_exercise import American
 from dtc_jax.contracts.forward_start import ForwardStart, ForwardStartCall, ForwardStartPut
 from dtc_jax.contracts.vanilla import Call, Put, Vanilla
 from dtc_jax.core.messages import counted
@@ -79,6 +80,11 @@ def _call_and_put(contract: Option) -> tuple[Option, Option]:
         return Call(strike, contract.maturity), Put(strike, contract.maturity)
     if isinstance(contract, Call | Put):
         return Call(contract.strike, contract.maturity), Put(contract.strike, contract.maturity)
+    if isinstance(contract, American):
+        raise TypeError(
+            "model_implied_vol gives the smile of European options: pass a dtc.Call. For American "
+            "ones, use dtc.implied_vol(dtc.price(model, contract, market), contract, market)."
+        )
     raise TypeError(
         "contract must be a Call, a Put or a forward start, such as "
         f"dtc.Call(strike=[90, 100, 110], maturity=1), but is {contract!r:.60}."

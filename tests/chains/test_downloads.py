@@ -95,6 +95,15 @@ def test_american_options_are_recognized():
     assert chain.maturity.min() == 1 / 365
 
 
+@pytest.mark.slow
+def test_a_share_with_no_dividend_grows_at_the_rate_once_early_exercise_is_taken_out():
+    chain = read_chain(FOLDER / "optionsdx_tsla.csv", exercise="american")
+    long = chain.maturity > 0.8
+    market = chain.forward[long] * chain.discount[long]
+    assert market == pytest.approx(chain.spot, rel=0.003)  # read as European, it is 0.9% off
+    assert -np.log(chain.discount) / chain.maturity == pytest.approx(0.055, abs=0.008)
+
+
 @pytest.mark.parametrize(
     ("name", "argument"),
     [

@@ -5,5 +5,5 @@ be used. `pipeline` lists the steps in order. Each step takes and returns the fr
 `quote_frame` describes, and none depends on the layout of the file.
 
 It may import `chain`, `sense`, `cells`, `questions`, `black`, `settings`, `log`, `limits`,
-`conventions`, `market`, `core` and `array_types`.
+`conventions`, `market`, `numerics`, `core`, `jax_tools` and `array_types`.
 """

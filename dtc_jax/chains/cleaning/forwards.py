@@ -11,6 +11,7 @@ import pandas as pd
 
 from dtc_jax.array_types import Floats
 from dtc_jax.chains.cleaning import parity
+from dtc_jax.chains.cleaning.american.pairs import fit_american_pairs
 from dtc_jax.chains.cleaning.delta_strikes import strikes_from_deltas
 from dtc_jax.chains.cleaning.relative_strikes import absolute_strikes
 from dtc_jax.chains.limits import Budget
@@ -74,11 +75,19 @@ def add_forwards(quotes: pd.DataFrame, spot: float, settings: Settings, log: Log
     pairs = parity.find_pairs(quotes)
     if pairs:
         Budget().check("expiries", len(times))
-    pairs = parity.reliable_pairs(pairs, bool(quotes.american.any()), log)
+    if settings.exercise is None:
+        pairs = parity.reliable_pairs(pairs, bool(quotes.american.any()), log)
+    pairs = {time: each.near_the_money() for time, each in pairs.items()}
+    fitted = None
+    if pairs and settings.exercise == "american":
+        spots = quotes.underlying_price.groupby(group).median().to_numpy()
+        pairs, fitted = fit_american_pairs(times, pairs, spots, discount)
     if np.isnan(discount).any():
-        discount = first_known(
-            discount, _parity_discounts(times, pairs, quotes, file_forward, spot, log)
-        )
+        if pairs:
+            rates = fitted or parity.fit_rates(times, pairs)
+            discount = first_known(discount, _checked_discounts(times, *rates, log))
+        else:
+            discount = first_known(discount, _without_parity(quotes, file_forward, spot, log))
     from_spot = spot * np.exp(-np.nan_to_num(payout)) / discount
     implied = np.array(
         [
@@ -112,29 +121,21 @@ def add_forwards(quotes: pd.DataFrame, spot: float, settings: Settings, log: Log
     return log.drop(quotes, quotes.strike.isna(), "no strike has that delta")
 
 
-def _parity_discounts(
-    times: Floats,
-    pairs: dict[float, parity.Pairs],
-    quotes: pd.DataFrame,
-    file_forward: Floats,
-    spot: float,
-    log: Log,
-) -> Floats:
-    """The discounts that parity implies, smoothed across maturities and checked."""
-    if not pairs:
-        if quotes.vol.notna().all() and np.isfinite(file_forward).all():
-            log.note("No rate is given, so discounts are 1; `rate` sets them.")
-            return np.ones(len(times))
-        known = np.isfinite(file_forward).all() or spot > 0
-        raise MissingArgument(
-            "No strike has a price for both a call and a put, so parity cannot give the forwards "
-            f"and discounts. Pass {'`rate`' if known else '`spot` and `rate`'}, and `dividend` if "
-            "there is one."
-        )
-    fits = [parity.fit_discount(pairs[t]) if t in pairs else (math.nan, math.inf) for t in times]
-    discounts, errors = np.array(fits).T
-    discounts = np.where(parity.is_discount(discounts, times), discounts, np.nan)
-    rates, rate_errors = parity.smooth_rates(times, discounts, errors)
+def _without_parity(quotes: pd.DataFrame, file_forward: Floats, spot: float, log: Log) -> float:
+    """The discount where nothing gives one, if the quotes can do without it."""
+    if quotes.vol.notna().all() and np.isfinite(file_forward).all():
+        log.note("No rate is given, so discounts are 1; `rate` sets them.")
+        return 1.0
+    known = np.isfinite(file_forward).all() or spot > 0
+    raise MissingArgument(
+        "No strike has a price for both a call and a put, so parity cannot give the forwards "
+        f"and discounts. Pass {'`rate`' if known else '`spot` and `rate`'}, and `dividend` if "
+        "there is one."
+    )
+
+
+def _checked_discounts(times: Floats, rates: Floats, rate_errors: Floats, log: Log) -> Floats:
+    """The discounts at the rates that parity implies, with a warning if those are doubtful."""
     if rate_errors.min() > 0.025:
         # Near expiry the rate is unknown, but matters too little to warn about.
         (log.warn if times.max() > 0.1 else log.note)(

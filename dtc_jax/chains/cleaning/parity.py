@@ -58,19 +58,20 @@ def find_pairs(quotes: pd.DataFrame) -> dict[float, Pairs]:
 def reliable_pairs(pairs: dict[float, Pairs], american: bool, log: Log) -> dict[float, Pairs]:
     """The pairs for which parity should hold. `american` is whether the source says they are.
 
-    Those are the pairs near the money and, for American options, below the forward, where the
-    put's early-exercise premium is small.
+    For American options those are the pairs below the forward, where the put's early-exercise
+    premium is small.
     """
     if american or _looks_american(pairs):
         log.warn(
             f"These options {'are' if american else 'look'} American, and the models price "
-            "European ones: forwards, discounts and long-dated put volatilities are approximate."
+            "European ones: forwards, discounts and long-dated put volatilities are approximate. "
+            '`exercise="american"` takes the early-exercise premium out.'
         )
         pairs = {
             time: each.select(low) if (low := each.strike <= each.rough_forward).sum() > 3 else each
             for time, each in pairs.items()
         }
-    return {time: each.near_the_money() for time, each in pairs.items()}
+    return pairs
 
 
 def _looks_american(pairs: dict[float, Pairs]) -> bool:
@@ -95,7 +96,7 @@ def _weighted_median(values: Floats, weights: Floats) -> float:
     return float(values[order][np.searchsorted(np.cumsum(weights[order]), weights.sum() / 2)])
 
 
-def _biweight(residual: Floats, noise: Floats) -> tuple[Floats, float]:
+def biweight(residual: Floats, noise: Floats) -> tuple[Floats, float]:
     """Tukey's biweights divided by the variances, and the residuals' scale in units of `noise`."""
     scaled = residual / noise
     # Prices that are rounded to a tick can lie exactly on a line by chance, hence the floor.
@@ -115,7 +116,7 @@ def fit_discount(pairs: Pairs) -> tuple[float, float]:
     slope = float(np.median(np.median(slopes.reshape(size, -1), axis=1)))
     residual = synthetic - slope * strike - np.median(synthetic - slope * strike)
     for _ in range(6):
-        weights, scale = _biweight(residual, noise)
+        weights, scale = biweight(residual, noise)
         x, y = (a - np.average(a, weights=weights) for a in (strike, synthetic))
         slope = float((weights * x) @ y / ((weights * x) @ x))
         residual = y - slope * x
@@ -133,11 +134,18 @@ def fit_forward(pairs: Pairs, discount: float) -> float:
     forwards, noise = pairs.strike + pairs.synthetic / discount, pairs.noise / discount
     forward = _weighted_median(forwards, 1 / noise)
     for _ in range(4):
-        weights, _ = _biweight(forwards - forward, noise)
+        weights, _ = biweight(forwards - forward, noise)
         forward = float(np.average(forwards, weights=weights))
     # An error of a tenth of the straddle changes volatilities near the money by a tenth.
     precise = noise.min() / math.sqrt(len(noise)) < 0.1 * pairs.straddle.min()
     return forward if precise and forward > 0 else math.nan
+
+
+def fit_rates(times: Floats, pairs: dict[float, Pairs]) -> tuple[Floats, Floats]:
+    """The zero rates that parity implies, smoothed across maturities, and their standard errors."""
+    fits = [fit_discount(pairs[t]) if t in pairs else (math.nan, math.inf) for t in times]
+    discounts, errors = np.array(fits).T
+    return smooth_rates(times, np.where(is_discount(discounts, times), discounts, np.nan), errors)
 
 
 def smooth_rates(times: Floats, discounts: Floats, errors: Floats) -> tuple[Floats, Floats]:

@@ -7,6 +7,7 @@ import pandas as pd
 
 from dtc_jax.chains.chain import Chain
 from dtc_jax.chains.cleaning import filters, scales
+from dtc_jax.chains.cleaning.american.premium import add_underlying_prices, to_european
 from dtc_jax.chains.cleaning.coin_prices import convert_coin_prices
 from dtc_jax.chains.cleaning.forwards import add_forwards
 from dtc_jax.chains.cleaning.implied_vols import add_implied_vols
@@ -30,7 +31,11 @@ def clean_quotes(quotes: pd.DataFrame, settings: Settings, log: Log) -> Chain:
     quotes = scales.apply_scales(quotes, spot, settings, log)
     quotes = convert_coin_prices(quotes, spot, settings, log)
     scales.check_parity_slope(quotes, spot)
+    if settings.exercise == "american":
+        quotes = add_underlying_prices(quotes, spot, settings, log)
     both_types = add_forwards(quotes, spot, settings, log)
+    if settings.exercise == "american":
+        both_types = to_european(both_types, log)
 
     # What is dropped from here on does not affect the forwards.
     quotes = filters.drop_in_the_money(both_types, log)

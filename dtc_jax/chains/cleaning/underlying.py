@@ -48,10 +48,11 @@ def select_underlying(
             "Choose one with `underlying`.",
             underlying=found[0],
         )
-    if found and (quotes.venue == "us").any() and found[0] not in venues.US_INDICES:
+    is_share = found and (quotes.venue == "us").any() and found[0] not in venues.US_INDICES
+    if is_share and settings.exercise is None:
         log.note(
             f"Listed US options on shares and funds are American, and {found[0]!r} may be a share "
-            "or a fund."
+            'or a fund: `exercise="american"` takes the early-exercise premium out.'
         )
     quotes = log.drop(quotes, tickers.isin(adjusted), "adjusted contract")
     return quotes, _listing(quotes, found[0] if found else "")

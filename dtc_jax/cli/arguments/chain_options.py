@@ -44,6 +44,10 @@ _OPTIONS: dict[str, dict[str, tuple[Any, str]]] = {
         "date": (str, "The quote date, such as 2026-03-13 or '2026-03-13 15:45'."),
         "rate": (float, "The interest rate (0.03 for 3%). By default, from put-call parity."),
         "dividend": (float, "The dividend yield. With it, forwards are computed from the spot."),
+        "exercise": (
+            None,
+            "The options' style. American prices lose their early-exercise premium.",
+        ),
     },
     "Which quotes": {
         "min_maturity": (str, "The shortest maturity to keep: years, or a time such as 30d or 6m."),

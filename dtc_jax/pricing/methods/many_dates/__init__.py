@@ -10,6 +10,7 @@ from dtc_jax.pricing.methods.many_dates import (  # noqa: F401
     arithmetic_asian,
     discrete_barrier,
     early_exercise,
+    exercise_boundary,
     geometric_asian,
     sampled_options,
     sampled_swap,

@@ -3,6 +3,7 @@
 From top to bottom, each part imports only those after it:
 
 - `ode`, `diffusion`: Riccati equations and their solvers, and a diffusion's generator on a grid;
+- `american`, beside those: an American put at a constant volatility;
 - `special`: special functions;
 - `refinement`, `richardson`: solving at rising resolutions, and extrapolation;
 - `small_matrices`, `two_by_two`: algebra on many small matrices.

@@ -11,6 +11,7 @@ from dtc_jax.clocks.interface import Clock, Factors, State, Time
 from dtc_jax.core.domains import CORRELATION, MEAN_REVERSION, NON_NEGATIVE, VOL_OF_VOL
 from dtc_jax.core.fields import parameter, replace
 from dtc_jax.jax_tools.elementary import multiply
+from dtc_jax.numerics.diffusion.grid import Grid
 from dtc_jax.numerics.diffusion.reach import Coefficients
 from dtc_jax.numerics.diffusion.states import Resolution, States, positive_states
 from dtc_jax.numerics.ode.riccati import solve_riccati
@@ -58,7 +59,7 @@ class CIRClock(Clock):
     def _diffusions(self) -> float:
         return 1
 
-    def _states(self, at: Resolution) -> States:
+    def _states(self, at: Resolution | Grid) -> States:
         def dynamics(v: RealArray) -> Coefficients:
             drift, leverage = self.kappa * (self.theta - v), self.rho * self.sigma * v
             return Coefficients(drift, self.sigma * jnp.sqrt(v), leverage)

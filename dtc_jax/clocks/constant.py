@@ -10,6 +10,7 @@ from dtc_jax.clocks.common.vega_shift import shift_variance
 from dtc_jax.clocks.interface import Clock, Factors, State, Time
 from dtc_jax.core.domains import NON_NEGATIVE
 from dtc_jax.core.fields import parameter, replace
+from dtc_jax.numerics.diffusion.grid import Grid
 from dtc_jax.numerics.diffusion.states import Resolution, States, single_state
 
 
@@ -45,7 +46,7 @@ class ConstantClock(Clock):
     def _diffusions(self) -> float:
         return 0
 
-    def _states(self, at: Resolution) -> States:
+    def _states(self, at: Resolution | Grid) -> States:
         return single_state(self.rate)
 
     def shift_vol(self, move: Scalar) -> Self:

@@ -21,7 +21,7 @@ from dtc_jax.jax_tools.solver_derivatives import differentiate_as, reversible
 from dtc_jax.numerics.diffusion.banded import HALF_WIDTH
 from dtc_jax.numerics.diffusion.exponential import Scheme, weighted_exponential
 from dtc_jax.numerics.diffusion.generator import make_generator
-from dtc_jax.numerics.diffusion.grid import make_grid
+from dtc_jax.numerics.diffusion.grid import Grid, make_grid
 from dtc_jax.numerics.diffusion.reach import (
     Coefficients,
     Reach,
@@ -150,10 +150,14 @@ class DiffusionClock(NumericalClock):
     def _diffusions(self) -> float:
         return 1
 
-    def _states(self, at: Resolution) -> States:
+    def _states(self, at: Resolution | Grid) -> States:
         states = positive_states(self._coefficients, self.v0, at)
-        faults = self._faults(find_reach(self._coefficients, self.v0, at.horizon))
-        return states._replace(today=jnp.where(faults.any(), jnp.nan, states.today))
+        if isinstance(at, Grid):
+            return states
+        # A clock that defines no prices gets a grid of NaN, and so does whatever is built on that.
+        faulty = self._faults(find_reach(self._coefficients, self.v0, at.horizon)).any()
+        today, v = (jnp.where(faulty, jnp.nan, x) for x in (states.today, states.grid.v))
+        return states._replace(today=today, grid=states.grid._replace(v=v))
 
     def shift_vol(self, move: Scalar) -> Self:
         return replace(self, v0=shift_variance(self.v0, move))

@@ -10,7 +10,8 @@ from jaxtyping import Array, Complex, Float
 
 from dtc_jax.array_types import ComplexArray, RealArray, Scalar
 from dtc_jax.core.fields import Checked
-from dtc_jax.numerics.diffusion.states import Matrix, PerState, Points, Resolution, States
+from dtc_jax.numerics.diffusion.grid import Grid
+from dtc_jax.numerics.diffusion.states import Matrix, PerState, Resolution, States
 
 #: Times in years.
 Time = Float[Array, "..."]
@@ -59,7 +60,7 @@ class PairStates(NamedTuple):
     variance: PerState
     jump_rate: PerState
     today: PerState
-    points: Points
+    grid: Grid
 
 
 class _ClockBase(Checked):
@@ -146,7 +147,7 @@ class Clock(_ClockBase):
         """a and b such that E[exp(−xT − terminal·y(τ))] = exp(−a − b·y), from any state y."""
         raise self._not_affine()
 
-    def _states(self, at: Resolution) -> States:
+    def _states(self, at: Resolution | Grid) -> States:
         """The clock on a few states, if it has at most one of `_diffusions`."""
         raise NotImplementedError
 
@@ -174,7 +175,7 @@ class ClockPair(_ClockBase):
         """a and b such that E[exp(−ζT − ξU − terminal·y(τ))] = exp(−a − b·y), from any state y."""
         raise self._not_affine()
 
-    def _states(self, at: Resolution) -> PairStates:
+    def _states(self, at: Resolution | Grid) -> PairStates:
         """The clocks on a few states, if they have at most one of `_diffusions`."""
         raise NotImplementedError
 

@@ -11,6 +11,7 @@ from dtc_jax.clocks.interface import Clock, Factors, State, Time, Weights
 from dtc_jax.core.domains import CORRELATION, MEAN_REVERSION, NON_NEGATIVE, VOL_OF_VOL
 from dtc_jax.core.fields import parameter, replace
 from dtc_jax.jax_tools.elementary import multiply
+from dtc_jax.numerics.diffusion.grid import Grid
 from dtc_jax.numerics.diffusion.states import Resolution, States, squared_gaussian_states
 from dtc_jax.numerics.ode.riccati_gaussian import Quadratic, solve_gaussian_riccati
 
@@ -71,7 +72,7 @@ class SquaredGaussianClock(Clock):
     def _diffusions(self) -> float:
         return 1
 
-    def _states(self, at: Resolution) -> States:
+    def _states(self, at: Resolution | Grid) -> States:
         return squared_gaussian_states(self.root, self.kappa, self.theta, self.sigma, self.rho, at)
 
     def shift_vol(self, move: Scalar) -> Self:

@@ -12,6 +12,7 @@ from dtc_jax.clocks.interface import Clock, Time
 from dtc_jax.core.domains import CORRELATION, NON_NEGATIVE, POSITIVE_VOL_OF_VOL
 from dtc_jax.core.fields import parameter, replace
 from dtc_jax.jax_tools.elementary import inverse, sqrt
+from dtc_jax.numerics.diffusion.grid import Grid
 from dtc_jax.numerics.diffusion.reach import Coefficients
 from dtc_jax.numerics.diffusion.states import Resolution, States, positive_states
 from dtc_jax.numerics.special.exprel import exprel
@@ -78,7 +79,7 @@ class ThreeHalvesClock(Clock):
     def _diffusions(self) -> float:
         return 1
 
-    def _states(self, at: Resolution) -> States:
+    def _states(self, at: Resolution | Grid) -> States:
         def dynamics(v: RealArray) -> Coefficients:
             drift, leverage = self.kappa * v * (self.theta - v), self.rho * self.sigma * v**2
             return Coefficients(drift, self.sigma * v * jnp.sqrt(v), leverage)

@@ -19,6 +19,7 @@ from dtc_jax.clocks.interface import (
     Weights,
 )
 from dtc_jax.core.fields import replace
+from dtc_jax.numerics.diffusion.grid import Grid
 from dtc_jax.numerics.diffusion.states import Resolution, single_state
 
 
@@ -92,7 +93,7 @@ class IndependentClocks(ClockPair):
     def _diffusions(self) -> float:
         return sum(clock._diffusions for clock in self._present())
 
-    def _states(self, at: Resolution) -> PairStates:
+    def _states(self, at: Resolution | Grid) -> PairStates:
         first, second = (
             single_state(0.0) if x is None else x._states(at) for x in (self.variance, self.jumps)
         )
@@ -100,8 +101,8 @@ class IndependentClocks(ClockPair):
         plain, today = first.plain + second.plain, first.today * second.today
         variance, rate = jnp.broadcast_arrays(first.activity, second.activity)
         leverage = jnp.broadcast_to(first.leverage, plain.shape)
-        points = (first if len(first.today) > 1 else second).points
-        return PairStates(plain, leverage, variance, rate, today, points)
+        grid = (first if len(first.today) > 1 else second).grid
+        return PairStates(plain, leverage, variance, rate, today, grid)
 
     def shift_vol(self, move: Scalar) -> Self:
         if self.variance is None:

@@ -16,6 +16,7 @@ from dtc_jax.clocks.interface import (
 )
 from dtc_jax.core.domains import NON_NEGATIVE
 from dtc_jax.core.fields import parameter, replace
+from dtc_jax.numerics.diffusion.grid import Grid
 from dtc_jax.numerics.diffusion.states import Resolution
 
 
@@ -68,9 +69,9 @@ class SharedClock(ClockPair):
     def _diffusions(self) -> float:
         return self.clock._diffusions
 
-    def _states(self, at: Resolution) -> PairStates:
-        plain, leverage, activity, today, points = self.clock._states(at)
-        return PairStates(plain, leverage, activity, self.intensity * activity, today, points)
+    def _states(self, at: Resolution | Grid) -> PairStates:
+        plain, leverage, activity, today, grid = self.clock._states(at)
+        return PairStates(plain, leverage, activity, self.intensity * activity, today, grid)
 
     def shift_vol(self, move: Scalar) -> Self:
         return replace(self, clock=self.clock.shift_vol(move))

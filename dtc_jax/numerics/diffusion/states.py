@@ -4,7 +4,7 @@ A transform needs the generator's exponential only on the function 1. Many dates
 functions too, so these grids are small enough for the whole matrix.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -24,26 +24,13 @@ PerState = Float[Array, " states"]
 class Resolution(NamedTuple):
     """`size` states, which the process leaves within `horizon` years with a chance of e^−`depth`.
 
-    The size is a Python number, and at least 12. The grid is never differentiated.
+    The size is at least 12. It may be traced if `capacity` is a Python number that bounds it.
     """
 
     horizon: Scalar
-    size: int
-    depth: float
-
-
-class Points(NamedTuple):
-    """The process's value y in each state. Functions of it are smooth in log(y + `offset`)."""
-
-    y: PerState
-    offset: Scalar
-
-    def interpolation(self, to: "Points") -> Matrix:
-        """The matrix that gives a function at other points, from its values at these."""
-        y, size = self.y, len(self.y)
-        grid = Grid(jnp.asarray(size), y, y, y, self.offset)
-        within = jnp.clip(to.y, y[0] - (y[1] - y[0]) / 4, y[-1])
-        return jax.vmap(lambda y: grid.interpolation(y, 8))(within)
+    size: Any
+    depth: Scalar
+    capacity: int | None = None
 
 
 class States(NamedTuple):
@@ -54,52 +41,69 @@ class States(NamedTuple):
     activity: PerState
     #: The weights that give a function at today's state, from its values.
     today: PerState
-    points: Points
+    #: The process's value in each state. It is never differentiated.
+    grid: Grid
 
 
 def single_state(activity: Scalar) -> States:
     """A process that does not move."""
-    zero = jnp.zeros((1, 1))
-    return States(zero, zero, jnp.reshape(activity, 1), jnp.ones(1), Points(zero[0], 0.0))
+    zero, one = jnp.zeros((1, 1)), jnp.ones(1)
+    return States(
+        zero, zero, jnp.reshape(activity, 1), one, Grid(jnp.asarray(1), one, one, one, 1.0)
+    )
 
 
-def positive_states(dynamics: Dynamics, v0: Scalar, at: Resolution) -> States:
-    """A positive diffusion that is its own activity."""
-    reach = jax.lax.stop_gradient(find_reach(dynamics, v0, at.horizon))
-    ends = reach.interval(at.depth, 0.8 * at.depth)
-    grid = make_grid(reach, ends, jnp.asarray(at.size), at.size, margin=0.35)
-    return _on_grid(dynamics, grid, v0, grid.v)
+def positive_states(dynamics: Dynamics, v0: Scalar, at: Resolution | Grid) -> States:
+    """A positive diffusion that is its own activity, on a new grid or on one found before."""
+    if isinstance(at, Resolution):
+        reach = jax.lax.stop_gradient(find_reach(dynamics, v0, at.horizon))
+        ends, size = reach.interval(at.depth, 0.8 * at.depth), jnp.asarray(at.size)
+        at = make_grid(reach, ends, size, at.capacity or at.size, margin=0.35)
+    return _on_grid(dynamics, at, v0, at.v)
 
 
 def squared_gaussian_states(
-    y0: Scalar, kappa: Scalar, theta: Scalar, sigma: Scalar, rho: Scalar, at: Resolution
+    y0: Scalar, kappa: Scalar, theta: Scalar, sigma: Scalar, rho: Scalar, at: Resolution | Grid
 ) -> States:
     """The process dy = κ(θ − y)dt + σ dW, whose square is the activity."""
 
     def dynamics(y: PerState) -> Coefficients:
         return Coefficients(kappa * (theta - y), sigma + 0 * y, rho * sigma * y)
 
-    # The share measure reverts more slowly, or not at all, if ρ > 0.
-    speed = jnp.stack([kappa, kappa - rho * sigma]) * at.horizon
-    speed = jnp.where(abs(speed) < 1e-6, 1e-6, speed)
-    means = y0 * jnp.exp(-speed) - kappa * theta * at.horizon * jnp.expm1(-speed) / speed
-    spread = sigma * jnp.sqrt(-at.horizon * jnp.expm1(-2 * speed) / (2 * speed)).max()
-    low, high = jnp.minimum(means.min(), y0), jnp.maximum(means.max(), y0)
-    half = 1.2 * (high - low) + (2 * at.depth) ** 0.5 * spread + 1e-3 * (high + 0.1)
-    centre, half = jax.lax.stop_gradient(((low + high) / 2, half))
-    step, stretch = 2 / at.size, 1.5
-    angle = stretch * (step * (np.arange(at.size) + 0.5) - 1)
-    offset, slope = (half * f(angle) / np.sinh(stretch) for f in (np.sinh, np.cosh))
-    pace = stretch * step
-    y, positive = centre + offset, 10 * (half + abs(centre))
-    grid = Grid(jnp.asarray(at.size), y, pace * slope, pace**2 * offset, positive)
-    return _on_grid(dynamics, grid, y0, y**2)
+    if isinstance(at, Resolution):
+        # The share measure reverts more slowly, or not at all, if ρ > 0.
+        speed = jnp.stack([kappa, kappa - rho * sigma]) * at.horizon
+        speed = jnp.where(abs(speed) < 1e-6, 1e-6, speed)
+        means = y0 * jnp.exp(-speed) - kappa * theta * at.horizon * jnp.expm1(-speed) / speed
+        spread = sigma * jnp.sqrt(-at.horizon * jnp.expm1(-2 * speed) / (2 * speed)).max()
+        low, high = jnp.minimum(means.min(), y0), jnp.maximum(means.max(), y0)
+        half = 1.2 * (high - low) + (2 * at.depth) ** 0.5 * spread + 1e-3 * (high + 0.1)
+        at = _stretched_grid(*jax.lax.stop_gradient(((low + high) / 2, half)), at)
+    return _on_grid(dynamics, at, y0, at.v**2)
+
+
+def change_of_grid(old: Grid, new: Grid) -> Matrix:
+    """The matrix that gives a function on the new grid from its values on the old one."""
+    within = jnp.clip(new.v, old.v[0] - (old.v[1] - old.v[0]) / 4, old.v[-1])
+    return jax.vmap(lambda v: old.interpolation(v, 8))(within)
+
+
+def _stretched_grid(centre: Scalar, half: Scalar, at: Resolution) -> Grid:
+    """Points within `half` of the centre, of either sign, that thin out towards both ends."""
+    index, stretch = jnp.minimum(jnp.arange(at.capacity or at.size), at.size - 1), 1.5
+    pace = 2 * stretch / at.size
+    offset, slope = (
+        half * f(pace * (index + 0.5) - stretch) / np.sinh(stretch) for f in (jnp.sinh, jnp.cosh)
+    )
+    # Interpolation is in log(y + c), which so large a c makes nearly linear.
+    c = 10 * (half + abs(centre))
+    return Grid(jnp.asarray(at.size), centre + offset, pace * slope, pace**2 * offset, c)
 
 
 def _on_grid(dynamics: Dynamics, grid: Grid, start: Scalar, activity: PerState) -> States:
     plain, leverage, _ = make_generator(dynamics, grid)
     today = grid.interpolation(start, 2 * HALF_WIDTH)
-    return States(_dense(plain), _dense(leverage), activity, today, Points(grid.v, grid.c))
+    return States(_dense(plain), _dense(leverage), activity, today, grid)
 
 
 def _dense(bands: RealBands) -> Matrix:

@@ -13,6 +13,7 @@ from dtc_jax.clocks.interface import PairStates
 from dtc_jax.jax_tools.elementary import exp
 from dtc_jax.jax_tools.products import matmul
 from dtc_jax.models.composition.model import DTCModel
+from dtc_jax.numerics.diffusion.states import change_of_grid
 from dtc_jax.numerics.lagrange import interpolation_matrix
 from dtc_jax.pricing.induction.periods import Periods
 from dtc_jax.pricing.induction.series import Grid, OnGrid, Series
@@ -54,8 +55,8 @@ class Induction(NamedTuple):
             states = first
             if count > 1:
                 states = jax.tree.map(lambda x: x[i], self.states)
-                later = jax.tree.map(lambda x: x[jnp.minimum(i + 1, count - 1)], self.states.points)
-                moved = matmul(later.interpolation(states.points)[None] + 0j, series.coefficients)
+                later = jax.tree.map(lambda x: x[jnp.minimum(i + 1, count - 1)], self.states.grid)
+                moved = matmul(change_of_grid(later, states.grid)[None] + 0j, series.coefficients)
                 series = series._replace(coefficients=moved)
 
             def back(series: Series) -> Series:

@@ -5,11 +5,15 @@ from typing import ClassVar, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Float
 
 from dtc_jax.array_types import RealArray, Scalar, Values
+from dtc_jax.clocks.interface import PairStates
 from dtc_jax.contracts.common.schedule import Scheduled
 from dtc_jax.market.market import Market
+from dtc_jax.models.composition.model import DTCModel
+from dtc_jax.numerics.diffusion.grid import Grid as StateGrid
 from dtc_jax.numerics.diffusion.states import Resolution
 from dtc_jax.pricing.induction.backward import Induction
 from dtc_jax.pricing.induction.periods import Dates, Periods, periods_between
@@ -40,17 +44,20 @@ class Ladder(NamedTuple):
 
 
 class Reach(NamedTuple):
-    """Where the log-price starts and can go, in a row's own coordinate."""
+    """Where the log-price and the clock's state can go. All of a row's levels share it."""
 
-    #: The least and the greatest log-forward of the row, on any date.
+    #: The least and the greatest log-forward of the row on any date, in its own coordinate.
     forwards: Float[Array, " 2"]
+    #: Those of the move until maturity, and of the move in the longest period.
     tails: Tails
     #: Minus the log of the tolerance.
     depth: Scalar
+    #: The states' grids, with leading axes over the levels and then over the runs of periods.
+    grids: StateGrid
 
-    def distance(self, level: Level, tails: Tails | None = None) -> Scalar:
-        """The move that this level takes to be impossible. Doob's bound is not tight."""
-        return (tails or self.tails).distance(self.depth - 3 + 1.2 * level.number)
+    def distances(self, level: Level) -> Float[Array, " tails"]:
+        """The moves that this level takes to be impossible. Doob's bound is not tight."""
+        return jax.vmap(Tails.distance, (0, None))(self.tails, self.depth - 3 + 1.2 * level.number)
 
     def range(self, level: Level, features: RealArray) -> Float[Array, " 2"]:
         """The range of a grid, for a value that is curved only about these log-prices.
@@ -58,7 +65,7 @@ class Reach(NamedTuple):
         A path must go out to an end of the grid and come back to matter, so each end needs only
         half the distance.
         """
-        distance, (low, high) = self.distance(level), self.forwards
+        distance, (low, high) = self.distances(level)[0], self.forwards
         within = (features > low - distance) & (features < high + distance)
         points = jnp.concatenate([self.forwards, jnp.where(within, features, low)])
         return jnp.stack([points.min() - distance / 2, points.max() + distance / 2])
@@ -69,7 +76,7 @@ class ByInduction(ByLevels):
 
     #: The contracts, for the message that a model has no method.
     name: ClassVar[str]
-    levy: ClassVar[Ladder] = Ladder(5, tuple((1, 2**k) for k in (6, 7, 8, 9, 10, 12, 14, 16)))
+    levy: ClassVar[Ladder] = Ladder(4, tuple((1, 2**k) for k in (7, 8, 9, 10, 12, 14, 16)))
     one_factor: ClassVar[Ladder] = Ladder(
         3, ((16, 128), (20, 256), (24, 512), (30, 1024), (36, 2048), (44, 8192))
     )
@@ -82,33 +89,59 @@ class ByInduction(ByLevels):
         return levels[:usual], levels[usual:]
 
 
-def find_reach(row: Problem, x: RealArray, market: Market | None) -> Reach:
-    """The reach of paths that start at x, and grow as the forward of `market` if it is given."""
-    maturity, forwards = row.contract.maturity, jnp.stack([jnp.min(x), jnp.max(x)])
-    if market is not None:
-        growth = jnp.log(market.growth(0.0, maturity * jnp.linspace(0, 1, 9)))
+def find_reach(
+    row: Problem,
+    levels: Sequence[Level],
+    x: RealArray,
+    *,
+    grows: bool = True,
+    period: Scalar | None = None,
+    horizons: RealArray | None = None,
+) -> Reach:
+    """The reach of paths that start at x.
+
+    Args:
+        grows: Whether x follows the forward's growth, or is measured from the forward.
+        period: The longest period, if its tails are wanted.
+        horizons: The end of each run of periods, if each is to have states of its own.
+    """
+    parts, maturity = row.model.parts(), row.contract.maturity
+    forwards = jnp.stack([jnp.min(x), jnp.max(x)])
+    if grows:
+        growth = jnp.log(row.market.growth(0.0, maturity * np.linspace(0, 1, 9)))
         forwards += jnp.stack([growth.min(), growth.max()])
+    if horizons is None or not parts._diffusions:
+        horizons = jnp.reshape(maturity, 1)
+    sizes = np.array([level.states for level in levels])
+
+    def grid(size: Values, horizon: Scalar) -> StateGrid:
+        return parts.clocks._states(Resolution(horizon, size, 5 + size / 4, sizes.max())).grid
+
+    grids = jax.vmap(jax.vmap(grid, (None, 0)), (0, None))(sizes, horizons)
+    coarsest = jax.tree.map(lambda x: x[-1], _states(parts, grids, levels[0]))
+    lengths = jnp.stack([maturity] if period is None else [maturity, period])
+    tails = jax.vmap(lambda length: find_tails(parts, coarsest, length))(lengths)
     tol = jnp.min(row.tol) if row.rtol is None else jnp.min(jnp.minimum(row.tol, 1e-3 * row.rtol))
-    return Reach(forwards, tails_over(row, maturity), -jnp.log(jnp.clip(tol, 1e-12, 1e-4)))
-
-
-def tails_over(row: Problem, length: Scalar) -> Tails:
-    """The tails of the move from today, in a period of this length."""
-    parts = row.model.parts()
-    return find_tails(parts, parts.clocks._states(Resolution(length, 16, 10.0)), length)
+    return Reach(forwards, tails, -jnp.log(jnp.clip(tol, 1e-12, 1e-4)), grids)
 
 
 def make_induction(
-    row: Problem, level: Level, ends: Values, periods: Periods, horizons: RealArray | None = None
+    row: Problem, reach: Reach, level: Level, ends: RealArray, periods: Periods
 ) -> Induction:
-    """The induction at this level. With `horizons`, each run has states for its own."""
+    """The induction at this level, on a grid of log-prices between these ends."""
     parts = row.model.parts()
-    if horizons is None or not parts._diffusions:
-        horizons = jnp.reshape(row.contract.maturity, 1)
-    depth = min(5 + level.states / 4, 20.0)
-    states = jax.vmap(lambda t: parts.clocks._states(Resolution(t, level.states, depth)))(horizons)
-    low, high = jnp.asarray(ends)
-    return Induction(parts, states, Grid(low, high, level.modes), periods)
+    grid = Grid(ends[0], ends[1], level.modes)
+    return Induction(parts, _states(parts, reach.grids, level), grid, periods)
+
+
+def _states(parts: DTCModel, grids: StateGrid, level: Level) -> PairStates:
+    def on_grid(grid: StateGrid) -> PairStates:
+        v, slope, curvature = (x[: level.states] for x in (grid.v, grid.slope, grid.curvature))
+        return parts.clocks._states(
+            StateGrid(jnp.asarray(level.states), v, slope, curvature, grid.c)
+        )
+
+    return jax.vmap(on_grid)(jax.tree.map(lambda x: x[level.number], grids))
 
 
 def scheduled_periods(

@@ -74,7 +74,7 @@ class ByLevels(Method):
         """The levels that usually suffice, and those that the fallback adds. Each is hashable."""
 
     @abstractmethod
-    def prepare(self, row: Problem) -> Any:
+    def prepare(self, row: Problem, levels: Sequence[Any]) -> Any:
         """A pytree of what all levels share and no derivative follows, such as a grid's range."""
 
     @abstractmethod
@@ -87,7 +87,7 @@ class ByLevels(Method):
         checked = order >= _ORDERS[:, None]
 
         def of_row(row: Problem) -> tuple[Any, Refined]:
-            prepared = self.prepare(row)
+            prepared = self.prepare(row, levels)
 
             def compute(level: Any) -> Outputs:
                 if order:

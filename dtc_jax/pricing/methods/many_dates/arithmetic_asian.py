@@ -6,6 +6,7 @@ dates x moves as the log of spot over forward. A fixing that is a share ω of th
 R·(1 − ωeˣ), and eˣ to (1 − ω)eˣ/(1 − ωeˣ). One pass prices every strike, and parity gives calls.
 """
 
+from collections.abc import Sequence
 from typing import ClassVar
 
 import jax.numpy as jnp
@@ -38,21 +39,21 @@ class ArithmeticAsians(ByInduction):
 
     name: ClassVar[str] = "arithmetic Asian options"
 
-    def prepare(self, row: Problem) -> Reach:
-        return find_reach(row, _sums(row)[3], None)
+    def prepare(self, row: Problem, levels: Sequence[Level]) -> Reach:
+        return find_reach(row, levels, _sums(row)[3], grows=False)
 
     def solve(self, row: Problem, prepared: Reach, level: Level) -> RealArray:
         contract = row.contract
         assert isinstance(contract, Asian)
         shares, forward, needed, x = _sums(row)
-        distance = prepared.distance(level)
+        distance = prepared.distances(level)[0]
         # The mean moves less than the price, so this leaves room on both sides of each spot.
         ends = jnp.clip(prepared.forwards * 0.5, -distance / 2, distance / 2)
         ends = jnp.stack(
             [jnp.minimum(ends[0], 0) - distance / 2, jnp.maximum(ends[1], 0) + distance / 2]
         )
         dates, periods = scheduled_periods(contract, contract.schedule(), None)
-        induction = make_induction(row, level, ends, periods)
+        induction = make_induction(row, prepared, level, ends, periods)
         within = (x > ends[0]) & (x < ends[1])
         rule, shares = _fixing(induction.grid), shares.reshape(dates.shape)
         put = needed * induction.values(rule, shares, jnp.where(within, x, 0.0))[0]

@@ -4,6 +4,7 @@ On each date, the value beyond a barrier becomes the rebate. That is linear in t
 pass gives every spot of one strike, and its transpose gives every strike at one spot.
 """
 
+from collections.abc import Sequence
 from typing import ClassVar, NamedTuple
 
 import jax
@@ -15,7 +16,6 @@ from dtc_jax.contracts.barrier import BarrierContract, BarrierOption
 from dtc_jax.numerics.lagrange import smooth_step
 from dtc_jax.pricing.induction.periods import is_last
 from dtc_jax.pricing.induction.series import Ends, Grid, OnGrid
-from dtc_jax.pricing.induction.tails import Tails
 from dtc_jax.pricing.interface import register
 from dtc_jax.pricing.methods.common.by_induction import (
     ByInduction,
@@ -25,7 +25,6 @@ from dtc_jax.pricing.methods.common.by_induction import (
     log_ratio,
     make_induction,
     scheduled_periods,
-    tails_over,
 )
 from dtc_jax.pricing.methods.common.knock_outs import WithCertainPart
 from dtc_jax.pricing.problem import Problem
@@ -39,8 +38,6 @@ class Prepared(NamedTuple):
 
     unit: Scalar
     reach: Reach
-    #: The tails of the longest period.
-    period: Tails
     barriers: Float[Array, " 2"]
     strikes: Float[Array, " n"]
 
@@ -51,7 +48,7 @@ class Prepared(NamedTuple):
         start = jnp.minimum(barriers[0], reach.forwards[0])
         end = jnp.maximum(barriers[1], reach.forwards[1])
         inside = jnp.minimum(end, high) - jnp.maximum(start, low)
-        margin = jnp.maximum(reach.distance(level, self.period), 0.1 * inside)
+        margin = jnp.maximum(reach.distances(level)[1], 0.1 * inside)
         return jnp.stack([jnp.maximum(low, start - margin), jnp.minimum(high, end + margin)])
 
 
@@ -68,17 +65,16 @@ class DiscreteKnockOuts(ByInduction):
 
     name: ClassVar[str] = "barrier options and touches"
 
-    def prepare(self, row: Problem) -> Prepared:
-        contract, unit = row.contract, jnp.max(row.market.spot)
-        reach = find_reach(row, jnp.log(row.market.spot / unit), row.market)
-        longest = jnp.diff(contract.dates(), prepend=0.0).max()
-        return Prepared(unit, reach, tails_over(row, longest), *_logs(row, unit))
+    def prepare(self, row: Problem, levels: Sequence[Level]) -> Prepared:
+        unit, longest = jnp.max(row.market.spot), jnp.diff(row.contract.dates(), prepend=0.0).max()
+        reach = find_reach(row, levels, jnp.log(row.market.spot / unit), period=longest)
+        return Prepared(unit, reach, *_logs(row, unit))
 
     def solve(self, row: Problem, prepared: Prepared, level: Level) -> RealArray:
         contract, unit = row.contract, prepared.unit
         assert isinstance(contract, BarrierContract)
         dates, periods = scheduled_periods(contract, contract.dates(), row.market)
-        induction = make_induction(row, level, prepared.range(level), periods)
+        induction = make_induction(row, prepared.reach, level, prepared.range(level), periods)
         grid, last = induction.grid, is_last(dates)
         barriers, strikes = _logs(row, unit)
         inside, ends_inside = _between(grid, *barriers)

@@ -4,6 +4,7 @@ On each date the value is the larger of holding and of exercising. In units of t
 function of x = log(S/K) alone, so one pass prices every strike and spot of a row.
 """
 
+from collections.abc import Sequence
 from typing import ClassVar
 
 import jax
@@ -13,6 +14,7 @@ from jaxtyping import Array, Float
 
 from dtc_jax.array_types import RealArray, Scalar
 from dtc_jax.contracts.early_exercise import American, Bermudan
+from dtc_jax.jax_tools.constants import fresh
 from dtc_jax.jax_tools.derivatives import with_value
 from dtc_jax.jax_tools.tangent_rules import Tangents, with_tangent
 from dtc_jax.numerics.lagrange import smooth_step
@@ -43,27 +45,27 @@ _WEIGHTS = np.linalg.solve(np.array(_STRIDES)[None] ** np.array([[0], [1], [1.5]
 _LEAST_STRIKE = 1e-11
 
 
-class _EarlyExercise(ByInduction):
-    def prepare(self, row: Problem) -> Reach:
-        return find_reach(row, _moneyness(row)[0], row.market)
-
-
-class Bermudans(_EarlyExercise):
+class Bermudans(ByInduction):
     """The induction over the contract's own dates."""
 
     name: ClassVar[str] = "Bermudan options"
+
+    def prepare(self, row: Problem, levels: Sequence[Level]) -> Reach:
+        return find_reach(row, levels, _moneyness(row)[0])
 
     def solve(self, row: Problem, prepared: Reach, level: Level) -> RealArray:
         contract, (x, strike) = row.contract, _moneyness(row)
         assert isinstance(contract, Bermudan)
         dates, periods = scheduled_periods(contract, contract.dates(), row.market)
-        induction = make_induction(row, level, prepared.range(level, jnp.zeros(1)), periods)
+        induction = make_induction(
+            row, prepared, level, prepared.range(level, jnp.zeros(1)), periods
+        )
         rule = _exercise(induction.grid, contract.side)
         value = strike * induction.values(rule, jnp.ones_like(dates), x)[0]
         return with_value(value, jnp.maximum(value, 0.0))
 
 
-class Americans(_EarlyExercise):
+class Americans(ByInduction):
     """Richardson's extrapolation from three Bermudan options, with a date at each dividend."""
 
     name: ClassVar[str] = "American options"
@@ -76,16 +78,16 @@ class Americans(_EarlyExercise):
         3, ((16, 128, 4), (24, 256, 8), (32, 256, 16), (40, 512, 32), (52, 1024, 64))
     )
 
+    def prepare(self, row: Problem, levels: Sequence[Level]) -> Reach:
+        """Early runs need only the states near today's, and so resolve the boundary there well."""
+        return find_reach(row, levels, _moneyness(row)[0], horizons=_run_ends(row))
+
     def solve(self, row: Problem, prepared: Reach, level: Level) -> RealArray:
         contract, market, (x, strike) = row.contract, row.market, _moneyness(row)
         assert isinstance(contract, American)
-        maturity, paid = contract.maturity, market._dividend_times()
-        ends = jnp.sort(
-            jnp.append(maturity * _RUN_ENDS[:], jnp.where(paid < maturity, paid, maturity))
-        )
-        dates, side = subdivide(ends, level.periods), contract.side
-        periods, span = periods_between(dates, market), prepared.range(level, jnp.zeros(1))
-        induction = make_induction(row, level, span, periods, horizons=ends)
+        dates, side = subdivide(_run_ends(row), level.periods), contract.side
+        periods, ends = periods_between(dates, market), prepared.range(level, jnp.zeros(1))
+        induction = make_induction(row, prepared, level, ends, periods)
         # A call is best exercised just before a dividend, and a put just after.
         before = market._retained(dates, before=side > 0) / market._retained(dates)
         bermudans = strike[None] * induction.values(
@@ -98,6 +100,12 @@ class Americans(_EarlyExercise):
         exercised = abs(now - held) < 0.01 * (now - bermudans[0])
         value = jnp.where(exercised, now, held)
         return with_value(value, jnp.maximum(value, jnp.maximum(now, 0.0)))
+
+
+def _run_ends(row: Problem) -> Float[Array, " runs"]:
+    maturity, paid = row.contract.maturity, row.market._dividend_times()
+    before = jnp.where(paid < maturity, paid, maturity)
+    return jnp.sort(jnp.append(maturity * fresh(_RUN_ENDS), before))
 
 
 def _moneyness(row: Problem) -> tuple[Float[Array, " n"], Float[Array, " n"]]:

@@ -175,6 +175,10 @@ class ClockPair(_ClockBase):
         """a and b such that E[exp(−ζT − ξU − terminal·y(τ))] = exp(−a − b·y), from any state y."""
         raise self._not_affine()
 
+    @property
+    def _has_brownian_motion(self) -> bool:
+        return True
+
     def _states(self, at: Resolution | Grid) -> PairStates:
         """The clocks on a few states, if they have at most one of `_diffusions`."""
         raise NotImplementedError

@@ -31,7 +31,8 @@ def _one_at_a_time(function: Callable[[Matrix], Any]) -> Callable[[Matrix], Any]
     return jax.jit(call)
 
 
-# These two have no derivatives.
+# These have no derivatives.
+_inv = _one_at_a_time(jnp.linalg.inv)
 _eigh, eigvals = _one_at_a_time(jnp.linalg.eigh), _one_at_a_time(jnp.linalg.eigvals)
 
 
@@ -47,6 +48,11 @@ def _eigh_tangent(result: tuple[Array, Array], _: Array, tangents: Tangents) -> 
     gaps = values[None] - values[:, None]
     rotation = change * jnp.where(gaps == 0, 0.0, 1 / jnp.where(gaps == 0, 1.0, gaps))
     return jnp.diag(change), matmul(vectors, rotation)
+
+
+def inv(matrix: Float[Array, "n n"]) -> Float[Array, "n n"]:
+    """The inverse."""
+    return with_tangent(_inv(matrix), lambda x, _, moved: -matmul(x, moved[0], x), matrix)
 
 
 def pinv(

@@ -100,6 +100,11 @@ class Market(Checked):
         """The times of the cash dividends, of which there may be none."""
         return np.zeros(0) if self.dividends is None else self.dividends.times
 
+    def _knots(self) -> Vector:
+        """The times at which a rate changes or a cash dividend is paid, in no order."""
+        curves = [x.times[:-1] for x in (self.rate, self.dividend) if isinstance(x, Curve)]
+        return jnp.concatenate([self._dividend_times(), *curves])
+
     def _retained(self, t: Values, *, before: bool = False) -> Float[Array, "..."]:
         """The share of the price that the cash dividends leave at `t`, or just `before` it."""
         if self.dividends is None:

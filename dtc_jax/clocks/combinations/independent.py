@@ -93,6 +93,10 @@ class IndependentClocks(ClockPair):
     def _diffusions(self) -> float:
         return sum(clock._diffusions for clock in self._present())
 
+    @property
+    def _has_brownian_motion(self) -> bool:
+        return self.variance is not None
+
     def _states(self, at: Resolution | Grid) -> PairStates:
         first, second = (
             single_state(0.0) if x is None else x._states(at) for x in (self.variance, self.jumps)

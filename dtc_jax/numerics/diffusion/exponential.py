@@ -155,6 +155,12 @@ def _gradient(weights: Vectors, bands: Bands, scheme: Scheme) -> tuple[Vectors, 
     return last, multiply(gradient.swapaxes(0, 1).reshape(bands.shape), 2 * cayley.scale)
 
 
+def cayley_polynomial() -> tuple[float, np.ndarray]:
+    """The pole γ and the coefficients in W of the cheapest design, for a solver of one's own."""
+    degree, pole, _ = _DESIGNS[0]
+    return pole, _polynomial(*_DESIGNS[0])[: degree + 1]
+
+
 @functools.cache
 def _polynomial(degree: int, pole: float, height: float) -> np.ndarray:
     """The coefficients in W, by least squares on the border of the region of accuracy.

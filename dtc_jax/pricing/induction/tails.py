@@ -31,6 +31,11 @@ class Tails(NamedTuple):
         """A move whose chance, in either direction, is at most exp(−`depth`)."""
         return ((self.log_moments + depth) / self.rates[None]).min(axis=1).max()
 
+    def of_payoffs(self, depth: Scalar) -> Float[Array, " 2"]:
+        """The fall and the rise beyond which a put and a call are worth at most exp(−`depth`)."""
+        bounds = (self.log_moments[:, 1:] + depth) / (self.rates[None, 1:] - 1)
+        return bounds.min(axis=1)
+
 
 def find_tails(model: DTCModel, states: PairStates, length: Scalar) -> Tails:
     """The tails of the move in a period of this length, from today's state."""

@@ -118,7 +118,7 @@ def find_reach(
         return parts.clocks._states(Resolution(horizon, size, 5 + size / 4, sizes.max())).grid
 
     grids = jax.vmap(jax.vmap(grid, (None, 0)), (0, None))(sizes, horizons)
-    coarsest = jax.tree.map(lambda x: x[-1], _states(parts, grids, levels[0]))
+    coarsest = jax.tree.map(lambda x: x[-1], states_at(parts, grids, levels[0]))
     lengths = jnp.stack([maturity] if period is None else [maturity, period])
     tails = jax.vmap(lambda length: find_tails(parts, coarsest, length))(lengths)
     tol = jnp.min(row.tol) if row.rtol is None else jnp.min(jnp.minimum(row.tol, 1e-3 * row.rtol))
@@ -131,10 +131,12 @@ def make_induction(
     """The induction at this level, on a grid of log-prices between these ends."""
     parts = row.model.parts()
     grid = Grid(ends[0], ends[1], level.modes)
-    return Induction(parts, _states(parts, reach.grids, level), grid, periods)
+    return Induction(parts, states_at(parts, reach.grids, level), grid, periods)
 
 
-def _states(parts: DTCModel, grids: StateGrid, level: Level) -> PairStates:
+def states_at(parts: DTCModel, grids: StateGrid, level: Level) -> PairStates:
+    """The clocks on this level's states, with a first axis over the runs that have their own."""
+
     def on_grid(grid: StateGrid) -> PairStates:
         v, slope, curvature = (x[: level.states] for x in (grid.v, grid.slope, grid.curvature))
         return parts.clocks._states(
@@ -154,6 +156,6 @@ def scheduled_periods(
 
 
 def log_ratio(a: Values, b: Values, most: float) -> RealArray:
-    """log(a/b), kept within ±`most`, for a and b from 0 to infinity that are not both either."""
+    """log(a/b), kept within ±`most`. Either a or b may be 0 or infinite."""
     a, b = (jnp.log(jnp.clip(x, 1e-100, 1e100)) for x in (a, b))
     return jnp.clip(a - b, -most, most)

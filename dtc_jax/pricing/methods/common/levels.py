@@ -34,8 +34,9 @@ _ORDERS = np.array([0, 1, 1, 2, 2, 2])
 _SPOT_ORDERS = np.array([0, 1, 0, 2, 1, 0])
 # What `greeks` promises: this many times the price's error, or this fraction of a Greek's size.
 _GREEK_FACTOR, _GREEK_RTOL = 100.0, 1e-6
-# Two levels can agree by chance. So an error is not believed to fall faster than this in one level.
-_FASTEST_FALL = 16.0
+# Two levels can agree by chance. The first two must be this much closer than the tolerance, and no
+# later two are taken to be further from the truth than this many times their difference.
+_FIRST_MARGIN, _MOST_MARGIN = 16.0, 64.0
 
 
 class Refined(NamedTuple):
@@ -73,6 +74,10 @@ class ByLevels(Method):
     def levels(self, problem: Problem) -> tuple[Sequence[Any], Sequence[Any]]:
         """The levels that usually suffice, and those that the fallback adds. Each is hashable."""
 
+    def fastest_fall(self, coarse: Any, fine: Any) -> float:
+        """The largest factor by which the error is believed to fall from one level to the next."""
+        return 16.0
+
     @abstractmethod
     def prepare(self, row: Problem, levels: Sequence[Any]) -> Any:
         """A pytree of what all levels share and no derivative follows, such as a grid's range."""
@@ -103,7 +108,7 @@ class ByLevels(Method):
             def enough(ok: Array) -> Array:
                 return ok[0].all() & ((~ok.all(axis=0)).mean() <= self.unsettled)
 
-            return prepared, _refine(row, levels, compute, allowed, enough)
+            return prepared, self._refine(row, levels, compute, allowed, enough)
 
         prepared, refined = _each_row(of_row, problem)
         return LevelsPlan(prepared, refined, levels, bool(further) and not fallback)
@@ -134,7 +139,9 @@ class ByLevels(Method):
             def allowed(outputs: Outputs) -> Outputs:
                 return _allowed_in_greeks(row, outputs, 1.0)
 
-            return _refine(row, plan.levels, lambda x: slopes(row, prepared, x), allowed, enough)
+            return self._refine(
+                row, plan.levels, lambda x: slopes(row, prepared, x), allowed, enough
+            )
 
         rest = _each_row(of_row, problem, plan.prepared, jets.ok.all(axis=1))
         known = jets.ok.all(axis=1) & rest.ok.all(axis=1)
@@ -155,6 +162,37 @@ class ByLevels(Method):
             return Prices(*map(problem.layout.from_table, (total, jets.errors[:, 0], priced)))
 
         return polynomial
+
+    def _refine(
+        self,
+        row: Problem,
+        levels: Sequence[Any],
+        compute: Callable[[Any], Outputs],
+        allowed: Callable[[Outputs], Outputs],
+        enough: Callable[[Array], Array],
+    ) -> Refined:
+        """Goes through the levels until `enough` of the outputs are within the errors `allowed`."""
+        # Each level is traced once, here, and the loop calls what was traced.
+        branches = [jax.jit(lambda level=level: compute(level)) for level in levels]
+        falls = jnp.array([1.0, *map(self.fastest_fall, levels, levels[1:])])
+
+        def attempt(state: tuple[Refined, Outputs]) -> tuple[Refined, Outputs]:
+            last, trend = state
+            level = last.level + 1
+            outputs = jax.lax.switch(level, branches)
+            change = jnp.nan_to_num(abs(outputs - last.outputs), nan=jnp.inf, posinf=jnp.inf)
+            trend = jnp.clip(trend / falls[level], change, _MOST_MARGIN * change)
+            errors = jnp.where(level == 1, _FIRST_MARGIN * change, trend)
+            ok = errors <= allowed(outputs)
+            refined = Refined(outputs, errors, ok, level, ~enough(ok))
+            return refined, jnp.where(level == 1, change, trend)
+
+        def goes_on(state: tuple[Refined, Outputs]) -> Array:
+            return state[0].unfinished & (state[0].level < len(levels) - 1)
+
+        unknown = jnp.full(branches[0].eval_shape().shape, jnp.inf)
+        start = Refined(unknown, unknown, unknown < 0, jnp.int32(-1), row.contract.maturity > 0)
+        return jax.lax.while_loop(goes_on, attempt, (start, unknown))[0]
 
     def _prices(self, row: Problem, prepared: Any, level: Any) -> Outputs:
         return jnp.broadcast_to(self.solve(row, prepared, level), (1, *row.layout.shape))
@@ -183,36 +221,6 @@ def _allowed_in_price(row: Problem, price: Array) -> Array:
 
 def _allowed_in_greeks(row: Problem, outputs: Outputs, unit: Any) -> Outputs:
     return jnp.maximum(_GREEK_FACTOR * allowed_error(row)[None] / unit, _GREEK_RTOL * abs(outputs))
-
-
-def _refine(
-    row: Problem,
-    levels: Sequence[Any],
-    compute: Callable[[Any], Outputs],
-    allowed: Callable[[Outputs], Outputs],
-    enough: Callable[[Array], Array],
-) -> Refined:
-    """Goes through the levels until `enough` of the outputs are within the errors `allowed`."""
-    # Each level is traced once, here, and the loop calls what was traced.
-    branches = [jax.jit(lambda level=level: compute(level)) for level in levels]
-    shape = branches[0].eval_shape().shape
-
-    def attempt(state: tuple[Refined, Outputs]) -> tuple[Refined, Outputs]:
-        last, last_change = state
-        level = last.level + 1
-        outputs = jax.lax.switch(level, branches)
-        change = jnp.nan_to_num(abs(outputs - last.outputs), nan=jnp.inf, posinf=jnp.inf)
-        guard = jnp.where(level == 1, 4 * change, last_change / _FASTEST_FALL)
-        errors = jnp.maximum(change, guard)
-        ok = errors <= allowed(outputs)
-        return Refined(outputs, errors, ok, level, ~enough(ok)), change
-
-    def goes_on(state: tuple[Refined, Outputs]) -> Array:
-        return state[0].unfinished & (state[0].level < len(levels) - 1)
-
-    unknown, alive = jnp.full(shape, jnp.inf), row.contract.maturity > 0
-    start = Refined(unknown, unknown, jnp.zeros(shape, bool), jnp.int32(-1), alive)
-    return jax.lax.while_loop(goes_on, attempt, (start, unknown))[0]
 
 
 def _each_row(function: Callable[..., Any], problem: Problem, *per_row: Any) -> Any:

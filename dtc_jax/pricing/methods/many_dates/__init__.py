@@ -8,6 +8,7 @@ below `pricing`.
 
 from dtc_jax.pricing.methods.many_dates import (  # noqa: F401
     arithmetic_asian,
+    continuous_barrier,
     discrete_barrier,
     early_exercise,
     exercise_boundary,

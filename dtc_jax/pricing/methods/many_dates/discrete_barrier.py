@@ -1,13 +1,12 @@
 """Prices barrier options and touches that are watched on a schedule, by induction.
 
-On each date, the value beyond a barrier becomes the rebate. That is linear in the payoff. So one
-pass gives every spot of one strike, and its transpose gives every strike at one spot.
+On each date, the value beyond a barrier becomes the rebate.
 """
 
+import math
 from collections.abc import Sequence
 from typing import ClassVar, NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
@@ -22,15 +21,18 @@ from dtc_jax.pricing.methods.common.by_induction import (
     Level,
     Reach,
     find_reach,
-    log_ratio,
     make_induction,
     scheduled_periods,
 )
-from dtc_jax.pricing.methods.common.knock_outs import WithCertainPart
+from dtc_jax.pricing.methods.common.knock_outs import (
+    FAR,
+    WithCertainPart,
+    log_levels,
+    price_strikes,
+)
 from dtc_jax.pricing.problem import Problem
 
 _ORDER = 8
-_FAR = 200.0  # a log-price that stands for no barrier
 
 
 class Prepared(NamedTuple):
@@ -65,10 +67,14 @@ class DiscreteKnockOuts(ByInduction):
 
     name: ClassVar[str] = "barrier options and touches"
 
+    def fastest_fall(self, coarse: Level, fine: Level) -> float:
+        """Until the grid resolves a period's density, the error falls slowly and unevenly."""
+        return 3 ** math.log2(fine.modes / coarse.modes)
+
     def prepare(self, row: Problem, levels: Sequence[Level]) -> Prepared:
         unit, longest = jnp.max(row.market.spot), jnp.diff(row.contract.dates(), prepend=0.0).max()
         reach = find_reach(row, levels, jnp.log(row.market.spot / unit), period=longest)
-        return Prepared(unit, reach, *_logs(row, unit))
+        return Prepared(unit, reach, *log_levels(row, unit))
 
     def solve(self, row: Problem, prepared: Prepared, level: Level) -> RealArray:
         contract, unit = row.contract, prepared.unit
@@ -76,7 +82,7 @@ class DiscreteKnockOuts(ByInduction):
         dates, periods = scheduled_periods(contract, contract.dates(), row.market)
         induction = make_induction(row, prepared.reach, level, prepared.range(level), periods)
         grid, last = induction.grid, is_last(dates)
-        barriers, strikes = _logs(row, unit)
+        barriers, strikes = log_levels(row, unit)
         inside, ends_inside = _between(grid, *barriers)
 
         def value(paid: Payments) -> Float[Array, " n"]:
@@ -89,25 +95,8 @@ class DiscreteKnockOuts(ByInduction):
             return induction.values(rule, last, jnp.atleast_1d(jnp.log(row.market.spot / unit)))[0]
 
         watched = last.ravel()[len(contract.schedule()) - 1]
-        final = jnp.where(watched, barriers, jnp.array([-_FAR, _FAR]))
-        if len(strikes) == 1:
-            return value(_payments(contract, grid, unit, final, strikes[0]))
-        nothing = Payments(jnp.zeros_like(grid.x), jnp.zeros((2, 2)), jnp.zeros(()))
-        state_prices = jax.grad(lambda paid: value(paid)[0])(nothing)
-
-        def price(strike: Scalar) -> Scalar:
-            paid = _payments(contract, grid, unit, final, strike)
-            return jnp.asarray(sum(jnp.sum(a * b) for a, b in zip(state_prices, paid, strict=True)))
-
-        return jax.lax.map(jax.checkpoint(price), strikes, batch_size=32)
-
-
-def _logs(row: Problem, unit: Scalar) -> tuple[Float[Array, " 2"], Float[Array, " n"]]:
-    """The barriers and the strikes as log-prices."""
-    contract = row.contract
-    strike = contract.strike if isinstance(contract, BarrierOption) else 0.0
-    barriers = log_ratio(jnp.stack([contract.low, contract.high]), unit, _FAR)
-    return barriers, jnp.atleast_1d(log_ratio(strike, unit, _FAR))
+        final = jnp.where(watched, barriers, jnp.array([-FAR, FAR]))
+        return price_strikes(value, lambda k: _payments(contract, grid, unit, final, k), strikes)
 
 
 def _between(grid: Grid, low: Scalar, high: Scalar) -> tuple[RealArray, Array]:

@@ -31,6 +31,8 @@ from dtc_jax.pricing.valuation import AccuracyWarning, value_problem
 
 #: The most prices that are returned in memory: 1 GB.
 MAX_IN_MEMORY = 2**27
+# With many dates, a scenario takes so much time and memory that a chunk holds only this many.
+_MOST_WITH_MANY_DATES = 4
 
 
 def price_batch(
@@ -125,6 +127,8 @@ def _price_chunks(
 
     def fitting(prices: int) -> int:
         most = chunk or max((prices if on_cpu else 2**21) // per_scenario, 1)
+        if problem.contract.reads_path and not chunk:
+            most = min(most, _MOST_WITH_MANY_DATES)
         return devices * min(most, 2 ** (len(table) // devices).bit_length())
 
     # Few scenarios miss a shared rule, so those go on in small chunks.

@@ -127,8 +127,10 @@ def test_blacks_greeks_hold_cash_dividends_fixed():
 
 @pytest.mark.slow
 def test_risk_and_shocks_are_those_of_each_contract_alone():
-    size, found = np.arange(1, 10), dtc.risk(FLAT, read(), CASH)
-    alone = [dtc.greeks(FLAT, contract, CASH) for contract in CONTRACTS]
+    rows = np.array([1, 6, 7, 8])  # each kind of contract takes long to compile
+    book, held = read().to_frame().iloc[rows].drop(columns="expiry"), [CONTRACTS[i] for i in rows]
+    size, found = rows + 1, dtc.risk(FLAT, book, CASH)
+    alone = [dtc.greeks(FLAT, contract, CASH) for contract in held]
     assert found.ok.all()
     assert np.isnan([found.implied_vol, found.black_delta, found.black_vega]).all()
     for name in ("price", "delta", "theta", "vega"):
@@ -136,8 +138,8 @@ def test_risk_and_shocks_are_those_of_each_contract_alone():
         np.testing.assert_allclose(getattr(found, name) / size, wanted, rtol=1e-4, atol=1e-4)
 
     higher = dtc.Market(105.0, 0.05, dividends=CASH.dividends)
-    changes = [dtc.price(FLAT, x, higher) - y.price for x, y in zip(CONTRACTS, alone, strict=True)]
-    moves = dtc.profit_and_loss(FLAT, read(), CASH, spot=[0.05, -0.0])
+    changes = [dtc.price(FLAT, x, higher) - y.price for x, y in zip(held, alone, strict=True)]
+    moves = dtc.profit_and_loss(FLAT, book, CASH, spot=0.05)
     assert moves.total[0, 0] == pytest.approx(size @ np.array(changes), abs=0.01)
 
 

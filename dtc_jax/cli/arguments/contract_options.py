@@ -43,8 +43,7 @@ _HELP = {
     "maturity": "the time left: years, or a time such as 30d, 2w or 6m",
     "strike": "a price, or a variance or a volatility for a contract on one of those",
     "start": "the time until a forward start's strike is set, or a cliquet begins",
-    "periods": "the number of equal periods to maturity. Without it, a barrier or variance is "
-    "watched continuously, and a cliquet has 12",
+    "periods": "the number of equal periods that end at maturity",
     "times": "uneven dates in place of --periods: times such as 3m,6m, or dates",
     "low": "the lower barrier, or the least realized volatility that pays",
     "high": "the upper barrier, or the greatest realized volatility that pays",

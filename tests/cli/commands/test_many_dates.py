@@ -1,5 +1,7 @@
 """Schedules, switches, cash dividends and simulation on the command line."""
 
+from pathlib import Path
+
 import jax
 import numpy as np
 import pytest
@@ -53,9 +55,8 @@ def test_dated_dividends_reach_every_command(cli, tmp_path):
 
 
 @pytest.mark.slow
-def test_cash_dividends_replace_a_fits_yield(cli):
-    cli("demo --out fit.json")
-    fit = dtc.load("fit.json")
+def test_cash_dividends_replace_a_fits_yield():
+    fit = dtc.load(Path(__file__).parents[2] / "calibration" / "fit_version_1.json")
     market = build_market(fit, None, None, None, ["6m=2"])
     forward = (fit.chain.spot - 2 * market.discount(0.5)) / fit.chain.market.discount(1.0)
     assert market.forward(1.0) == pytest.approx(forward)
@@ -68,7 +69,9 @@ def test_a_simulated_early_exercise_is_called_a_lower_bound(cli):
     wanted = dtc.monte_carlo(MODEL, put, CASH, key=jax.random.key(3), paths=5000)
     early = f"{line} --contract bermudan-put --periods 4"
     row = cli(f"{early} --json").json["results"][0]
-    assert (row["price"], row["standard_error"]) == pytest.approx((wanted.price, wanted.error))
+    assert (row["price"], row["standard_error"]) == pytest.approx(
+        np.array([wanted.price, wanted.error])
+    )
     assert row["is_lower_bound"] is True
     assert cli(early).out.split()[:4] == ["maturity", "strike", "lower_bound", "standard_error"]
     assert "lower bounds" in cli(early).err

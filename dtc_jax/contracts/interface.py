@@ -87,9 +87,9 @@ class Contract(Checked):
         zero = jnp.zeros_like(spot)[None]
         return self.settle(Fixings(spot[None], zero, zero + jnp.nan, zero, zero + 1))
 
-    def _default_tol(self) -> float:
-        """`default_tol`, unless the contract's terms call for another."""
-        return self.default_tol
+    def _least_tol(self, is_affine: bool, needs_basis: bool) -> float:
+        """The least default `tol` under such a model, for a contract that `reads_path`."""
+        return 0.0
 
     def _shifted(self, time: Scalar, accrued_variance: Scalar) -> Self:
         """The contract after the moves that define theta and the accrued variance Greek."""

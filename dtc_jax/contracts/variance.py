@@ -15,8 +15,9 @@ from dtc_jax.core.domains import NON_NEGATIVE, VARIANCE
 from dtc_jax.core.fields import term
 from dtc_jax.jax_tools.derivatives import safe_sqrt
 
-#: The default `tol` of a contract that is not linear in its sampled variance.
-SAMPLED_TOL = 1e-6
+# The default `tol` of a sampled contract, where a few states or a few functions of them stand for
+# the model. Only a variance swap under an affine model needs neither.
+_TOL_ON_STATES, _TOL_ON_BASIS = 1e-6, 1e-5
 
 
 class VarianceContract(Scheduled, RealizedContract):
@@ -58,9 +59,10 @@ class VarianceContract(Scheduled, RealizedContract):
     def scale(self, spot: Values) -> Values:
         return 1.0
 
-    def _default_tol(self) -> float:
-        is_linear = isinstance(self, Swap) and not self.on_volatility
-        return SAMPLED_TOL if self.is_discrete and not is_linear else self.default_tol
+    def _least_tol(self, is_affine: bool, needs_basis: bool) -> float:
+        if isinstance(self, Swap) and not self.on_volatility:
+            return 0.0 if is_affine else _TOL_ON_STATES
+        return _TOL_ON_BASIS if needs_basis else _TOL_ON_STATES
 
 
 class Swap(VarianceContract):

@@ -23,9 +23,6 @@ FLOAT32_TOL = 1e-5
 
 _TOL_OVER_ACCURACY = 10
 
-# A model that is not affine is followed from date to date on a few states, to about this accuracy.
-_STATES_ACCURACY = 1e-7
-
 
 class Problem(NamedTuple):
     """The arguments of `value`. `tol` and `rtol` broadcast with the terms, or are `None`."""
@@ -64,14 +61,15 @@ class Problem(NamedTuple):
         tol = self.tol
         if tol is None:
             parts = model.parts()
-            on_states = contract.reads_path and parts._factors is None
-            tol = default_tol(contract, max(parts.accuracy, on_states * _STATES_ACCURACY))
+            tol = default_tol(contract, parts.accuracy)
+            if contract.reads_path:
+                tol = max(tol, contract._least_tol(parts._factors is not None, parts._needs_basis))
         return self._replace(model=model, contract=contract, market=market, tol=tol), valid
 
 
 def default_tol(contract: Contract, accuracy: float) -> float:
     """The contract's own default, unless a transform of this `accuracy` cannot reach it."""
-    return max(contract._default_tol(), _TOL_OVER_ACCURACY * contract.legs * accuracy)
+    return max(contract.default_tol, _TOL_OVER_ACCURACY * contract.legs * accuracy)
 
 
 def make_problem(

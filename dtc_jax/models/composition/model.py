@@ -189,6 +189,11 @@ class DTCModel(Model):
             return None
 
     @property
+    def _needs_basis(self) -> bool:
+        """Whether the clocks are affine, in factors that no grid of one diffusion can stand for."""
+        return bool(self._factors) and self._diffusions > 1
+
+    @property
     def _diffusions(self) -> float:
         """How many diffusions make up the state. It is infinite if the law also depends on more."""
         return self.clocks._diffusions

@@ -10,6 +10,7 @@ It knows no contract: each is a rule that it applies on a date. From top to bott
 Sampled variance and geometric averages need the states, but no grid of log-prices:
 
 - `sampled_sums`: payoffs on a sum of squared returns, from its transform in `squared_returns`.
+- `exponential_basis`: what stands for the states under an affine model of several factors.
 - `linear_sums`: the mean of that sum, and the transform of a weighted sum of returns.
 - `sampling`: the few kinds of period that make up a long schedule.
 

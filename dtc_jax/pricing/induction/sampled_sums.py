@@ -12,6 +12,7 @@ from jaxtyping import Array, Float
 from dtc_jax.array_types import Scalar, Vector
 from dtc_jax.models.composition.model import DTCModel
 from dtc_jax.numerics.diffusion.states import Resolution
+from dtc_jax.pricing.induction.exponential_basis import ROUNDING, BasisSizes, on_exponentials
 from dtc_jax.pricing.induction.sampling import Sampling, find_kinds
 from dtc_jax.pricing.induction.squared_returns import (
     chained_transform,
@@ -36,15 +37,16 @@ class Level(NamedTuple):
     reach: float
     lengths: int
     drifts: int
+    margin: float
     sizes: Sizes
 
 
 # The first two are compared without the fallback, and the last two with it.
 LEVELS = (
-    Level(24, 12.0, 48, 700.0, 6, 3, Sizes(64, 96, 18.0)),
-    Level(30, 14.0, 64, 1500.0, 8, 4, Sizes(80, 128, 20.0)),
-    Level(40, 16.5, 88, 3000.0, 10, 5, Sizes(96, 208, 22.0)),
-    Level(50, 19.0, 112, 6000.0, 13, 6, Sizes(112, 272, 24.0)),
+    Level(24, 12.0, 48, 700.0, 6, 3, 2e6, Sizes(64, 96, 18.0)),
+    Level(30, 14.0, 64, 1500.0, 8, 4, 5e5, Sizes(80, 128, 20.0)),
+    Level(40, 16.5, 88, 3000.0, 10, 5, 1e6, Sizes(96, 208, 22.0)),
+    Level(50, 19.0, 112, 6000.0, 13, 6, 3e5, Sizes(112, 272, 24.0)),
 )
 
 
@@ -75,7 +77,8 @@ class Task(eqx.Module):
             largest = accrued + typical + typical**2 / periods.count + (periods.drifts**2).sum()
             largest += 0.0 if strikes is None else strikes.max()
             roots = find_roots(transform, accrued, jax.lax.stop_gradient(largest), sizes)
-            parts = [roots.mean(noise)]
+            mean, error = roots.mean(noise)
+            parts = [Sums(mean, error + model._needs_basis * ROUNDING * abs(mean))]
         if strikes is not None:
             parts.insert(
                 0, sum_puts(transform, strikes, accrued, roots, sizes, noise, forward_only)
@@ -89,9 +92,16 @@ def _transform(model: DTCModel, periods: Sampling, level: Level) -> tuple[Transf
     if model._factors == 0:
         typical = -2 * model.log_forward(jnp.asarray(1j), 0.0, horizon).real
         return functools.partial(independent_transform, model, periods), typical
-    kinds = find_kinds(periods, level.lengths, level.drifts)
-    states = model.clocks._states(Resolution(horizon, level.states, level.depth))
-    spectrum = on_states(model, states, kinds.lengths, horizon, level.frequencies, level.reach)
+    kinds = find_kinds(periods, model.knots, level.lengths, level.drifts)
+    if not model._needs_basis:
+        states = model.clocks._states(Resolution(horizon, level.states, level.depth))
+        spectrum = on_states(model, states, kinds.lengths, horizon, level.frequencies, level.reach)
+    else:
+        # The size grows with the number of factors. Real s needs fewer frequencies.
+        size = level.states * (1 + min(model._factors or 1, 3)) // 2
+        count = 3 * level.frequencies // 4
+        sizes = BasisSizes(size, level.lengths, level.margin, count, level.reach)
+        spectrum = on_exponentials(model, kinds, horizon, sizes)
     return functools.partial(chained_transform, spectrum, kinds, periods.count), spectrum.typical
 
 

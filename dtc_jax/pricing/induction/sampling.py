@@ -12,6 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from dtc_jax.array_types import Values
 from dtc_jax.jax_tools.products import matmul
 
 PerPeriod = Float[Array, "*rows periods"]
@@ -50,25 +51,39 @@ class Kinds(NamedTuple):
     Without a `mix`, they are the schedule's own in order, and the last repeats to make up the rest.
     """
 
+    starts: Float[Array, " lengths"]
     lengths: Float[Array, " lengths"]
     drifts: Float[Array, "lengths drifts"]
     mix: Mix | None = None
 
 
-def find_kinds(periods: Sampling, lengths: int, drifts: int) -> Kinds:
-    """The kinds of one row's periods, from at most about this many lengths and drifts."""
-    own = Kinds(periods.lengths, periods.drifts[:, None])
-    if periods.stub is not None and periods.flat:
-        return Kinds(own.lengths[: periods.stub + 1], own.drifts[: periods.stub + 1])
-    if periods.count <= lengths:
+def find_kinds(periods: Sampling, knots: Values, lengths: int, drifts: int) -> Kinds:
+    """The kinds of one row's periods, from about this many lengths and drifts.
+
+    `knots` are the times at which the model's parameters change.
+    """
+    own = Kinds(periods.starts, periods.lengths, periods.drifts[:, None])
+    is_even, changes = periods.stub is not None, np.size(knots)
+    if is_even and periods.flat and not changes:
+        return jax.tree.map(lambda x: x[: 1 + (periods.stub or 0)], own)
+    if periods.count <= max(lengths, 2 * changes + 2) or (changes and not is_even):
         return own
-    nodes, by_length = mix_lengths(periods, lengths)
+    if changes:
+        # A period that holds a knot is a kind of its own, and the next stands for those after it.
+        split = jnp.searchsorted(periods.ends, jnp.asarray(knots), side="right")
+        first = jnp.sort(jnp.concatenate([jnp.arange(2), split, split + 1]))
+        kind = (first[None] <= np.arange(periods.count)[:, None]).sum(axis=1) - 1
+        first = jnp.minimum(first, periods.count - 1)
+        starts, nodes, by_length = own.starts[first], own.lengths[first], jnp.eye(len(first))[kind]
+    else:
+        nodes, by_length = mix_lengths(periods, lengths)
+        starts = jnp.zeros_like(nodes)
     rates = periods.drifts / own.lengths
     if periods.flat:
-        return Kinds(nodes, nodes[:, None] * rates[-1], by_length)
+        return Kinds(starts, nodes, nodes[:, None] * rates[-1], by_length)
     rates, by_rate = interpolate(rates, drifts, 0.005)
     mix = (by_length[:, :, None] * by_rate[:, None]).reshape(periods.count, -1)
-    return Kinds(nodes, nodes[:, None] * rates[None], mix)
+    return Kinds(starts, nodes, nodes[:, None] * rates[None], mix)
 
 
 def mix_lengths(periods: Sampling, count: int) -> tuple[Float[Array, " kinds"], Mix]:

@@ -19,6 +19,7 @@ from dtc_jax.contracts.variance import Swap, VarianceOption
 from dtc_jax.jax_tools.derivatives import with_value
 from dtc_jax.jax_tools.solver_derivatives import differentiate_as
 from dtc_jax.models.composition.model import DTCModel
+from dtc_jax.pricing.induction.exponential_basis import MOST_FACTORS
 from dtc_jax.pricing.induction.sampled_sums import LEVELS, Task, Terms, with_slopes
 from dtc_jax.pricing.induction.transition import require_one_factor
 from dtc_jax.pricing.interface import Bump, Method, Prices, register
@@ -33,10 +34,12 @@ from dtc_jax.pricing.problem import Problem
 from dtc_jax.pricing.quadrature.fallback import Fallback
 from dtc_jax.pricing.quadrature.probe import GREEK_TOL_FACTOR
 from dtc_jax.pricing.quadrature.rows import Table, TableMask, take_rows
+from dtc_jax.pricing.quadrature.variance.axes import cutoff_past_dips
 from dtc_jax.pricing.quadrature.variance.extrapolation import Extrapolation
 from dtc_jax.pricing.tolerance import allowed_error, check_prices, target_error
 
 _SAFETY = 2.0
+_FARTHEST_DIP = 1500.0  # as a cutoff in s times the gap, which some 25 such jumps need
 _FEW = 3  # sums in a row, up to which a pass back for each beats a pass forward for each input
 
 
@@ -56,8 +59,11 @@ class SampledOptions(Method):
 
     def plan(self, problem: Problem, order: int, fallback: Fallback) -> _Plan:
         contract, model = problem.contract, problem.model.parts()
-        if model._factors != 0:
-            require_one_factor(model, "options on sampled variance and swaps on its square root")
+        if isinstance(contract, VarianceOption) and model._factors != 0:
+            require_one_factor(model, "options on sampled variance or volatility")
+        elif model._factors is None or model._factors > MOST_FACTORS:
+            affine = f"an affine model of at most {MOST_FACTORS} factors, "
+            require_one_factor(model, "sampled volatility swaps", affine)
         coarse, fine = (
             Task(level, bool(contract.on_volatility), order > 0)
             for level in LEVELS[2 * bool(fallback) :][:2]
@@ -71,10 +77,13 @@ class SampledOptions(Method):
             excess = (abs(slopes - slopes_before) - 1e-6 * abs(slopes)).max(axis=0, initial=0.0)
             return sums.value, error, excess, slopes[2:].sum(axis=0)
 
-        sums, errors, excess, volga = jax.lax.map(compare, _rows(problem))
+        rows = _rows(problem)
+        sums, errors, excess, volga = jax.lax.map(compare, rows)
         discount = problem.market.discount(contract.maturity)
         allowed = GREEK_TOL_FACTOR * allowed_error(problem) * annualization(contract) / discount
         smooth = sum(_unpack(problem, excess)) <= allowed
+        if rows.strikes is not None and model.dips:
+            errors = errors.at[:, : rows.strikes.shape[1]].add(_hidden_lattice(model, rows))
         mean = None
         if not contract.on_volatility and (contract.above or problem.rtol is not None):
             mean = plan_sampled_mean(problem, target_error(problem) / discount / 2)
@@ -124,6 +133,19 @@ def _rows(problem: Problem) -> Terms:
         strikes = layout.to_table(contract.period * contract.strike**power)
     periods = eqx.tree_at(lambda x: x.ends, periods, ends)
     return Terms(periods, layout.to_rows(contract.accrued_variance), strikes)
+
+
+def _hidden_lattice(model: DTCModel, rows: Terms) -> Table:
+    """Infinite where dozens of jumps of nearly one size could ripple a put, and otherwise 0.
+
+    The transform then vanishes and returns only beyond both levels' lines, so they would agree.
+    """
+    assert rows.strikes is not None
+    gaps = rows.strikes - rows.accrued[:, None]
+    gap = jnp.where(gaps > 0, gaps, 1.0).ravel()
+    maturity = jnp.repeat(rows.periods.ends[:, -1], gaps.shape[1])
+    needed = cutoff_past_dips(model, maturity, 0 * gap, 10 / gap, jnp.pi / gap, axis=1)
+    return jnp.where(needed.reshape(gaps.shape) * gaps > _FARTHEST_DIP, jnp.inf, 0.0)
 
 
 def _sum_rows(inputs: tuple[Task, DTCModel, Terms]) -> Table:

@@ -31,12 +31,12 @@ def lognormal(sigma, put, market):
     """The put's price under Black-Scholes, where the log of the average is normal."""
     times, past = np.asarray(put.times), put.past_fixings
     count = past + len(times)
-    logs = np.log(np.asarray(market.forward(times))) - sigma**2 * times / 2
+    logs = np.log(jax.jit(dtc.Market.forward)(market, times)) - sigma**2 * times / 2
     mean = (past * np.log(put.past_average) + logs.sum()) / count
     std = sigma * np.sqrt(np.minimum.outer(times, times).sum()) / count
     d = (np.log(put.strike) - mean) / std
     value = put.strike * norm.cdf(d) - np.exp(mean + std**2 / 2) * norm.cdf(d - std)
-    return value * float(market.discount(put.maturity))
+    return value * float(jax.jit(dtc.Market.discount)(market, put.maturity))
 
 
 def test_a_seasoned_put_on_uneven_dates_is_lognormal_under_black_scholes():
@@ -137,4 +137,4 @@ def test_greeks_match_differences(name):
     greeks = {"spot": risk.delta, "rate": risk.rho, "time": risk.theta, "sigma": risk.model.sigma}
     for move, greek in greeks.items():
         slope = (price(**{move: step}) - price(**{move: -step})) / (2 * step)
-        assert greek == pytest.approx(slope, abs=2e-3), move
+        assert greek == pytest.approx(float(slope), abs=2e-3), move

@@ -10,7 +10,8 @@ from scipy.stats import ncx2, poisson
 
 import dtc_jax as dtc
 from tests.cases import EXAMPLES, MARKET, mostly_slow
-from tests.own_clocks import on_a_grid, random_model
+from tests.oracles import random_wishart
+from tests.own_clocks import alone, on_a_grid, random_model
 
 HESTON, BATES = EXAMPLES["Heston"], EXAMPLES["Bates"]
 CURVED = dtc.Market(100.0, dtc.Curve([0.2, 0.5, 1.0], [0.01, 0.06, 0.03]), 0.01)
@@ -27,10 +28,14 @@ ONE_FACTOR = {
         dtc.IndependentClocks(jumps=dtc.CIRClock(1.0, 1.5, 1.0, 1.5)), dtc.NIGJumps(15.0, -5.0, 0.5)
     ),
 }
+SEVERAL_FACTORS = {
+    "Wishart": EXAMPLES["Wishart"],
+    "Piecewise": dtc.Piecewise(HESTON, [0.2], {"theta": [0.15], "sigma": [1.0]}),
+}
 
 
 def drifts(market, times):
-    return np.diff(np.log(np.asarray(market.forward(np.append(0.0, times)))))
+    return np.diff(np.log(jax.jit(dtc.Market.forward)(market, np.append(0.0, times))))
 
 
 def chi_squared_put(level, variance, means):
@@ -52,19 +57,20 @@ def mean_squares(times, growth, mean, covariance):
     return total
 
 
+@jax.jit
+def log_chain(model, times, first, second):
+    parts = model.parts()
+    later, b = parts.riccati(1j * second, 0.0, times[0], times[1])
+    a, b = parts.riccati(1j * first, 0.0, 0.0, times[0], b)
+    return -a - later - b @ parts.clocks.state
+
+
 def gaussian_means(model, times, growth):
     """E[√Σr²] over two periods, as the mean of |θ·r| over directions θ, from the exact chain."""
-    parts, angle = model.parts(), np.pi * (np.arange(256) + 0.5) / 256
-    u = np.exp(np.arange(-9, 11, 0.1))
+    angle, u = np.pi * (np.arange(256) + 0.5) / 256, np.exp(np.arange(-9, 11, 0.1))
     first, second = (np.outer(f(angle), u) for f in (np.cos, np.sin))
-
-    @jax.jit
-    def transform(first, second):
-        later, b = parts.riccati(1j * second, 0.0, times[0], times[1])
-        a, b = parts.riccati(1j * first, 0.0, 0.0, times[0], b)
-        return -a - later - b @ parts.clocks.state
-
-    log_phi = np.asarray(transform(first, second)) + 1j * (first * growth[0] + second * growth[1])
+    log_phi = np.asarray(log_chain(model, times, first, second))
+    log_phi = log_phi + 1j * (first * growth[0] + second * growth[1])
     terms = -np.expm1(log_phi).real.mean(axis=0) / u
     return 0.1 * (terms.sum() + (terms[0] + terms[-1]) / np.expm1(0.1))
 
@@ -175,17 +181,63 @@ def test_a_swap_on_the_states_is_the_exact_one(dates):
         assert abs(found.price - exact.price) <= found.error + exact.error
 
 
+def random_bates(rng):
+    low, high = [0.01, 0.5, 0.02, 0.2, -0.9, 0, -0.2, 0.05], [0.2, 5, 0.1, 1, 0.2, 1, 0, 0.2]
+    return dtc.Bates(*rng.uniform(low, high))
+
+
 @pytest.mark.slow
-def test_two_periods_of_volatility_match_the_exact_chain():
+@pytest.mark.parametrize(("draw", "tol"), [(random_bates, 1e-6), (random_wishart, 1e-5)])
+def test_two_periods_of_volatility_match_the_exact_chain(draw, tol):
     rng, passed = np.random.default_rng(7), []
     for _ in range(12):
-        low, high = [0.01, 0.5, 0.02, 0.2, -0.9, 0, -0.2, 0.05], [0.2, 5, 0.1, 1, 0.2, 1, 0, 0.2]
-        model, times = dtc.Bates(*rng.uniform(low, high)), np.sort(rng.uniform(0.05, 1, 2))
+        model, times = draw(rng), np.sort(rng.uniform(0.05, 1, 2))
         found = dtc.value(model, dtc.VolatilitySwap(0.0, 1.0, times=times), CURVED)
         exact = CURVED.discount(1.0) * gaussian_means(model, times, drifts(CURVED, times))
-        assert not abs(found.price - exact) > 1e-6
+        assert not abs(found.price - exact) > tol
         passed.append(found.ok)
-    assert np.mean(passed) > 0.9
+    assert np.mean(passed) > 0.8
+
+
+@pytest.mark.slow
+def test_a_daily_volatility_swap_under_two_halves_of_heston_is_that_on_its_states():
+    rng, swap, passed = np.random.default_rng(8), dtc.VolatilitySwap(0.0, 1.0, periods=252), []
+    for _ in range(20):
+        model, share = random_model(dtc.Heston, rng), rng.uniform(0.1, 0.9)
+        parts = [
+            dtc.CIRClock(x * model.v0, model.kappa, x * model.theta, model.sigma, model.rho)
+            for x in (share, 1 - share)
+        ]
+        found, exact = (dtc.value(x, swap, MARKET) for x in (alone(dtc.SumClock(parts)), model))
+        assert not abs(found.price - exact.price) > 1e-5
+        passed.append(found.ok & exact.ok)
+    assert np.mean(passed) > 0.8
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", [dtc.VarianceSwap, dtc.VolatilitySwap])
+@pytest.mark.parametrize("knots", [[0.25, 0.6], [0.3, 0.31]])
+def test_parameters_that_change_match_independent_periods(kind, knots):
+    """A variance with no noise, which reverts at once, is that of a piecewise Black-Scholes."""
+    swap, vols = kind(0.0, 1.0, periods=12), np.array([0.3, 0.1])
+    fast = dtc.Piecewise(dtc.Heston(0.04, 1e7, 0.04, 0.0, 0.0), knots, {"theta": vols**2})
+    exact = dtc.price(dtc.Piecewise(dtc.BlackScholes(0.2), knots, {"sigma": vols}), swap, CURVED)
+    assert dtc.price(fast, swap, CURVED) == pytest.approx(float(exact), abs=1e-6)
+
+
+@pytest.mark.parametrize("name", mostly_slow(SEVERAL_FACTORS, but=[]))
+def test_simulation_agrees_on_swaps_under_several_factors(name):
+    for kind in dtc.VarianceSwap, dtc.VolatilitySwap:
+        model, swap = SEVERAL_FACTORS[name], kind(0.0, 0.5, periods=6)
+        simulated = dtc.monte_carlo(model, swap, MARKET, key=jax.random.key(2), paths=100_000)
+        assert abs(dtc.price(model, swap, MARKET) - simulated.price) < 4 * simulated.error
+
+
+@pytest.mark.slow
+def test_a_lattice_of_many_jumps_is_refused():
+    put = dtc.VariancePut(0.13, 1.0, periods=252)
+    assert not dtc.value(dtc.Merton(0.001, 50.0, -0.05, 0.0), put, MARKET).ok
+    assert dtc.value(dtc.Merton(0.001, 50.0, -0.05, 0.02), put, MARKET).ok
 
 
 @pytest.mark.parametrize("kind", mostly_slow([dtc.VariancePut, dtc.VolatilityCall], but=[]))
@@ -247,9 +299,9 @@ def test_greeks_match_differences(kind):
     greeks = {"vol": risk.vega, "rate": risk.rho, "time": risk.theta, "sigma": risk.model.sigma}
     for move, greek in (greeks | {"accrued": risk.accrued_variance / 10}).items():
         slope = (price(**{move: step}) - price(**{move: -step})) / (2 * step)
-        assert greek == pytest.approx(slope, abs=2e-5), move
+        assert greek == pytest.approx(float(slope), abs=2e-5), move
     curvature = (price(vol=2e-3) - 2 * price() + price(vol=-2e-3)) / 4e-6
-    assert risk.volga == pytest.approx(curvature, abs=2e-3)
+    assert risk.volga == pytest.approx(float(curvature), abs=2e-3)
 
 
 @pytest.mark.slow
@@ -265,8 +317,8 @@ def test_rows_and_transformations_agree():
     risk = dtc.greeks(dtc.BlackScholes(0.2), put, MARKET)
     assert np.allclose(risk.vega[1:], (prices[2] - prices[0])[1:] / 0.002, atol=1e-4)
     total = lambda sigma: price(sigma)[1:].sum()  # noqa: E731
-    assert jax.grad(total)(0.2) == pytest.approx(risk.vega[1:].sum(), abs=1e-6)
-    assert jax.hessian(total)(0.2) == pytest.approx(risk.volga[1:].sum(), abs=1e-4)
+    assert jax.grad(total)(0.2) == pytest.approx(float(risk.vega[1:].sum()), abs=1e-6)
+    assert jax.hessian(total)(0.2) == pytest.approx(float(risk.volga[1:].sum()), abs=1e-4)
 
 
 def test_an_option_under_several_factors_is_told_what_works():

@@ -1,6 +1,5 @@
 """The implied volatilities of American options, and their derivatives."""
 
-import functools
 import math
 
 import jax
@@ -81,8 +80,9 @@ def _tangent(vol: Options, args: tuple, tangents: Tangents) -> Options:
         return _values(vol, contract, market, wanted, jnp.where(curved, 0.0, allowed)).value - price
 
     at = {i: leaves[i] for i in tangents}
-    vega = jax.jvp(lambda vol: excess(vol, at), (vol,), (jnp.ones_like(vol),))[1]
-    change = jax.jvp(functools.partial(excess, vol), (at,), (tangents,))[1]
+    linear = jax.linearize(excess, vol, at)[1]
+    vega = linear(jnp.ones_like(vol), jax.tree.map(jnp.zeros_like, at))
+    change = linear(jnp.zeros_like(vol), tangents)
     return -change / jnp.where(args[3], vega, 1.0)
 
 

@@ -63,7 +63,7 @@ def test_negative_rates_and_extreme_volatilities(vol):
 @pytest.mark.slow
 def test_derivatives_are_those_of_the_inverse():
     put = dtc.AmericanPut(110.0, 1.0)
-    risk = dtc.greeks(dtc.BlackScholes(0.25), put, dtc.Market(100.0, 0.05))
+    risk = jax.device_get(dtc.greeks(dtc.BlackScholes(0.25), put, dtc.Market(100.0, 0.05)))
 
     def vol(point):
         return dtc.implied_vol(point[0], put, dtc.Market(point[1], point[2]))

@@ -239,7 +239,10 @@ def _eliminate(matrix: Matrix, right: Float[Array, "nodes m"]) -> Float[Array, "
 
 
 def _clenshaw(series: Nodes, x: RealArray) -> RealArray:
-    last, before = series[-1], jnp.zeros_like(series[0])
-    for n in range(len(series) - 2, 0, -1):
-        last, before = series[n] + 2 * x * last - before, last
-    return series[0] + x * last - before
+    """A Chebyshev series at x. Unrolled, its derivatives would take minutes to compile."""
+
+    def step(sums: tuple[Array, Array], term: Array) -> tuple[tuple[Array, Array], None]:
+        return (term + 2 * x * sums[0] - sums[1], sums[0]), None
+
+    (last, before), _ = lax.scan(step, (jnp.zeros_like(x),) * 2, series, reverse=True, unroll=2)
+    return last - x * before

@@ -13,6 +13,7 @@ from jaxtyping import Array, Bool, Float
 from dtc_jax.array_types import RealArray
 from dtc_jax.jax_tools.derivatives import safe_sqrt, with_value
 from dtc_jax.jax_tools.loops import map_where
+from dtc_jax.jax_tools.tangent_rules import Tangents, with_tangent
 from dtc_jax.numerics.american.premium import (
     FOR_GREEKS,
     QUICK,
@@ -80,18 +81,34 @@ def separate_values(
 
     Those with more than the error `allowed` get the thorough scheme, unless that is `None`.
     """
+    fixed = lax.stop_gradient((put, x))
+    found, refined = _where_needed(_one_value, QUICK, fixed, wanted), None
+    if allowed is not None:
+        refined = wanted & ~(found.error <= allowed)
+        found = _where_needed(_one_value, THOROUGH, fixed, refined, found)
+    return found._replace(value=with_tangent(found.value, _tangent, ((put, x), wanted, refined)))
 
-    def run(scheme: Scheme, needed: Array, chunk: int) -> Values:
-        found = map_where(
-            lambda row: _values(row[0], row[1], scheme), (put, x[:, None]), needed, chunk
-        )
-        return Values(found.value[:, 0], found.error[:, 0])
 
-    quick = run(QUICK, wanted, min(len(x), _CHUNK))
-    if allowed is None:
-        return quick
-    needed = wanted & ~(quick.error <= allowed)
-    return jax.tree.map(lambda *pair: jnp.where(needed, *pair), run(THOROUGH, needed, 1), quick)
+def _one_value(terms: tuple[Put, RealArray], scheme: Scheme) -> Values:
+    return Values(*(each[0] for each in _values(terms[0], terms[1][None], scheme)))
+
+
+def _where_needed(one: Any, scheme: Scheme, terms: Any, needed: Array, others: Any = None) -> Any:
+    chunk = 1 if scheme.thorough else min(len(needed), _CHUNK)
+    found = map_where(lambda row: one(row, scheme), terms, needed, chunk)
+    if others is None:
+        return found
+    return jax.tree.map(lambda *pair: jnp.where(needed, *pair), found, others)
+
+
+def _tangent(_: Strikes, args: tuple, tangents: Tangents) -> Strikes:
+    """Each put's gradient is computed once, which keeps the loops out of JAX's transposes."""
+    terms, wanted, refined = args
+    gradient = jax.grad(lambda terms, scheme: _one_value(terms, scheme).value)
+    slopes = _where_needed(gradient, QUICK, terms, wanted)
+    if refined is not None:
+        slopes = _where_needed(gradient, THOROUGH, terms, refined, slopes)
+    return jnp.asarray(sum(jax.tree.leaves(slopes)[i] * move for i, move in tangents.items()))
 
 
 def _refined(

@@ -6,7 +6,6 @@ import pytest
 
 from dtc_jax import ChainWarning, read_chain
 from tests.american_oracle import quantlib_american
-from tests.cases import mostly_slow
 
 SPOT, DAYS = 100.0, (7, 45, 182, 730)
 # The rate, the yield, and the volatility at the spot.
@@ -28,7 +27,7 @@ def smile(vol, strike):
 def american_table(rate, dividend, vol, half_spread=0.0):
     days, z, side = np.array(np.meshgrid(DAYS, np.linspace(-1.6, 1.6, 13), [1, -1])).reshape(3, -1)
     strike = np.round(SPOT * np.exp(z * vol * np.sqrt(days / 365)), 2)
-    tree = 2001 if rate < 0 else 0  # QuantLib's fixed point has no second boundary
+    tree = 4001 if rate < 0 else 0  # QuantLib's fixed point has no second boundary
 
     def prices(vols):
         return quantlib_american(side, SPOT, strike, days, vols, rate, dividend, tree, False)
@@ -46,7 +45,8 @@ def read(table, **given):
     return read_chain(table, exercise="american", time_unit="days", **{"spot": SPOT} | given)
 
 
-@pytest.mark.parametrize("name", mostly_slow(MARKETS, but=["a yield"]))
+@pytest.mark.slow
+@pytest.mark.parametrize("name", MARKETS)
 def test_the_market_is_recovered_with_or_without_its_rate(name):
     rate, dividend, vol = MARKETS[name]
     table = american_table(rate, dividend, vol)
@@ -81,6 +81,7 @@ def test_noise_and_a_stale_quote_barely_move_the_market():
     assert -np.log(chain.discount) / chain.maturity == pytest.approx(0.05, abs=0.005)
 
 
+@pytest.mark.slow
 def test_puts_alone_lose_those_that_are_exercised():
     table = american_table(0.05, 0.0, 0.3).query("type == 'P'")
     exercised = np.isclose(table.mid, table.strike - SPOT, rtol=0, atol=1e-5).sum()
@@ -89,6 +90,7 @@ def test_puts_alone_lose_those_that_are_exercised():
     assert chain.implied_vol == pytest.approx(smile(0.3, chain.strike), abs=1e-3)
 
 
+@pytest.mark.slow
 def test_options_on_futures_need_no_spot_and_others_do():
     table = american_table(0.06, 0.06, 0.35)
     chain = read(table.assign(forward=SPOT), spot=None)

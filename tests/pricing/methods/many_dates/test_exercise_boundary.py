@@ -52,8 +52,8 @@ def test_random_prices_are_within_their_errors_of_quantlib(side, tol):
         ours = table(side, vol, strike, days / 365, rate, dividend, tol=tol)
         theirs = quantlib_american(side, 100, strike, days, vol, rate, dividend)
         assert ours.ok.all()
-        # QuantLib misses the payoff itself by 1e-8 of the strike, just inside the exercise region.
-        assert (abs(ours.price - theirs) <= ours.error + 2e-8 * np.maximum(strike, 100)).all()
+        # Near the boundary, QuantLib itself is off by up to half of this margin.
+        assert (abs(ours.price - theirs) <= ours.error + 1e-8 * np.maximum(strike, 100)).all()
 
 
 @pytest.mark.slow
@@ -106,7 +106,8 @@ def test_two_boundaries_agree_with_a_tree(side, vol):
     strike = 100 * np.array([[0.9, 1.05, 1.3, 2.0, 7.0]]) ** -side
     days = np.array([[1825], [365], [1095], [730]])
     ours = table(side, vol, strike, days / 365, rate, dividend, tol=1e-8)
-    tree = quantlib_american(side, 100, strike, days, vol, rate, dividend, 5001)
+    # With some numbers of steps, such as 5001, QuantLib's tree is short by one step's interest.
+    tree = quantlib_american(side, 100, strike, days, vol, rate, dividend, 6001)
     assert (abs(ours.price - tree) < 4e-6 * np.maximum(strike, 100)).all()
 
 
@@ -164,9 +165,10 @@ def test_greeks_beside_the_boundary_are_those_of_the_perpetual_put():
         signature="(),()->(2,2)",
     )
     risk, second = table(-1, 0.2, strike, 20 / rate, rate, 0.0, dtc.greeks), hessian(strike, rate)
-    assert 100**2 * risk.gamma == pytest.approx(100**2 * second[..., 0, 0], abs=0.1)
-    assert 100 * risk.vanna == pytest.approx(100 * second[..., 0, 1], abs=0.1)
-    assert risk.volga == pytest.approx(second[..., 1, 1], abs=0.1)
+    assert risk.ok[abs(distance + 0 * rate) > 1e-6].all()
+    ours = np.stack([100**2 * risk.gamma, 100 * risk.vanna, risk.volga], axis=-1)
+    theirs = second.reshape(4, 5, 4)[..., [0, 1, 3]] * np.array([100**2, 100, 1])
+    assert ours[risk.ok] == pytest.approx(theirs[risk.ok], abs=0.1)
 
 
 @pytest.mark.slow

@@ -25,7 +25,8 @@ Pricer = Callable[[Options, Flags, Options], Values]
 
 _MOST_STEPS = 40
 # The estimated error in a volatility that the prices aim for, and that past which it is not known.
-_AIM, _LIMIT = 5e-4, 1e-3
+# True errors are about a tenth of the estimates, or less.
+_AIM, _LIMIT = 1e-4, 1e-3
 
 
 class Bounds(NamedTuple):
@@ -145,4 +146,4 @@ def find_vols(pricer: Pricer, price: Options, bounds: Bounds, maturity: Options)
     waits = (bounds.low > bounds.now + rounding) | (bounds.low <= european + rounding)
     at_zero = (abs(price - bounds.low) <= rounding) & waits & (maturity > 0)
     vol = jnp.where(state.error <= _LIMIT, state.vol, jnp.where(at_zero, 0.0, jnp.nan))
-    return Found(vol, allowed, ~inside | (state.error <= _LIMIT))
+    return Found(vol, allowed, ~inside | (state.error <= _AIM))

@@ -81,4 +81,5 @@ def _vols(block: jax.Array, *, thorough: bool) -> tuple[jax.Array, jax.Array]:
         put_bounds(put, x),
         put.maturity,
     )
-    return found.vol, found.settled.all()
+    # No quote is precise enough to be worth the larger program, if it has a volatility without it.
+    return found.vol, (found.settled | (found.vol > 0)).all()

@@ -27,6 +27,8 @@ def quantlib_american(side, spot, strike, days, vol, rate, dividend, steps=0, pr
         option.setPricingEngine(ql.BinomialVanillaEngine(process, "lr", int(steps)))
     else:
         engine = ql.QdFpAmericanEngine
-        scheme = ql.QdFpTanhSinhIterationScheme(16, 32, 1e-13) if precise else engine.accurateScheme()
+        scheme = (
+            ql.QdFpTanhSinhIterationScheme(16, 32, 1e-13) if precise else engine.accurateScheme()
+        )
         option.setPricingEngine(engine(process, scheme))
     return option.NPV()

@@ -7,7 +7,7 @@ every inner product is a value of their transform. So nothing needs to know the 
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -117,7 +117,7 @@ def _candidates(
     lengths = length * (horizon / length) ** rng.uniform(-0.2, 0.9, (_LINKS, _CHAINS))
     starts = (horizon - lengths) * rng.uniform(size=(_LINKS, _CHAINS))
 
-    def link(later: tuple[Array, Factors], period: tuple[Array, ...]) -> tuple:
+    def link(later: tuple[Array, Factors], period: Any) -> tuple[Any, tuple[Array, Array]]:
         u, start, length = period
         a, b = model.riccati(1j * u, STATIC_ZERO, start, start + length, later[1])
         found = later[0] + a.real, b.real

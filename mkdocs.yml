@@ -24,6 +24,7 @@ nav:
   - index.md
   - models.md
   - contracts.md
+  - many-dates.md
   - term-structure.md
   - method.md
   - chains.md

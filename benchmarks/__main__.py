@@ -9,6 +9,7 @@ USUAL = ["surface", "batch", "accuracy", "calibration"]
 OTHERS = [
     "first_call",
     "american",
+    "many_dates",
     "risk",
     "daily_fits",
     "volatility",

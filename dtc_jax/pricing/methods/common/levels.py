@@ -16,6 +16,7 @@ from jax.custom_batching import sequential_vmap
 from jaxtyping import Array, Bool, Float, Int
 
 from dtc_jax.core.fields import Spec, map_fields, replace
+from dtc_jax.core.precision import require_x64
 from dtc_jax.jax_tools.derivatives import with_value
 from dtc_jax.jax_tools.loops import compute_if
 from dtc_jax.jax_tools.solver_derivatives import differentiate_as
@@ -87,6 +88,7 @@ class ByLevels(Method):
         """The row's prices at this level."""
 
     def plan(self, problem: Problem, order: int, fallback: Fallback) -> LevelsPlan:
+        require_x64()
         usual, further = self.levels(problem)
         levels = (*usual, *further) if fallback else tuple(usual)
         checked = order >= _ORDERS[:, None]

@@ -13,13 +13,13 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from dtc_jax.array_types import RealArray, Scalar
-from dtc_jax.contracts.early_exercise import American, Bermudan
+from dtc_jax.contracts.early_exercise import American, Bermudan, EarlyExercise
 from dtc_jax.jax_tools.constants import fresh
 from dtc_jax.jax_tools.derivatives import with_value
 from dtc_jax.jax_tools.tangent_rules import Tangents, with_tangent
 from dtc_jax.numerics.lagrange import smooth_step
 from dtc_jax.pricing.induction.backward import Rule
-from dtc_jax.pricing.induction.periods import periods_between, subdivide
+from dtc_jax.pricing.induction.periods import Dates, periods_between, subdivide
 from dtc_jax.pricing.induction.series import Grid, OnGrid
 from dtc_jax.pricing.interface import register
 from dtc_jax.pricing.methods.common.by_induction import (
@@ -42,7 +42,7 @@ _RUN_ENDS = np.cumsum(_LENGTHS) / np.cumsum(_LENGTHS)[-1]
 _STRIDES = 1, 2, 4
 _WEIGHTS = np.linalg.solve(np.array(_STRIDES)[None] ** np.array([[0], [1], [1.5]]), [1, 0, 0])
 
-_LEAST_STRIKE = 1e-11
+_LEAST_STRIKE = 1e-12  # as a fraction of the spot
 
 
 class Bermudans(ByInduction):
@@ -51,17 +51,17 @@ class Bermudans(ByInduction):
     name: ClassVar[str] = "Bermudan options"
 
     def prepare(self, row: Problem, levels: Sequence[Level]) -> Reach:
-        return find_reach(row, levels, _moneyness(row)[0])
+        return find_reach(row, levels, _moneyness(row))
 
     def solve(self, row: Problem, prepared: Reach, level: Level) -> RealArray:
-        contract, (x, strike) = row.contract, _moneyness(row)
+        contract, x = row.contract, _moneyness(row)
         assert isinstance(contract, Bermudan)
         dates, periods = scheduled_periods(contract, contract.dates(), row.market)
         induction = make_induction(
             row, prepared, level, prepared.range(level, jnp.zeros(1)), periods
         )
-        rule = _exercise(induction.grid, contract.side)
-        value = strike * induction.values(rule, jnp.ones_like(dates), x)[0]
+        rule, ratio = _exercise(induction.grid, contract.side), jnp.ones_like(dates)
+        value = _in_money(row, induction.values(rule, ratio, x)[0], dates, ratio)
         return with_value(value, jnp.maximum(value, 0.0))
 
 
@@ -80,24 +80,23 @@ class Americans(ByInduction):
 
     def prepare(self, row: Problem, levels: Sequence[Level]) -> Reach:
         """Early runs need only the states near today's, and so resolve the boundary there well."""
-        return find_reach(row, levels, _moneyness(row)[0], horizons=_run_ends(row))
+        return find_reach(row, levels, _moneyness(row), horizons=_run_ends(row))
 
     def solve(self, row: Problem, prepared: Reach, level: Level) -> RealArray:
-        contract, market, (x, strike) = row.contract, row.market, _moneyness(row)
+        contract, market, x = row.contract, row.market, _moneyness(row)
         assert isinstance(contract, American)
         dates, side = subdivide(_run_ends(row), level.periods), contract.side
         periods, ends = periods_between(dates, market), prepared.range(level, jnp.zeros(1))
         induction = make_induction(row, prepared, level, ends, periods)
         # A call is best exercised just before a dividend, and a put just after.
-        before = market._retained(dates, before=side > 0) / market._retained(dates)
-        bermudans = strike[None] * induction.values(
-            _exercise(induction.grid, side), before, x, _STRIDES
-        )
-        held = (_WEIGHTS[:, None] * bermudans).sum(axis=0)
+        ratio = market._retained(dates, before=side > 0) / market._retained(dates)
+        bermudans = induction.values(_exercise(induction.grid, side), ratio, x, _STRIDES)
+        limit = (_WEIGHTS[:, None] * bermudans).sum(axis=0)
+        held, bermudan = (_in_money(row, each, dates, ratio) for each in (limit, bermudans[0]))
 
         # Well inside the exercise region, what is left of the Bermudans' shortfall is rounding.
         now = jnp.broadcast_to(side * (market.spot - contract.strike), held.shape)
-        exercised = abs(now - held) < 0.01 * (now - bermudans[0])
+        exercised = (abs(now - held) < 0.01 * (now - bermudan)) | (_is_free(row) & (now > held))
         value = jnp.where(exercised, now, held)
         return with_value(value, jnp.maximum(value, jnp.maximum(now, 0.0)))
 
@@ -108,11 +107,23 @@ def _run_ends(row: Problem) -> Float[Array, " runs"]:
     return jnp.sort(jnp.append(maturity * fresh(_RUN_ENDS), before))
 
 
-def _moneyness(row: Problem) -> tuple[Float[Array, " n"], Float[Array, " n"]]:
-    """x, and the strike, which is kept above a tiny fraction of the spot."""
-    spot = jnp.atleast_1d(row.market.spot)
-    strike = jnp.maximum(row.contract.strike, _LEAST_STRIKE * spot)
-    return jnp.log(spot / strike), strike
+def _moneyness(row: Problem) -> Float[Array, " n"]:
+    """x. A strike of next to 0 would stretch the grid, so it is taken as at the money."""
+    spot, strike = jnp.atleast_1d(row.market.spot), row.contract.strike
+    return jnp.log(spot / jnp.where(_is_free(row), spot, strike))
+
+
+def _is_free(row: Problem) -> Array:
+    return jnp.asarray(row.contract.strike <= _LEAST_STRIKE * row.market.spot)
+
+
+def _in_money(row: Problem, values: RealArray, dates: Dates, ratio: Dates) -> RealArray:
+    """Values per unit of strike as prices. With no strike, a call takes the best forward."""
+    contract, market = row.contract, row.market
+    assert isinstance(contract, EarlyExercise)
+    best = (ratio * market.growth(0.0, dates) * market.discount(dates)).max()
+    free = market.spot * best if contract.side > 0 else 0.0
+    return jnp.where(_is_free(row), free, contract.strike * values)
 
 
 def _exercise(grid: Grid, side: float) -> Rule:

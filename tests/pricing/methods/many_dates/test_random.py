@@ -211,15 +211,17 @@ def test_models_agree_with_simulation(name, contract):
 
 
 @slow
-@pytest.mark.parametrize("name", ["Kou", "Bates", "SchobelZhu"])
-def test_continuous_touches_agree_with_simulation(name):
+@pytest.mark.parametrize(("name", "tol"), [("Kou", None), ("Bates", None), ("SchobelZhu", 1e-4)])
+def test_continuous_touches_agree_with_simulation(name, tol):
+    """Schöbel and Zhu's volatility passes through 0, where the states converge slowly."""
     contract = dtc.OneTouch(0.75, low=80, high=125)
-    assert_agrees_with_simulation(MODELS[name], contract, full(np.random.default_rng(8)))
+    assert_agrees_with_simulation(MODELS[name], contract, full(np.random.default_rng(8)), tol)
 
 
-def assert_agrees_with_simulation(model, contract, market):
+def assert_agrees_with_simulation(model, contract, market, tol=None):
     estimate = dtc.monte_carlo(model, contract, market, key=jax.random.key(0), paths=200_000)
-    assert (abs(dtc.price(model, contract, market) - estimate.price) < 4 * estimate.error).all()
+    price = dtc.price(model, contract, market, tol=tol)
+    assert (abs(price - estimate.price) < 4 * estimate.error).all()
 
 
 @slow

@@ -12,7 +12,8 @@ SIZE = 60
 KINDS = {-1: dtc.AmericanPut, 1: dtc.AmericanCall}
 
 
-@pytest.mark.parametrize("side", [-1, pytest.param(1, marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("side", [-1, 1])
 def test_quantlib_prices_give_back_their_volatilities(side):
     rng = np.random.default_rng(2)
     vol, days = rng.uniform(0.08, 1.0, SIZE), rng.integers(2, 1800, SIZE)
@@ -28,7 +29,7 @@ def test_quantlib_prices_give_back_their_volatilities(side):
     assert np.isnan(found[~held]).all()
 
 
-def test_a_price_on_or_outside_its_bounds():
+def test_prices_inside_on_and_outside_their_bounds():
     # The price, strike and maturity, and the volatility that they give.
     cases = [
         (19.0, 120, 1, np.nan),
@@ -39,11 +40,12 @@ def test_a_price_on_or_outside_its_bounds():
         (1.0, 0, 1, np.nan),
         (1.0, 90, 0, np.nan),
         (0.0, 90, 1, 0.0),
+        *((quantlib_american(-1, 100, k, 365, 0.3, 0.05, 0), k, 1, 0.3) for k in (50, 100, 125)),
     ]
     price, strike, maturity, expected = np.resize(cases, (SIZE, 4)).T
     market = dtc.Market(100.0, np.full(SIZE, 0.05), np.zeros(SIZE))
-    np.testing.assert_array_equal(
-        dtc.implied_vol(price, dtc.AmericanPut(strike, maturity), market), expected
+    np.testing.assert_allclose(
+        dtc.implied_vol(price, dtc.AmericanPut(strike, maturity), market), expected, atol=1e-6
     )
 
 

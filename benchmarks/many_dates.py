@@ -141,8 +141,12 @@ def main():
     for periods in (12, 52, 252, 1008, None):
         contracts = [dtc.BarrierCall(STRIKES, 1.0, low=LOW, periods=periods)]
         if periods:
-            contracts += [x(STRIKES, 1.0, periods=periods) for x in (dtc.BermudanPut, dtc.AsianCall)]
-        runs = [measure(functools.partial(dtc.price, heston, x, MARKET), least=1) for x in contracts]
+            contracts += [
+                x(STRIKES, 1.0, periods=periods) for x in (dtc.BermudanPut, dtc.AsianCall)
+            ]
+        runs = [
+            measure(functools.partial(dtc.price, heston, x, MARKET), least=1) for x in contracts
+        ]
         times = [f"{1e3 * run.seconds:,.0f}" for run in runs]
         rows.append([periods or "Continuous", *times, *[""] * (3 - len(times))])
     table(["Dates, under Heston", "20 barriers (ms)", "20 Bermudans", "20 Asians"], rows)

@@ -23,9 +23,20 @@ def matrix_exponential(matrices: Inexact[Array, "... n n"]) -> Inexact[Array, ".
     norm = (abs(frozen.real) + abs(frozen.imag)).sum(axis=-1).max()
     squarings = jnp.maximum(jnp.ceil(jnp.log2(norm / 2)), _FEWEST)
     a = matrices * jnp.where(squarings <= _MOST, 2.0**-squarings, jnp.nan)
-    square = matmul(a, a)
+    # XLA multiplies real matrices several times faster, so a complex one is its two parts in a row.
+    size, is_complex = a.shape[-1], jnp.iscomplexobj(a)
+    a = jnp.concatenate([a.real, a.imag], axis=-1) if is_complex else a
+
+    def product(left: Array, right: Array) -> Array:
+        if is_complex:
+            turned = jnp.concatenate([-right[..., size:], right[..., :size]], axis=-1)
+            right = jnp.concatenate([right, turned], axis=-2)
+        return matmul(left, right)
+
     # Carrying exp(A) − I keeps the digits of the small eigenvalues.
-    excess = a + square / 2 + matmul(square, a / 6 + square / 24)
+    square = product(a, a)
+    excess = a + square / 2 + product(square, a / 6 + square / 24)
     count = jnp.minimum(jnp.nan_to_num(squarings), _MOST).astype(int)
-    excess = bounded_loop(lambda _, e: 2 * e + matmul(e, e), excess, count, _MOST)
-    return excess + jnp.eye(a.shape[-1], dtype=a.dtype).reshape((1,) * (a.ndim - 2) + a.shape[-2:])
+    excess = bounded_loop(lambda _, e: 2 * e + product(e, e), excess, count, _MOST)
+    excess = jax.lax.complex(excess[..., :size], excess[..., size:]) if is_complex else excess
+    return excess + jnp.eye(size).reshape((1,) * (a.ndim - 2) + (size, size))

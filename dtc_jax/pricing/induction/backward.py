@@ -127,7 +127,7 @@ def _matrices(
     size = len(states.today)
     if size == 1:
         return None
-    scale = size / 3
+    scale = size / 4.5
     count = int(np.ceil(scale * np.arcsinh(grid.modes / scale)))
     nodes = np.unique(np.round(scale * np.sinh(np.arange(count + 1) / scale)))
     weights = interpolation_matrix(nodes, np.arange(grid.modes, dtype=float), 8)

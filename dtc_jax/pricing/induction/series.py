@@ -18,10 +18,6 @@ from dtc_jax.array_types import Scalar
 from dtc_jax.jax_tools.elementary import exp, multiply
 from dtc_jax.jax_tools.products import matmul
 
-# The grid has twice the points that the series needs, so that local polynomials are accurate on it.
-_POINTS_PER_MODE = 4
-
-
 #: The line a + b·eˣ that a value follows below the grid, and the one above it, as rows (a, b).
 Ends = Float[Array, "2 2"]
 
@@ -41,7 +37,10 @@ class Series(NamedTuple):
 
 
 class Grid(eqx.Module):
-    """Evenly spaced log-prices, from `low` over one period of this `width`."""
+    """Evenly spaced log-prices, from `low` over one period of this `width`.
+
+    The series needs two points a mode. More make local polynomials accurate on the grid.
+    """
 
     low: Scalar
     width: Scalar
@@ -51,14 +50,14 @@ class Grid(eqx.Module):
     price: Float[Array, " points"]
     envelope: Float[Array, " points"]
 
-    def __init__(self, low: Scalar, high: Scalar, modes: int) -> None:
+    def __init__(self, low: Scalar, high: Scalar, modes: int, points_per_mode: int) -> None:
         self.low, self.width, self.modes = low, high - low, modes
-        self.x = low + self.step * np.arange(_POINTS_PER_MODE * modes)
+        self.x = low + self.width * np.linspace(0, 1, points_per_mode * modes, endpoint=False)
         self.price, self.envelope = jnp.exp(self.x), jnp.exp((self.x - low) / 2)
 
     @property
     def step(self) -> Scalar:
-        return self.width / (_POINTS_PER_MODE * self.modes)
+        return self.width / len(self.x)
 
     @property
     def ends(self) -> Float[Array, " 2"]:

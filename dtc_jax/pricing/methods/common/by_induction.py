@@ -126,11 +126,16 @@ def find_reach(
 
 
 def make_induction(
-    row: Problem, reach: Reach, level: Level, ends: RealArray, periods: Periods
+    row: Problem,
+    reach: Reach,
+    level: Level,
+    ends: RealArray,
+    periods: Periods,
+    points_per_mode: int = 4,
 ) -> Induction:
     """The induction at this level, on a grid of log-prices between these ends."""
     parts = row.model.parts()
-    grid = Grid(ends[0], ends[1], level.modes)
+    grid = Grid(ends[0], ends[1], level.modes, points_per_mode)
     return Induction(parts, states_at(parts, reach.grids, level), grid, periods)
 
 

@@ -15,6 +15,7 @@ import numpy as np
 from jax.custom_batching import sequential_vmap
 from jaxtyping import Array, Bool, Float, Int
 
+from dtc_jax.array_types import Scalar
 from dtc_jax.core.fields import Spec, map_fields, replace
 from dtc_jax.core.precision import require_x64
 from dtc_jax.jax_tools.derivatives import with_value
@@ -133,7 +134,7 @@ class ByLevels(Method):
 
             return jax.jacfwd(price)(jnp.zeros(count)).T
 
-        def of_row(row: Problem, prepared: Any, settled: Array) -> Refined:
+        def of_row(row: Problem, prepared: Any, settled: Array, reached: Array) -> Refined:
             def enough(ok: Array) -> Array:
                 lacking = ~(ok.all(axis=0) & settled)
                 return ~(lacking & settled).any() | (lacking.mean() <= self.unsettled)
@@ -141,11 +142,14 @@ class ByLevels(Method):
             def allowed(outputs: Outputs) -> Outputs:
                 return _allowed_in_greeks(row, outputs, 1.0)
 
-            return self._refine(
-                row, plan.levels, lambda x: slopes(row, prepared, x), allowed, enough
-            )
+            def compute(level: Any) -> Outputs:
+                return slopes(row, prepared, level)
 
-        rest = _each_row(of_row, problem, plan.prepared, jets.ok.all(axis=1))
+            # If the next level has confirmed the second one's prices, no margin is needed.
+            margin = jnp.where(reached == 2, 1.0, _FIRST_MARGIN)
+            return self._refine(row, plan.levels, compute, allowed, enough, margin)
+
+        rest = _each_row(of_row, problem, plan.prepared, jets.ok.all(axis=1), jets.level)
         known = jets.ok.all(axis=1) & rest.ok.all(axis=1)
         # A row that the fallback could take further is reported as not priced, to call for it.
         priced = jets.ok[:, 0] & ~((jets.unfinished | rest.unfinished) & plan.partial)[:, None]
@@ -172,6 +176,7 @@ class ByLevels(Method):
         compute: Callable[[Any], Outputs],
         allowed: Callable[[Outputs], Outputs],
         enough: Callable[[Array], Array],
+        first_margin: Scalar = _FIRST_MARGIN,
     ) -> Refined:
         """Goes through the levels until `enough` of the outputs are within the errors `allowed`."""
         # Each level is traced once, here, and the loop calls what was traced.
@@ -184,7 +189,7 @@ class ByLevels(Method):
             outputs = jax.lax.switch(level, branches)
             change = jnp.nan_to_num(abs(outputs - last.outputs), nan=jnp.inf, posinf=jnp.inf)
             trend = jnp.clip(trend / falls[level], change, _MOST_MARGIN * change)
-            errors = jnp.where(level == 1, _FIRST_MARGIN * change, trend)
+            errors = jnp.where(level == 1, first_margin * change, trend)
             ok = errors <= allowed(outputs)
             refined = Refined(outputs, errors, ok, level, ~enough(ok))
             return refined, jnp.where(level == 1, change, trend)
@@ -200,20 +205,37 @@ class ByLevels(Method):
         return jnp.broadcast_to(self.solve(row, prepared, level), (1, *row.layout.shape))
 
     def _jets(self, row: Problem, prepared: Any, level: Any) -> Outputs:
-        def price(x: Array) -> Array:
+        """The price, and its derivatives up to the second in spot and volatility."""
+
+        def price(spot: Scalar, vol: Scalar) -> Array:
             moved = row._replace(
-                model=row.model.parts().shift_vol(x[1]),
-                market=replace(row.market, spot=row.market.spot + x[0]),
+                model=row.model.parts().shift_vol(vol),
+                market=replace(row.market, spot=row.market.spot + spot),
             )
             return self._prices(moved, prepared, level)[0]
 
-        def along(one: Array, other: Array) -> Any:
-            return jax.jvp(lambda x: jax.jvp(price, (x,), (one,)), (jnp.zeros(2),), (other,))
+        if row.contract.shares_spot or row.market.dividends is not None:
+            # The spot enters every date, so the three second derivatives go through them together.
+            spot, vol = jnp.eye(2)
+            directions = jnp.stack([spot, spot, vol]), jnp.stack([spot, vol, vol])
+            value, first, second = jax.vmap(
+                lambda *pair: _twice(lambda x: price(x[0], x[1]), jnp.zeros(2), *pair)
+            )(*directions)
+            return jnp.concatenate([value[:1], first[::2], second])
+        # Kept apart from the volatility, the spot's derivatives cost nothing until the last step.
+        value, vega, volga = _twice(
+            lambda vol: jnp.stack(_twice(lambda spot: price(spot, vol), 0.0, 1.0, 1.0)),
+            0.0,
+            1.0,
+            1.0,
+        )
+        return jnp.stack([value[0], value[1], vega[0], value[2], vega[1], volga[0]])
 
-        spot, vol = jnp.eye(2)
-        pairs = jnp.stack([spot, spot, vol]), jnp.stack([spot, vol, vol])
-        (value, first), (_, second) = jax.vmap(along)(*pairs)
-        return jnp.concatenate([value[:1], first[::2], second])
+
+def _twice(function: Callable[[Any], Array], x: Any, one: Any, other: Any) -> tuple[Array, ...]:
+    """The function, its derivative along `one`, and the derivative of that along `other`."""
+    (value, first), (_, second) = jax.jvp(lambda x: jax.jvp(function, (x,), (one,)), (x,), (other,))
+    return value, first, second
 
 
 def _allowed_in_price(row: Problem, price: Array) -> Array:

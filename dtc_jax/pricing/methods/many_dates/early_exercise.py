@@ -17,7 +17,6 @@ from dtc_jax.contracts.early_exercise import American, Bermudan, EarlyExercise
 from dtc_jax.jax_tools.constants import fresh
 from dtc_jax.jax_tools.derivatives import with_value
 from dtc_jax.jax_tools.tangent_rules import Tangents, with_tangent
-from dtc_jax.numerics.lagrange import smooth_step
 from dtc_jax.pricing.induction.backward import Rule
 from dtc_jax.pricing.induction.periods import Dates, periods_between, subdivide
 from dtc_jax.pricing.induction.series import Grid, OnGrid
@@ -75,7 +74,7 @@ class Americans(ByInduction):
         4, ((1, 128, 4), (1, 256, 8), (1, 512, 16), (1, 1024, 32), (1, 4096, 64), (1, 16384, 128))
     )
     one_factor: ClassVar[Ladder] = Ladder(
-        3, ((16, 128, 4), (24, 256, 8), (32, 256, 16), (40, 512, 32), (52, 1024, 64))
+        3, ((16, 128, 4), (22, 192, 8), (28, 256, 16), (40, 512, 32), (52, 1024, 64))
     )
 
     def prepare(self, row: Problem, levels: Sequence[Level]) -> Reach:
@@ -87,7 +86,7 @@ class Americans(ByInduction):
         assert isinstance(contract, American)
         dates, side = subdivide(_run_ends(row), level.periods), contract.side
         periods, ends = periods_between(dates, market), prepared.range(level, jnp.zeros(1))
-        induction = make_induction(row, prepared, level, ends, periods)
+        induction = make_induction(row, prepared, level, ends, periods, points_per_mode=3)
         # A call is best exercised just before a dividend, and a put just after.
         ratio = market._retained(dates, before=side > 0) / market._retained(dates)
         bermudans = induction.values(_exercise(induction.grid, side), ratio, x, _STRIDES)
@@ -148,7 +147,10 @@ def _positive_part(gain: Float[Array, "states points"]) -> Float[Array, "states 
     def tangent(_: Array, gain: Array, tangents: Tangents) -> Array:
         padded = jnp.pad(jax.lax.stop_gradient(gain), [(0, 0), (1, 1)], "edge")
         slope = abs(padded[:, 2:] - padded[:, :-2]) / 2 + 1e-20
-        return smooth_step(gain / slope, 2) * tangents[0]
+        # The kernel is normal less its second moment: so smooth that a sum does not see the points.
+        z = jnp.clip(gain / (0.8 * slope), -9.0, 9.0)
+        step = (1 + jax.lax.erf(z / 2**0.5)) / 2 + z * jnp.exp(-z * z / 2) / (8 * np.pi) ** 0.5
+        return step * tangents[0]
 
     return with_tangent(jnp.maximum(jax.lax.stop_gradient(gain), 0.0), tangent, gain)
 

@@ -138,7 +138,7 @@ def main():
 
     print()
     rows = []
-    for periods in (12, 52, 252, 1008, None):
+    for periods in (63, 252, None):
         contracts = [dtc.BarrierCall(STRIKES, 1.0, low=LOW, periods=periods)]
         if periods:
             contracts += [

@@ -13,6 +13,7 @@ from dtc_jax.contracts.common.schedule import Scheduled
 from dtc_jax.contracts.interface import Fixings
 from dtc_jax.core.domains import COUNT, NON_NEGATIVE
 from dtc_jax.core.fields import term
+from dtc_jax.core.validation import as_python
 
 
 class Asian(PathOption, Scheduled):
@@ -21,7 +22,7 @@ class Asian(PathOption, Scheduled):
     needs_schedule: ClassVar[bool] = True
     shared_terms: ClassVar[tuple[str, ...]] = ("maturity", "past_fixings")
 
-    geometric: bool = eqx.field(default=False, static=True, kw_only=True)
+    geometric: bool = eqx.field(default=False, static=True, converter=as_python, kw_only=True)
     past_fixings: Values = term(COUNT, doc="number of fixings so far", default=0.0, kw_only=True)
     past_average: Values = term(NON_NEGATIVE, doc="mean of those", default=0.0, kw_only=True)
 

@@ -17,6 +17,7 @@ from dtc_jax.contracts.common.schedule import Scheduled
 from dtc_jax.contracts.interface import Fixings
 from dtc_jax.core.domains import NON_NEGATIVE, UPPER_LIMIT
 from dtc_jax.core.fields import term
+from dtc_jax.core.validation import as_python
 
 
 class KnockOut(NamedTuple):
@@ -30,7 +31,7 @@ class KnockOut(NamedTuple):
     cash: Values = 0.0
     at_hit: Values = 0.0
     certain_options: float = 0.0
-    certain_cash: Values = 0.0
+    certain_cash: float = 0.0
 
 
 class BarrierContract(Scheduled):
@@ -96,7 +97,7 @@ class BarrierOption(PathOption, BarrierContract):
 
     shared_terms: ClassVar[tuple[str, ...]] = (*BarrierContract.shared_terms, "rebate")
 
-    knock_in: bool = eqx.field(default=False, static=True, kw_only=True)
+    knock_in: bool = eqx.field(default=False, static=True, converter=as_python, kw_only=True)
     rebate: Values = term(NON_NEGATIVE, doc="paid if the option is not", default=0.0, kw_only=True)
 
     @property
@@ -178,7 +179,7 @@ class OneTouch(Touch):
     0.7770
     """
 
-    at_hit: bool = eqx.field(default=True, static=True, kw_only=True)
+    at_hit: bool = eqx.field(default=True, static=True, converter=as_python, kw_only=True)
 
     def rules(self) -> Iterator[tuple[Any, str]]:
         yield _is_flag("at_hit", self.at_hit)

@@ -32,6 +32,11 @@ def as_floats(value: Any) -> Any:
     return array
 
 
+def as_python(value: Any) -> Any:
+    """A NumPy number or boolean as Python's own, for a static field. Anything else is unchanged."""
+    return value.item() if isinstance(value, np.generic) else value
+
+
 def check_value(
     name: str, value: Any, domain: Domain, shape: tuple[int | None, ...] | None = None
 ) -> None:

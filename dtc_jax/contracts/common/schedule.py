@@ -11,7 +11,7 @@ from dtc_jax.array_types import Scalar, Vector
 from dtc_jax.contracts.interface import Contract
 from dtc_jax.core.domains import POSITIVE, array_namespace
 from dtc_jax.core.fields import parameter, replace
-from dtc_jax.core.validation import as_floats
+from dtc_jax.core.validation import as_floats, as_python
 
 #: The most dates in a schedule. Eleven years have fewer days.
 MAX_DATES = 4096
@@ -30,7 +30,7 @@ class Scheduled(Contract):
     needs_schedule: ClassVar[bool] = False
     _added_fields: ClassVar[tuple[str, ...]] = ("periods", "times")
 
-    periods: int | None = eqx.field(static=True, default=None, kw_only=True)
+    periods: int | None = eqx.field(static=True, converter=as_python, default=None, kw_only=True)
     times: Vector | None = parameter(
         POSITIVE, shape=(None,), doc="uneven dates, in years from today", default=None, kw_only=True
     )
@@ -55,7 +55,7 @@ class Scheduled(Contract):
             "give its dates, as periods=12 or as times=[0.25, 0.5, 1.0]",
         )
         if periods is not None:
-            whole = isinstance(periods, int | np.integer) and not isinstance(periods, bool)
+            whole = isinstance(periods, int) and not isinstance(periods, bool)
             yield (
                 whole and 1 <= periods <= MAX_DATES,
                 f"periods must be a whole number from 1 to {MAX_DATES:,}, but is {periods!r:.40}",

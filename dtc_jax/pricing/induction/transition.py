@@ -9,7 +9,6 @@ from jaxtyping import Array, Complex
 
 from dtc_jax.array_types import Scalar
 from dtc_jax.clocks.interface import PairStates
-from dtc_jax.jax_tools.elementary import exp
 from dtc_jax.jumps.interface import STATIC_ZERO
 from dtc_jax.models.composition.model import DTCModel
 from dtc_jax.numerics.squaring import matrix_exponential
@@ -29,12 +28,6 @@ def require_one_factor(model: DTCModel, contracts: str, otherwise: str = "") -> 
         )
 
 
-def transition(model: DTCModel, states: PairStates, p: Points, length: Scalar) -> Matrices:
-    """The matrices for a period of this length."""
-    common = exp(length * common_exponent(model, states, p))
-    return common[:, None, None] * relative_transition(model, states, p, length)
-
-
 def common_exponent(model: DTCModel, states: PairStates, p: Points) -> Points:
     """The Lévy exponent at the lowest activity rates, which all states have in common."""
     at = model.exponents(p, STATIC_ZERO)
@@ -42,7 +35,7 @@ def common_exponent(model: DTCModel, states: PairStates, p: Points) -> Points:
 
 
 def relative_transition(model: DTCModel, states: PairStates, p: Points, length: Scalar) -> Matrices:
-    """`transition` without the factor that `common_exponent` gives."""
+    """The matrices for a period of this length, less the factor that `common_exponent` gives."""
     if len(states.today) == 1:
         return jnp.ones((len(p), 1, 1), complex)
     return matrix_exponential(length * relative_generator(model, states, p))

@@ -16,6 +16,7 @@ from dtc_jax.pricing.interface import Bump, Bumped, Method, Prices, method_for
 from dtc_jax.pricing.methods.common.by_induction import log_ratio
 from dtc_jax.pricing.problem import Problem
 from dtc_jax.pricing.quadrature.fallback import Fallback
+from dtc_jax.pricing.tolerance import tighten_for_rtol
 
 T = TypeVar("T")
 
@@ -48,11 +49,17 @@ class WithCertainPart(Method):
 
     def _parts(self, problem: Problem) -> list[tuple[Method, Problem]]:
         contract = problem.contract
-        if not isinstance(contract, BarrierOption) or not contract.as_knock_out().certain_options:
+        assert isinstance(contract, BarrierContract)
+        paid = contract.as_knock_out()
+        if paid.certain_options or paid.certain_cash:
+            # `rtol` is relative to the total, which may be far smaller than either part.
+            tol = tighten_for_rtol(problem.tol, problem.rtol, size=1e-3, floor=1e-8)
+            problem = problem._replace(tol=tol, rtol=None)
+        if not paid.certain_options:
             return [(self.knock_outs, problem)]
         terms = {"strike": contract.strike, "maturity": contract.maturity}
         option = unchecked(Vanilla, **terms, is_call=jnp.asarray(contract.side > 0, float))
-        vanilla = problem._replace(contract=option, tol=_SHARE * problem.tol, rtol=None)
+        vanilla = problem._replace(contract=option, tol=_SHARE * problem.tol)
         rest = problem._replace(tol=(1 - _SHARE) * problem.tol)
         return [(self.knock_outs, rest), (method_for(vanilla), vanilla)]
 

@@ -15,7 +15,7 @@ import numpy as np
 from jax.custom_batching import sequential_vmap
 from jaxtyping import Array, Bool, Float, Int
 
-from dtc_jax.array_types import Scalar
+from dtc_jax.array_types import Scalar, Values
 from dtc_jax.core.fields import Spec, map_fields, replace
 from dtc_jax.core.precision import require_x64
 from dtc_jax.jax_tools.derivatives import with_value
@@ -69,7 +69,7 @@ class ByLevels(Method):
     """
 
     retries_greeks: ClassVar[bool] = False
-    #: Refining stops for Greeks once fewer than this share of a row lack them.
+    #: Refining for second derivatives stops once at most this share of a row lacks them.
     unsettled: ClassVar[float] = 0.0
 
     @abstractmethod
@@ -88,11 +88,15 @@ class ByLevels(Method):
     def solve(self, row: Problem, prepared: Any, level: Any) -> Float[Array, "#width"]:
         """The row's prices at this level."""
 
+    def least(self, row: Problem) -> Values:
+        """A lower bound on the prices. It is applied last, or two levels could agree on it."""
+        return -jnp.inf
+
     def plan(self, problem: Problem, order: int, fallback: Fallback) -> LevelsPlan:
         require_x64()
         usual, further = self.levels(problem)
         levels = (*usual, *further) if fallback else tuple(usual)
-        checked = order >= _ORDERS[:, None]
+        checked, unsettled = order >= _ORDERS[:, None], self.unsettled * (order > 1)
 
         def of_row(row: Problem) -> tuple[Any, Refined]:
             prepared = self.prepare(row, levels)
@@ -109,9 +113,10 @@ class ByLevels(Method):
                 return jnp.where(checked, limits, jnp.inf)
 
             def enough(ok: Array) -> Array:
-                return ok[0].all() & ((~ok.all(axis=0)).mean() <= self.unsettled)
+                return ok[0].all() & ((~ok.all(axis=0)).mean() <= unsettled)
 
-            return prepared, self._refine(row, levels, compute, allowed, enough)
+            refined = self._refine(row, levels, compute, allowed, enough)
+            return prepared, refined._replace(outputs=refined.outputs.at[0].max(self.least(row)))
 
         prepared, refined = _each_row(of_row, problem)
         return LevelsPlan(prepared, refined, levels, bool(further) and not fallback)
@@ -240,7 +245,11 @@ def _twice(function: Callable[[Any], Array], x: Any, one: Any, other: Any) -> tu
 
 def _allowed_in_price(row: Problem, price: Array) -> Array:
     allowed = allowed_error(row)
-    return allowed if row.rtol is None else jnp.minimum(allowed, row.rtol * abs(price))
+    if row.rtol is None:
+        return allowed
+    # A value too small for the grid comes out as 0 at every level, which gives no digits.
+    unseen = 1e-14 * row.contract.scale(row.market.spot)
+    return jnp.minimum(allowed, row.rtol * abs(price) - unseen)
 
 
 def _allowed_in_greeks(row: Problem, outputs: Outputs, unit: Any) -> Outputs:

@@ -14,7 +14,6 @@ from jaxtyping import Array, Float
 
 from dtc_jax.array_types import RealArray, Scalar
 from dtc_jax.contracts.asian import Asian
-from dtc_jax.jax_tools.derivatives import with_value
 from dtc_jax.jax_tools.elementary import real_log
 from dtc_jax.numerics.lagrange import interpolate, smooth_step
 from dtc_jax.pricing.induction.backward import Rule
@@ -58,10 +57,20 @@ class ArithmeticAsians(ByInduction):
         rule, shares = _fixing(induction.grid), shares.reshape(dates.shape)
         put = needed * induction.values(rule, shares, jnp.where(within, x, 0.0))[0]
         put = jnp.where(within, put, jnp.where(x < 0, needed - forward, 0.0))
-        put = with_value(put, jnp.maximum(put, jnp.maximum(needed - forward, 0.0)))
-        value = put + (forward - needed) if contract.side > 0 else put
-        discount = row.market.discount(contract.maturity)
-        return discount * value / (contract.past_fixings + shares.size)
+        return _per_sum(row) * (put + (forward - needed) if contract.side > 0 else put)
+
+    def least(self, row: Problem) -> RealArray:
+        _, forward, needed, _ = _sums(row)
+        return _per_sum(row) * jnp.maximum(row.contract.side * (forward - needed), 0.0)
+
+
+def _per_sum(row: Problem) -> Scalar:
+    """Today's value of what 1 in the sum adds to the mean."""
+    contract = row.contract
+    assert isinstance(contract, Asian)
+    return row.market.discount(contract.maturity) / (
+        contract.past_fixings + len(contract.schedule())
+    )
 
 
 def _sums(row: Problem) -> tuple[Float[Array, " dates"], RealArray, RealArray, RealArray]:

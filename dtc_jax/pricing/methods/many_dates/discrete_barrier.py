@@ -40,6 +40,8 @@ class Prepared(NamedTuple):
 
     unit: Scalar
     reach: Reach
+    #: The most that the log-forward moves in a period, as at a dividend.
+    drift: Scalar
     barriers: Float[Array, " 2"]
     strikes: Float[Array, " n"]
 
@@ -50,7 +52,7 @@ class Prepared(NamedTuple):
         start = jnp.minimum(barriers[0], reach.forwards[0])
         end = jnp.maximum(barriers[1], reach.forwards[1])
         inside = jnp.minimum(end, high) - jnp.maximum(start, low)
-        margin = jnp.maximum(reach.distances(level)[1], 0.1 * inside)
+        margin = jnp.maximum(reach.distances(level)[1], 0.1 * inside) + self.drift
         return jnp.stack([jnp.maximum(low, start - margin), jnp.minimum(high, end + margin)])
 
 
@@ -72,9 +74,11 @@ class DiscreteKnockOuts(ByInduction):
         return 3 ** math.log2(fine.modes / coarse.modes)
 
     def prepare(self, row: Problem, levels: Sequence[Level]) -> Prepared:
-        unit, longest = jnp.max(row.market.spot), jnp.diff(row.contract.dates(), prepend=0.0).max()
-        reach = find_reach(row, levels, jnp.log(row.market.spot / unit), period=longest)
-        return Prepared(unit, reach, *log_levels(row, unit))
+        unit, dates = jnp.max(row.market.spot), jnp.append(0.0, row.contract.dates())
+        x, longest = jnp.log(row.market.spot / unit), jnp.diff(dates).max()
+        drift = abs(jnp.diff(jnp.log(row.market.growth(0.0, dates)))).max()
+        reach = find_reach(row, levels, x, period=longest)
+        return Prepared(unit, reach, drift, *log_levels(row, unit))
 
     def solve(self, row: Problem, prepared: Prepared, level: Level) -> RealArray:
         contract, unit = row.contract, prepared.unit

@@ -12,10 +12,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from dtc_jax.array_types import RealArray, Scalar
+from dtc_jax.array_types import RealArray, Scalar, Values
 from dtc_jax.contracts.early_exercise import American, Bermudan, EarlyExercise
 from dtc_jax.jax_tools.constants import fresh
-from dtc_jax.jax_tools.derivatives import with_value
 from dtc_jax.jax_tools.tangent_rules import Tangents, with_tangent
 from dtc_jax.pricing.induction.backward import Rule
 from dtc_jax.pricing.induction.periods import Dates, periods_between, subdivide
@@ -44,7 +43,13 @@ _WEIGHTS = np.linalg.solve(np.array(_STRIDES)[None] ** np.array([[0], [1], [1.5]
 _LEAST_STRIKE = 1e-12  # as a fraction of the spot
 
 
-class Bermudans(ByInduction):
+class _EarlyExercise(ByInduction):
+    def least(self, row: Problem) -> Values:
+        now = row.contract.payoff(row.market.spot, 0.0)
+        return now if isinstance(row.contract, American) else 0.0
+
+
+class Bermudans(_EarlyExercise):
     """The induction over the contract's own dates."""
 
     name: ClassVar[str] = "Bermudan options"
@@ -56,15 +61,12 @@ class Bermudans(ByInduction):
         contract, x = row.contract, _moneyness(row)
         assert isinstance(contract, Bermudan)
         dates, periods = scheduled_periods(contract, contract.dates(), row.market)
-        induction = make_induction(
-            row, prepared, level, prepared.range(level, jnp.zeros(1)), periods
-        )
+        induction = make_induction(row, prepared, level, _range(row, prepared, level), periods)
         rule, ratio = _exercise(induction.grid, contract.side), jnp.ones_like(dates)
-        value = _in_money(row, induction.values(rule, ratio, x)[0], dates, ratio)
-        return with_value(value, jnp.maximum(value, 0.0))
+        return _in_money(row, induction.values(rule, ratio, x)[0], dates, ratio)
 
 
-class Americans(ByInduction):
+class Americans(_EarlyExercise):
     """Richardson's extrapolation from three Bermudan options, with a date at each dividend."""
 
     name: ClassVar[str] = "American options"
@@ -85,7 +87,7 @@ class Americans(ByInduction):
         contract, market, x = row.contract, row.market, _moneyness(row)
         assert isinstance(contract, American)
         dates, side = subdivide(_run_ends(row), level.periods), contract.side
-        periods, ends = periods_between(dates, market), prepared.range(level, jnp.zeros(1))
+        periods, ends = periods_between(dates, market), _range(row, prepared, level)
         induction = make_induction(row, prepared, level, ends, periods, points_per_mode=3)
         # A call is best exercised just before a dividend, and a put just after.
         ratio = market._retained(dates, before=side > 0) / market._retained(dates)
@@ -96,8 +98,22 @@ class Americans(ByInduction):
         # Well inside the exercise region, what is left of the Bermudans' shortfall is rounding.
         now = jnp.broadcast_to(side * (market.spot - contract.strike), held.shape)
         exercised = (abs(now - held) < 0.01 * (now - bermudan)) | (_is_free(row) & (now > held))
-        value = jnp.where(exercised, now, held)
-        return with_value(value, jnp.maximum(value, jnp.maximum(now, 0.0)))
+        return jnp.where(exercised, now, held)
+
+
+def _range(row: Problem, reach: Reach, level: Level) -> Float[Array, " 2"]:
+    """The grid's range. Exercise starts at the strike, or where payouts overtake interest."""
+    contract, market = jax.lax.stop_gradient((row.contract, row.market))
+    interest = -jnp.log(market.discount(contract.maturity))
+    payout = interest - jnp.log(market.growth(0.0, contract.maturity))
+    both = (abs(payout) > 1e-12) & (interest * payout > 0)
+    start = jnp.log(jnp.where(both, interest / payout, 1.0))
+    # Curves and cash dividends can bring that point nearer, so one beyond reach still counts.
+    (low, high), distance = reach.forwards, 0.75 * reach.distances(level)[0]
+    start = jnp.where(
+        contract.side * start > 0, jnp.clip(start, low - distance, high + distance), 0.0
+    )
+    return reach.range(level, jnp.stack([0.0, start]))
 
 
 def _run_ends(row: Problem) -> Float[Array, " runs"]:

@@ -16,7 +16,7 @@ MODEL, PUTS, MARKET = (
 )
 
 
-def quantlib_surface(scheme):
+def quantlib_surface(scheme, strikes=STRIKE):
     """A function that reprices options built beforehand, and one that reads their values."""
     ql.Settings.instance().evaluationDate = TODAY
     count = ql.Actual365Fixed()
@@ -26,7 +26,7 @@ def quantlib_surface(scheme):
         ql.BlackVolTermStructureHandle(ql.BlackConstantVol(TODAY, ql.NullCalendar(), VOL, count)),
     )
     engine, options = ql.QdFpAmericanEngine(process, scheme), []
-    for days, row in zip(DAYS, STRIKE, strict=True):
+    for days, row in zip(DAYS, strikes, strict=True):
         exercise = ql.AmericanExercise(TODAY, TODAY + int(days))
         for strike in row:
             options.append(ql.VanillaOption(ql.PlainVanillaPayoff(ql.Option.Put, strike), exercise))
@@ -36,7 +36,7 @@ def quantlib_surface(scheme):
         for option in options:
             option.recalculate()
 
-    return reprice, lambda: np.reshape([option.NPV() for option in options], STRIKE.shape)
+    return reprice, lambda: np.reshape([option.NPV() for option in options], strikes.shape)
 
 
 def price(tol=None):
@@ -46,7 +46,8 @@ def price(tol=None):
 def main():
     engine = ql.QdFpAmericanEngine
     # QuantLib's own high-precision scheme is off by 2e-5 near the boundary, so this one is finer.
-    truth = quantlib_surface(ql.QdFpTanhSinhIterationScheme(16, 32, 1e-13))[1]()
+    # It is slow, so it prices every fifth strike.
+    truth = quantlib_surface(ql.QdFpTanhSinhIterationScheme(16, 32, 1e-13), STRIKE[:, ::5])[1]()
     (fast, read_fast), (accurate, read_accurate) = map(
         quantlib_surface, (engine.fastScheme(), engine.accurateScheme())
     )
@@ -65,7 +66,7 @@ def main():
                 name,
                 f"{1e3 * run.seconds:.2f}",
                 f"{base.seconds / run.seconds:.1f}",
-                f"{abs(run.result - truth).max():.0e}",
+                f"{abs(run.result[:, ::5] - truth).max():.0e}",
                 f"{run.first:.1f}",
             ]
             for name, run in runs.items()
@@ -73,9 +74,10 @@ def main():
     )
 
     print()
+    prices = runs["dtc-jax, tol=1e-9"].result
     work = {
         "All Greeks": lambda: dtc.greeks(MODEL, PUTS, MARKET),
-        "Implied volatilities": lambda: dtc.implied_vol(truth, PUTS, MARKET),
+        "Implied volatilities": lambda: dtc.implied_vol(prices, PUTS, MARKET),
     }
     rows = []
     for name, job in work.items():
@@ -83,6 +85,6 @@ def main():
         ratio = f"{run.seconds / unit.seconds:.1f}"
         rows.append([name, f"{1e3 * run.seconds:.2f}", ratio, f"{run.first:.1f}"])
     table(["Work", "Time (ms)", "In prices", "First call (s)"], rows)
-    held = truth > STRIKE - 100 + 1e-4
+    held = prices > STRIKE - 100 + 1e-4
     error = abs(np.asarray(work["Implied volatilities"]()) - VOL)[held].max()
     print(f"\nThe {held.sum():,} puts that are held give back their volatility to {error:.0e}.")

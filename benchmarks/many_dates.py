@@ -88,7 +88,9 @@ LEVY = {
 def cheapest(pricer, settings, truth):
     """The peer with the fewest terms that is within our default tolerance, tuned with hindsight."""
     for each in itertools.product(*settings):
-        if (abs(pricer(*each) - truth) <= 1e-5 * np.maximum(STRIKES, 100)).all():
+        with np.errstate(all="ignore"):  # its smallest settings overflow
+            error = abs(pricer(*each) - truth)
+        if (error <= 1e-5 * np.maximum(STRIKES, 100)).all():
             return functools.partial(pricer, *each)
     raise RuntimeError("No setting of the peer meets the tolerance.")
 
@@ -102,10 +104,10 @@ def compare(name, model, contract, peer, truth):
     return [
         name,
         f"{1e3 * ours.seconds:.1f}",
-        f"{abs(ours.result - truth).max():.0e}",
+        f"{np.nanmax(abs(ours.result - truth)):.0e}",
         f"{ours.first:.1f}",
         f"{1e3 * theirs.seconds:,.0f}",
-        f"{abs(theirs.result - truth).max():.0e}",
+        f"{np.nanmax(abs(theirs.result - truth)):.0e}",
         f"{theirs.seconds / ours.seconds:.0f}",
         f"{greeks.seconds / unit.seconds:.1f}",
         f"{greeks.result.ok.sum()} of {greeks.result.ok.size}",
@@ -126,7 +128,7 @@ def main():
     peak = subprocess.run([sys.executable, "-c", code], check=True, capture_output=True, text=True)
 
     heston, puts = dtc.Heston(**HESTON), dtc.AmericanPut(SURFACE_STRIKES, 1.0)
-    truth = dtc.price(heston, puts, MARKET, tol=2e-6)
+    truth = dtc.value(heston, puts, MARKET, tol=2e-6).price  # NaN at the very boundary
     rows = [compare("100 American puts, Heston", heston, puts, quantlib_puts, truth)]
     for name, (contract, pricer, settings, finest) in LEVY.items():
         truth = pricer(*finest)

@@ -73,7 +73,14 @@ def compute_if(needed: Bool[Array, ""], compute: Callable[[], T], forward_only: 
 
     Under `vmap` it is skipped if no element needs it, whereas `lax.cond` would always compute it.
     """
-    return dynamic_sum(lambda _: compute(), needed, None, forward_only)
+
+    def term(turn: Array) -> T:
+        # XLA moves what does not depend on the turn out of a loop, where it would always run.
+        traced = jax.jit(lambda: compute())
+        zeros = jax.tree.map(jnp.zeros_like, traced.eval_shape())
+        return jax.lax.cond(turn == 0, traced, lambda: zeros)
+
+    return dynamic_sum(term, needed, None, forward_only)
 
 
 def map_where(

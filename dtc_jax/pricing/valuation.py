@@ -32,8 +32,8 @@ class AccuracyWarning(RuntimeWarning):
 class Valuation(Tabular):
     """Prices with their error bounds and status, as returned by `value`.
 
-    Where `ok`, `price` is within `error` of the true price. Elsewhere it is NaN. See `value` for
-    an example.
+    Where `ok`, `error` meets the tolerance, and elsewhere `price` is NaN. For a contract on
+    variance or on many dates, `error` is an estimate and not a bound. See `value` for an example.
     """
 
     price: RealArray
@@ -52,9 +52,10 @@ def value(
     """Today's prices, each with a bound on its error and a status.
 
     Args:
-        tol: The error allowed, as a fraction of the larger of spot and strike (of 1, for a digital
-            or a contract on variance). The default is 1e-10, or 1e-8 if the payoff depends on
-            variance.
+        tol: The error allowed, as a fraction of the larger of spot and strike (of 1, for a digital,
+            a touch or a contract on variance). The default is 1e-10, or 1e-8 if the payoff depends
+            on variance. It is 1e-6 for most contracts on sampled variance, and 1e-5 for American,
+            Bermudan, barrier and Asian options.
         rtol: A further limit on the error, as a fraction of the out-of-the-money value. Give it if
             you will compute implied volatilities far in the wings.
 

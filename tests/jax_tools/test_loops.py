@@ -96,3 +96,12 @@ def test_a_forward_only_sum_shares_one_loop_with_its_derivatives():
     assert jax.jit(both).lower(x, 4).as_text().count("stablehlo.while") == 1
     slopes, value = both(x, 4)
     assert (slopes.tolist(), float(value)) == ([30, 12], 60)
+
+
+def test_xla_leaves_the_work_of_compute_if_inside_its_loop():
+    def work(x):
+        return jax.lax.scan(lambda y, _: (jnp.sin(y), None), x, length=100)[0]
+
+    gradient = jax.jit(jax.grad(lambda x, needed: compute_if(needed, lambda: work(x)).sum()))
+    text = gradient.lower(np.ones(8), True).compile().as_text()
+    assert text[text.index("\nENTRY") :].count(" while(") == 1

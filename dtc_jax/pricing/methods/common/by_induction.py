@@ -78,7 +78,7 @@ class ByInduction(ByLevels):
     name: ClassVar[str]
     levy: ClassVar[Ladder] = Ladder(4, tuple((1, 2**k) for k in (7, 8, 9, 10, 12, 14, 16)))
     one_factor: ClassVar[Ladder] = Ladder(
-        3, ((16, 128), (20, 256), (24, 512), (30, 1024), (36, 2048), (44, 8192))
+        3, ((16, 128), (20, 256), (24, 512), (30, 1024), (36, 2048), (40, 4096))
     )
 
     def levels(self, problem: Problem) -> tuple[Sequence[Level], Sequence[Level]]:

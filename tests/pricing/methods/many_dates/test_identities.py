@@ -129,3 +129,13 @@ def test_a_price_that_misses_its_tolerance_is_nan():
 def test_a_bad_schedule_is_refused(terms, message):
     with pytest.raises(ValueError, match=message):
         dtc.BermudanPut(100, 1.0, **terms)
+
+
+@slow
+def test_rtol_is_relative_to_the_whole_price():
+    knock_in = dtc.BarrierCall(100, 1.0, low=70, knock_in=np.True_, periods=np.int64(12))
+    result = dtc.value(MERTON, knock_in, MARKET, rtol=1e-3)
+    assert result.ok
+    assert result.error <= 1e-3 * result.price
+    remote = dtc.AsianPut(55, 0.25, periods=12)
+    assert not dtc.value(dtc.BlackScholes(0.2), remote, MARKET, rtol=1e-3).ok

@@ -245,3 +245,29 @@ def test_the_error_is_honest_where_a_period_is_nearly_an_atom(periods):
         priced += bool(loose.ok & tight.ok)
         assert not abs(loose.price - tight.price) > 1e-4 + tight.error, problem
     assert priced >= 20
+
+
+@slow
+def test_a_large_dividend_does_not_wrap_round_the_grid():
+    model, cash = dtc.Merton(0.15, 0.0, 0.0, 0.1), dtc.Dividends([0.5], [20.0])
+    market, dates = dtc.Market(100.0, dividends=cash), np.arange(1, 101) / 100
+    want = merton_knock_out(model, market, 100.0, -1, 70.0, 130.0, 0.0, dates)
+    contract = dtc.BarrierPut(100, 1.0, low=70, high=130, periods=100)
+    assert_within_tolerance(model, contract, market, want)
+
+
+@slow
+def test_exercise_that_starts_far_from_the_strike_is_found():
+    model, dates = dtc.Merton(0.2, 0.0, 0.0, 0.1), np.arange(1, 21) / 4
+    for dividend in (0.012, 0.018, 0.024, 0.03):
+        market = dtc.Market(100.0, 0.1, dividend)
+        want = merton_bermudan(model, market, 100.0, 1, dates)
+        assert_within_tolerance(model, dtc.BermudanCall(100, 5.0, periods=20), market, want)
+
+
+@slow
+def test_single_americans_across_the_boundary_match_the_method_for_black_scholes():
+    spots, contract = np.linspace(80, 83, 25), dtc.AmericanPut(100.0, 1.0)
+    wanted = dtc.price(dtc.BlackScholes(0.2), contract, dtc.Market(spots, 0.05), tol=1e-7)
+    for spot, want in zip(spots, wanted, strict=True):
+        assert_within_tolerance(dtc.Merton(0.2, 0, 0, 0.1), contract, dtc.Market(spot, 0.05), want)

@@ -6,7 +6,8 @@ From top to bottom, each part imports only those after it:
 - `american`, beside those: an American put at a constant volatility;
 - `special`: special functions;
 - `refinement`, `richardson`: solving at rising resolutions, and extrapolation;
-- `small_matrices`, `two_by_two`: algebra on many small matrices.
+- `lagrange`: local polynomial interpolation;
+- `small_matrices`, `two_by_two`, `squaring`: algebra on many small matrices, and exponentials.
 
 The public names below are defined in `core`, and can be imported from here.
 

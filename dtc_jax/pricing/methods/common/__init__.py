@@ -8,6 +8,7 @@
 - `paired_sums`: a price made of two windowed sums, for corridors and calls struck at volatility.
 - `levels`: refinement until two resolutions agree, for prices and Greeks. `by_induction`: the
   levels and the grid of a backward induction.
+- `row_loop` and `spot_and_vol`: the loop over rows, and the second derivatives, that `levels` uses.
 - `knock_outs`: a barrier contract, from its knock-out part.
 
 It may import the parts of `pricing` from `induction` down (`quadrature` among them), and the layers

@@ -11,19 +11,21 @@ from typing import Any, ClassVar, NamedTuple
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-import numpy as np
-from jax.custom_batching import sequential_vmap
 from jaxtyping import Array, Bool, Float, Int
 
 from dtc_jax.array_types import Scalar, Values
-from dtc_jax.core.fields import Spec, map_fields, replace
 from dtc_jax.core.precision import require_x64
 from dtc_jax.jax_tools.derivatives import with_value
 from dtc_jax.jax_tools.loops import compute_if
 from dtc_jax.jax_tools.solver_derivatives import differentiate_as
 from dtc_jax.pricing.interface import Bump, Bumped, Method, Prices
-from dtc_jax.pricing.layout import Layout
-from dtc_jax.pricing.problem import Problem, shared_terms
+from dtc_jax.pricing.methods.common.row_loop import each_row, map_rows
+from dtc_jax.pricing.methods.common.spot_and_vol import (
+    ORDERS,
+    SPOT_ORDERS,
+    spot_and_vol_derivatives,
+)
+from dtc_jax.pricing.problem import Problem
 from dtc_jax.pricing.quadrature.fallback import Fallback
 from dtc_jax.pricing.tolerance import allowed_error
 
@@ -31,9 +33,6 @@ from dtc_jax.pricing.tolerance import allowed_error
 Outputs = Float[Array, "outputs width"]
 _Compute = Callable[[Problem, Any, Any], Outputs]
 
-# The order of each output of `_jets`: price, delta, vega, gamma, vanna and volga.
-_ORDERS = np.array([0, 1, 1, 2, 2, 2])
-_SPOT_ORDERS = np.array([0, 1, 0, 2, 1, 0])
 # What `greeks` promises: this many times the price's error, or this fraction of a Greek's size.
 _GREEK_FACTOR, _GREEK_RTOL = 100.0, 1e-6
 # Two levels can agree by chance. The first two must be this much closer than the tolerance, and no
@@ -96,7 +95,7 @@ class ByLevels(Method):
         require_x64()
         usual, further = self.levels(problem)
         levels = (*usual, *further) if fallback else tuple(usual)
-        checked, unsettled = order >= _ORDERS[:, None], self.unsettled * (order > 1)
+        checked, unsettled = order >= ORDERS[:, None], self.unsettled * (order > 1)
 
         def of_row(row: Problem) -> tuple[Any, Refined]:
             prepared = self.prepare(row, levels)
@@ -104,11 +103,11 @@ class ByLevels(Method):
             def compute(level: Any) -> Outputs:
                 if order:
                     return self._jets(row, prepared, level)
-                return jnp.pad(self._prices(row, prepared, level), [(0, len(_ORDERS) - 1), (0, 0)])
+                return jnp.pad(self._prices(row, prepared, level), [(0, len(ORDERS) - 1), (0, 0)])
 
             def allowed(outputs: Outputs) -> Outputs:
                 spot = jnp.broadcast_to(row.market.spot, row.layout.shape)
-                greek = _allowed_in_greeks(row, outputs, spot[None] ** _SPOT_ORDERS[:, None])
+                greek = _allowed_in_greeks(row, outputs, spot[None] ** SPOT_ORDERS[:, None])
                 limits = greek.at[0].set(_allowed_in_price(row, outputs[0]))
                 return jnp.where(checked, limits, jnp.inf)
 
@@ -118,7 +117,7 @@ class ByLevels(Method):
             refined = self._refine(row, levels, compute, allowed, enough)
             return prepared, refined._replace(outputs=refined.outputs.at[0].max(self.least(row)))
 
-        prepared, refined = _each_row(of_row, problem)
+        prepared, refined = each_row(of_row, problem)
         return LevelsPlan(prepared, refined, levels, bool(further) and not fallback)
 
     def evaluate(self, problem: Problem, plan: LevelsPlan) -> Prices:
@@ -154,7 +153,7 @@ class ByLevels(Method):
             margin = jnp.where(reached == 2, 1.0, _FIRST_MARGIN)
             return self._refine(row, plan.levels, compute, allowed, enough, margin)
 
-        rest = _each_row(of_row, problem, plan.prepared, jets.ok.all(axis=1), jets.level)
+        rest = each_row(of_row, problem, plan.prepared, jets.ok.all(axis=1), jets.level)
         known = jets.ok.all(axis=1) & rest.ok.all(axis=1)
         # A row that the fallback could take further is reported as not priced, to call for it.
         priced = jets.ok[:, 0] & ~((jets.unfinished | rest.unfinished) & plan.partial)[:, None]
@@ -210,37 +209,7 @@ class ByLevels(Method):
         return jnp.broadcast_to(self.solve(row, prepared, level), (1, *row.layout.shape))
 
     def _jets(self, row: Problem, prepared: Any, level: Any) -> Outputs:
-        """The price, and its derivatives up to the second in spot and volatility."""
-
-        def price(spot: Scalar, vol: Scalar) -> Array:
-            moved = row._replace(
-                model=row.model.parts().shift_vol(vol),
-                market=replace(row.market, spot=row.market.spot + spot),
-            )
-            return self._prices(moved, prepared, level)[0]
-
-        if row.contract.shares_spot or row.market.dividends is not None:
-            # The spot enters every date, so the three second derivatives go through them together.
-            spot, vol = jnp.eye(2)
-            directions = jnp.stack([spot, spot, vol]), jnp.stack([spot, vol, vol])
-            value, first, second = jax.vmap(
-                lambda *pair: _twice(lambda x: price(x[0], x[1]), jnp.zeros(2), *pair)
-            )(*directions)
-            return jnp.concatenate([value[:1], first[::2], second])
-        # Kept apart from the volatility, the spot's derivatives cost nothing until the last step.
-        value, vega, volga = _twice(
-            lambda vol: jnp.stack(_twice(lambda spot: price(spot, vol), 0.0, 1.0, 1.0)),
-            0.0,
-            1.0,
-            1.0,
-        )
-        return jnp.stack([value[0], value[1], vega[0], value[2], vega[1], volga[0]])
-
-
-def _twice(function: Callable[[Any], Array], x: Any, one: Any, other: Any) -> tuple[Array, ...]:
-    """The function, its derivative along `one`, and the derivative of that along `other`."""
-    (value, first), (_, second) = jax.jvp(lambda x: jax.jvp(function, (x,), (one,)), (x,), (other,))
-    return value, first, second
+        return spot_and_vol_derivatives(lambda moved: self._prices(moved, prepared, level)[0], row)
 
 
 def _allowed_in_price(row: Problem, price: Array) -> Array:
@@ -254,19 +223,6 @@ def _allowed_in_price(row: Problem, price: Array) -> Array:
 
 def _allowed_in_greeks(row: Problem, outputs: Outputs, unit: Any) -> Outputs:
     return jnp.maximum(_GREEK_FACTOR * allowed_error(row)[None] / unit, _GREEK_RTOL * abs(outputs))
-
-
-def _each_row(function: Callable[..., Any], problem: Problem, *per_row: Any) -> Any:
-    """`function(row, *its share of per_row)` for each row. It has no derivatives.
-
-    Rows take different levels, so even under `vmap` they run one after another.
-    """
-
-    @sequential_vmap
-    def run(problem: Problem, per_row: Any) -> Any:
-        return _map_rows(function, problem, *per_row)
-
-    return run(*jax.lax.stop_gradient((problem, per_row)))
 
 
 def _attach(compute: _Compute, problem: Problem, plan: LevelsPlan, refined: Refined) -> Array:
@@ -284,25 +240,4 @@ def _attach(compute: _Compute, problem: Problem, plan: LevelsPlan, refined: Refi
     usable = jnp.isfinite(refined.outputs).all(axis=(1, 2))
     args = problem, plan.prepared, jnp.where(usable, refined.level, -1)
     finite = jnp.nan_to_num(refined.outputs, posinf=0.0, neginf=0.0)
-    return differentiate_as(finite, lambda args: _map_rows(of_row, *args), args)
-
-
-def _map_rows(function: Callable[..., Any], problem: Problem, *per_row: Any) -> Any:
-    layout, shared = problem.layout, shared_terms(problem.contract, problem.market)
-    width = layout.to_table(0.0).shape[1]
-
-    def one(i: Any) -> Any:
-        def take(term: Any) -> Any:
-            if jnp.size(term) == 1:
-                return jnp.reshape(term, ())
-            return layout.to_table(term)[(i, 0) if any(term is x for x in shared) else i]
-
-        def own(value: Any, spec: Spec) -> Any:
-            return take(value) if spec.shape is None else value
-
-        contract, market = map_fields(own, problem.contract), map_fields(own, problem.market)
-        tol, rtol = jax.tree.map(take, (problem.tol, problem.rtol))
-        row = Problem(problem.model, contract, market, tol, rtol, Layout((width,), ()))
-        return function(row, *jax.tree.map(lambda x: x[i], per_row))
-
-    return jax.lax.map(one, jnp.arange(layout.rows))
+    return differentiate_as(finite, lambda args: map_rows(of_row, *args), args)

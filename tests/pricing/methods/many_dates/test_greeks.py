@@ -52,7 +52,8 @@ def test_greeks_match_differences(kind, name):
 
     direction = np.asarray(x) * np.cos(np.arange(len(x)))
     delta, gamma = differences(lambda h: price(market=dtc.Market(100 + h, 0.05, 0.01)), 2.0)
-    vega, volga = differences(with_vol, 0.02)
+    # An American price's own error would swamp a second difference over the shorter step.
+    vega, volga = differences(with_vol, 0.04 if kind == "american" else 0.02)
     pairs = {
         "delta": (100 * risk.delta, 100 * delta),
         "gamma": (1e4 * risk.gamma, 1e4 * gamma),

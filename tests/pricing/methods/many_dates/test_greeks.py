@@ -118,7 +118,7 @@ def test_jit_vmap_and_grad_agree_with_greeks_and_lower_for_cuda(kind):
     traced = jax.jit(jax.vmap(jax.value_and_grad(total))).trace(sigmas)
     assert "callback" not in traced.lower(lowering_platforms=("cuda",)).as_text()
     prices, vegas = traced.lower().compile()(sigmas)
-    risk, scale = dtc.greeks(model, contract, MARKET), np.sum(contract.scale(100.0))
+    risk, scale = dtc.greeks(model, contract, MARKET), float(np.sum(contract.scale(100.0)))
     assert prices[0] == pytest.approx(float(risk.price.sum()), abs=2e-5 * scale)
     assert vegas[0] == pytest.approx(float(risk.vega.sum()), abs=1e-3 * scale)
     assert np.isfinite([prices[1], vegas[1]]).all()

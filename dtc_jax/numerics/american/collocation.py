@@ -60,7 +60,7 @@ def _radau_nodes(size: int) -> Float[np.ndarray, " size"]:
     z, weights = gauss_legendre(size + 2)
     root = np.sqrt(weights * z**4 * (1 - z))[:, None]
     basis = np.linalg.qr(root * chebyshev.chebvander(2 * z - 1, size - 2))[0]
-    return np.append(np.linalg.eigvalsh(basis.T @ (z[:, None] * basis)), 1.0)
+    return np.append(np.linalg.eigvalsh(np.matmul(basis.T, z[:, None] * basis)), 1.0)
 
 
 @functools.cache
@@ -74,7 +74,7 @@ def _collocation(resolution: Resolution, largest: Resolution) -> Collocation:
     weights = weights * np.pi / 2 * np.sin(2 * angle)
     to_series = np.linalg.inv(chebyshev.chebvander(2 * z - 1, size - 1))
     inner = np.outer(z, left**0.25)
-    to_points = chebyshev.chebvander(2 * inner - 1, size - 1) @ to_series
+    to_points = np.matmul(chebyshev.chebvander(2 * inner - 1, size - 1), to_series)
     # The polynomial is poor near z = 0, where it could upset the first nodes' equations. So they
     # interpolate its ratio to z², and the very first take that ratio as constant.
     early, first = slice(size // 3), slice(size // 12)

@@ -81,7 +81,8 @@ def test_bermudans_on_uneven_dates_match_quadrature(kind):
         assert_within_tolerance(model, kind(strike, maturity, times=times), market, want)
 
 
-@pytest.mark.parametrize("kind", [dtc.BarrierCall, pytest.param(dtc.BarrierPut, marks=slow)])
+@slow
+@pytest.mark.parametrize("kind", [dtc.BarrierCall, dtc.BarrierPut])
 def test_discrete_barriers_match_quadrature(kind):
     rng = np.random.default_rng(2)
     for _ in range(8):

@@ -103,5 +103,5 @@ def test_xla_leaves_the_work_of_compute_if_inside_its_loop():
         return jax.lax.scan(lambda y, _: (jnp.sin(y), None), x, length=100)[0]
 
     gradient = jax.jit(jax.grad(lambda x, needed: compute_if(needed, lambda: work(x)).sum()))
-    text = gradient.lower(np.ones(8), True).compile().as_text()
+    text = gradient.lower(np.ones(2**14), True).compile().as_text()
     assert text[text.index("\nENTRY") :].count(" while(") == 1

@@ -1,3 +1,5 @@
+import re
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -103,5 +105,6 @@ def test_xla_leaves_the_work_of_compute_if_inside_its_loop():
         return jax.lax.scan(lambda y, _: (jnp.sin(y), None), x, length=100)[0]
 
     gradient = jax.jit(jax.grad(lambda x, needed: compute_if(needed, lambda: work(x)).sum()))
-    text = gradient.lower(np.ones(2**14), True).compile().as_text()
-    assert text[text.index("\nENTRY") :].count(" while(") == 1
+    text = gradient.lower(np.ones(8), True).compile().as_text()
+    # Newer versions wrap a small loop in a call.
+    assert len(re.findall(r" (while|call)\(", text[text.index("\nENTRY") :])) == 1

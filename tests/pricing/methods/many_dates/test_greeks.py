@@ -131,4 +131,5 @@ def test_a_hessian_follows_the_exercise_boundary():
     def price(rate):
         return dtc.price(model, contract, dtc.Market(100.0, rate), tol=1e-7)
 
-    assert jax.hessian(price)(0.05) == pytest.approx(differences(price, 0.005)[1], rel=2e-3)
+    want = differences(lambda move: price(0.05 + move), 0.01)[1]
+    assert jax.hessian(price)(0.05) == pytest.approx(want, rel=2e-3)

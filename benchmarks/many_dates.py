@@ -2,9 +2,9 @@
 
 import functools
 import itertools
-import resource
 import subprocess
 import sys
+from pathlib import Path
 
 import jax
 import numpy as np
@@ -119,11 +119,12 @@ def daily_gradient():
     contract = dtc.BarrierCall(100.0, 1.0, low=LOW, periods=252)
     gradient = jax.jit(jax.grad(lambda model: dtc.price(model, contract, MARKET)))
     assert np.isfinite(gradient(dtc.Heston(**HESTON)).v0)
-    print(f"{resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20:.1f}")
+    # Linux's own count starts afresh in a child, whereas getrusage starts from the parent's size.
+    status = Path("/proc/self/status").read_text()
+    print(f"{int(status.split('VmHWM:')[1].split()[0]) / 2**20:.2f}")
 
 
 def main():
-    # The peak of a child starts from its parent's size, so this comes first.
     code = "from benchmarks.many_dates import daily_gradient; daily_gradient()"
     peak = subprocess.run([sys.executable, "-c", code], check=True, capture_output=True, text=True)
 
